@@ -1,0 +1,17 @@
+"""Errors whose message is written for the user and shown without a traceback."""
+
+
+class PipelineError(Exception):
+    """A failure that the message explains in full."""
+
+
+class ProjectError(PipelineError):
+    """The project file or the command is wrong. Nothing is computed."""
+
+
+class DataError(PipelineError):
+    """A source cannot be read as described. Only the experiments that use it stop."""
+
+
+class DatabaseError(PipelineError):
+    """The warehouse, the store or a source's database cannot be used."""

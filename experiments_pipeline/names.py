@@ -1,0 +1,43 @@
+"""How users' names are compared, suggested and turned into file and table names."""
+
+import difflib
+import hashlib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+ALL = "(all)"
+NONE = "(none)"
+OTHER = "(other)"
+
+
+def fold(name: str) -> str:
+    """The form in which column names and labels are compared: no case, no spacing, composed accents."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """A sentence that names the nearest valid name, or lists the names when none is near."""
+    by_fold = {fold(each): each for each in valid}
+    if not by_fold:
+        return "There are none to choose from."
+    if near := difflib.get_close_matches(fold(name), by_fold, n=1, cutoff=0.6):
+        return f"Did you mean {by_fold[near[0]]!r}?"
+    shown = difflib.get_close_matches(fold(name), by_fold, n=12, cutoff=0)
+    more = f" and {len(by_fold) - len(shown)} more" if len(by_fold) > len(shown) else ""
+    return f"Choose from {', '.join(repr(by_fold[each]) for each in shown)}{more}."
+
+
+def digest(*parts: object) -> str:
+    """A short, stable hash of values with a stable `repr`."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def slug(name: str) -> str:
+    """A name that is safe as a file or table name on every system, and differs for different names."""
+    reserved = re.fullmatch(r"index|con|prn|aux|nul|(com|lpt)\d", name)
+    if re.fullmatch(r"[a-z][a-z0-9_]{0,35}", name) and not reserved:
+        return name
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    stem = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")[:26]
+    return f"{stem or 'x'}_{digest(name)[:8]}"

@@ -1,0 +1,1 @@
+"""experiments.yml as frozen, validated models."""

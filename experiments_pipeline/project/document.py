@@ -1,0 +1,180 @@
+"""YAML files as plain text values, with the place of every key.
+
+Scalars are never typed here: `on`, `010` and `1.0` stay the text that was written, and the models decide what is a number.
+"""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from experiments_pipeline.errors import ProjectError
+
+KeyPath = tuple[str | int, ...]
+
+MAX_BYTES = 5_000_000
+MAX_DEPTH = 30
+MAX_VALUES = 300_000
+
+_VARIABLE = re.compile(r"\$(\$)?\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
+# Under these keys `null` is a label, as it is in the data.
+_LABEL_KEYS = ("control", "key")
+
+
+@dataclass
+class Document:
+    values: dict[str, Any] = field(default_factory=dict)
+    places: dict[KeyPath, str] = field(default_factory=dict)
+
+    def place(self, path: KeyPath) -> str:
+        """File and line of the deepest part of the path that was written."""
+        found: KeyPath = ()
+        for key in path:
+            # Shorthands leave levels out: `allocation: [...]` stands for `allocation: {steps: [...]}`.
+            if (*found, key) in self.places:
+                found = (*found, key)
+        return self.places[found]
+
+
+def read_document(path: Path, shown: str) -> Document:
+    text = _decode(path, shown)
+    try:
+        _limit_nesting(text, shown)
+        node = yaml.compose(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    except yaml.MarkedYAMLError as error:
+        raise ProjectError(_syntax_message(error, text, shown)) from None
+    except yaml.YAMLError:
+        line = next((n for n, each in enumerate(text.split("\n"), 1) if not each.strip().isprintable()), 1)
+        raise ProjectError(f"{shown}, line {line}: a control character cannot stand in YAML") from None
+    reader = _Reader(shown)
+    if node is not None and not isinstance(node, yaml.MappingNode):
+        raise ProjectError(f"{reader.place(node)}: expected keys such as sources, metrics and experiments")
+    return Document(reader.value(node, ()) if node else {}, {(): f"{shown}, line 1", **reader.places})
+
+
+def _decode(path: Path, shown: str) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ProjectError(f"{shown}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise ProjectError(f"{shown}: larger than the limit of {MAX_BYTES // 10**6} MB; split it with `include`")
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif 0 in data[:2]:
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]  # The second is Notepad's "ANSI".
+    for encoding in encodings:
+        try:
+            return re.sub(r"\r+\n|\r", "\n", data.decode(encoding)).rstrip("\x1a")
+        except UnicodeDecodeError:
+            continue
+    raise ProjectError(f"{shown}: cannot tell its encoding; save it as UTF-8")
+
+
+def _limit_nesting(text: str, shown: str) -> None:
+    """Composing recurses, so depth is checked first on the flat stream of events."""
+    depth = 0
+    for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_DEPTH and event.start_mark:
+            raise ProjectError(f"{shown}, line {event.start_mark.line + 1}: nested deeper than {MAX_DEPTH} levels")
+
+
+def _syntax_message(error: yaml.MarkedYAMLError, text: str, shown: str) -> str:
+    """PyYAML's own message quotes the line, which may hold a password."""
+    number = error.problem_mark.line if error.problem_mark else 0
+    line = "".join(text.split("\n")[number : number + 1])
+    hint = ""
+    if "\t" in line[: len(line) - len(line.lstrip())]:
+        hint = " Indent with spaces, not tabs."
+    elif "${" in line:
+        hint = " Inside { } or [ ], put quotes around a value with ${...}."
+    elif "\\" in line:
+        hint = " Write paths with /, or in single quotes."
+    elif error.context_mark and error.context_mark.line != number:
+        hint = f" It belongs to what begins on line {error.context_mark.line + 1}."
+    return f"{shown}, line {number + 1}: not valid YAML ({error.problem}).{hint}"
+
+
+class _Reader:
+    def __init__(self, shown: str) -> None:
+        self.shown = shown
+        self.places: dict[KeyPath, str] = {}
+        self.count = 0
+
+    def place(self, node: yaml.Node) -> str:
+        return f"{self.shown}, line {node.start_mark.line + 1}"
+
+    def value(self, node: yaml.Node, path: KeyPath) -> Any:
+        self._spend(node, len(path))
+        if isinstance(node, yaml.ScalarNode):
+            return _VARIABLE.sub(lambda match: self._variable(match, node), node.value)
+        if isinstance(node, yaml.SequenceNode):
+            self.places.update({(*path, position): self.place(item) for position, item in enumerate(node.value)})
+            return [self.value(item, (*path, position)) for position, item in enumerate(node.value)]
+        values = {}
+        for key, (key_node, item) in self._entries(node, len(path)).items():
+            self.places[(*path, key)] = self.place(key_node)
+            value = self.value(item, (*path, key))
+            blank = ("",) if key in _LABEL_KEYS else ("", "~", "null")
+            if isinstance(item, yaml.ScalarNode) and (value == "" or (not item.style and value in blank)):
+                if path[-1:] == ("groups",):
+                    raise ProjectError(f"{self.place(key_node)}: the group {key!r} needs a weight")
+                if len(path) != 1 or path[0] not in ("sources", "metrics", "experiments", "geo_tests"):
+                    continue
+                value = {}
+            values[key] = value
+        return values
+
+    def _entries(self, node: yaml.Node, depth: int) -> dict[str, tuple[yaml.Node, yaml.Node]]:
+        """A mapping's keys with `<<` merged in: its own keys win, then the earlier of the merged."""
+        if not isinstance(node, yaml.MappingNode):
+            raise ProjectError(f"{self.place(node)}: << merges only keys with values")
+        own: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+        merged: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+        for key_node, item in node.value:
+            self._spend(key_node, depth)
+            if key_node.tag == "tag:yaml.org,2002:merge":
+                for base in _bases(item):
+                    merged = self._entries(base, depth + 1) | merged
+                continue
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise ProjectError(f"{self.place(key_node)}: a key must be a plain name")
+            key = key_node.value.strip()
+            if key in own:
+                first = own[key][0].start_mark.line + 1
+                raise ProjectError(f"{self.place(key_node)}: {key!r} is given twice (first on line {first}); keep one")
+            own[key] = (key_node, item)
+        return merged | own
+
+    def _spend(self, node: yaml.Node, depth: int) -> None:
+        self.count += 1 + (len(node.value) // 100 if isinstance(node, yaml.ScalarNode) else 0)
+        if depth > MAX_DEPTH:
+            raise ProjectError(f"{self.place(node)}: aliases refer to themselves or nest over {MAX_DEPTH} levels")
+        if self.count > MAX_VALUES:
+            raise ProjectError(f"{self.place(node)}: aliases expand to more than the limit of {MAX_VALUES:,} values")
+
+    def _variable(self, match: re.Match[str], node: yaml.Node) -> str:
+        escaped, name, default = match.groups()
+        if escaped:
+            return match[0][1:]
+        value = os.environ.get(name)
+        if default is not None:
+            return value or default
+        if value is None:
+            raise ProjectError(f"{self.place(node)}: the environment variable {name} is not set")
+        return value
+
+
+def _bases(node: yaml.Node) -> Iterator[yaml.Node]:
+    yield from node.value if isinstance(node, yaml.SequenceNode) else [node]

@@ -1,0 +1,132 @@
+"""The whole project, and the references between its parts."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, model_validator
+
+from experiments_pipeline.project.experiment import Analysis, Experiment
+from experiments_pipeline.project.geo import GeoTest
+from experiments_pipeline.project.metric import Metric
+from experiments_pipeline.project.source import Source
+from experiments_pipeline.project.values import KeyProblem, Label, Labels, Model, Zone
+
+SchemaName = Annotated[str, Field(pattern=r"^[a-z_][a-z0-9_]{0,62}$")]
+_WAREHOUSES = {
+    "duckdb": r"duckdb(:///.+)?",
+    "postgresql": r"postgres(ql)?(\+psycopg2?)?://.*",
+    "spark": r"(sc|spark|k8s)://.+|local(-cluster)?(\[.+\])?|yarn",
+}
+_CRON_RANGES = ((0, 59), (0, 23), (1, 31), (1, 12), (0, 7))
+
+
+def _cron(text: str) -> str:
+    fields = text.split()
+    names = r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|sun|mon|tue|wed|thu|fri|sat"
+    term = rf"(\*|(\d+|{names})(-(\d+|{names}))?)(/[1-9]\d*)?"
+    valid = len(fields) == len(_CRON_RANGES) and all(
+        re.fullmatch(rf"{term}(,{term})*", field, re.IGNORECASE)
+        and all(low <= int(number) <= high for number in re.findall(r"(?<![/\d])\d+", field))
+        for field, (low, high) in zip(fields, _CRON_RANGES, strict=True)
+    )
+    if not valid:
+        raise ValueError(f"{text!r} is not a cron schedule: write minute, hour, day, month and weekday, as '0 6 * * *'")
+    return text
+
+
+def _memory(text: str) -> str:
+    if not re.fullmatch(r"\d+(\.\d+)? ?[MGT]i?B", text, re.IGNORECASE):
+        raise ValueError(f"{text!r} is not an amount of memory: write it as 4GB or 500MB")
+    return text
+
+
+class Schedule(Model):
+    """When the daemon refreshes results."""
+
+    cron: Annotated[str, AfterValidator(_cron)] = "0 6 * * *"
+    timezone: Zone | None = None
+    """The zone of the cron times; the project's by default."""
+    late_days: int = Field(default=3, ge=0, le=365)
+    """For how many days after its end an experiment is still refreshed, for late data."""
+
+
+class Project(Model):
+    """The sources, metrics, experiments and geo tests of one team."""
+
+    timezone: Zone = "UTC"
+    """Days are cut here, and timestamps without an offset are read in it."""
+    store: SecretStr = SecretStr("sqlite:///output/results.db")
+    """Where results go: an SQLite or PostgreSQL URL."""
+    store_schema: SchemaName = "experiments_pipeline"
+    """The schema of the result tables on PostgreSQL."""
+    warehouse: SecretStr = SecretStr("duckdb")
+    """Where rows are worked on: duckdb, duckdb:///file, or a PostgreSQL or Spark URL."""
+    warehouse_schema: SchemaName = "experiments_pipeline_work"
+    """The schema of the unit-level tables on PostgreSQL and Spark."""
+    memory_limit: Annotated[str, AfterValidator(_memory)] | None = None
+    """What embedded DuckDB may use before it spills to disk, such as 4GB."""
+    schedule: Schedule = Field(default_factory=Schedule)
+    webhook: SecretStr | None = None
+    """A URL that takes Slack-compatible JSON about failed runs and newly failing health checks."""
+    include: Labels = ()
+    """More files of this shape: paths or globs."""
+    analysis: Analysis = Field(default_factory=Analysis)
+    """The default for every experiment, key by key."""
+    sources: dict[Label, Source] = Field(default_factory=dict)
+    metrics: dict[Label, Metric] = Field(default_factory=dict)
+    experiments: dict[Label, Experiment] = Field(default_factory=dict)
+    geo_tests: dict[Label, GeoTest] = Field(default_factory=dict)
+
+    _root: Path = PrivateAttr(default_factory=Path.cwd)
+
+    @property
+    def root(self) -> Path:
+        return self._root
+
+    @property
+    def output(self) -> Path:
+        return self._root / "output"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every experiment and geo test."""
+        return (*self.experiments, *self.geo_tests)
+
+    @property
+    def engine(self) -> str:
+        """Which kind of warehouse this is, or an empty string."""
+        address = self.warehouse.get_secret_value()
+        return next((name for name, form in _WAREHOUSES.items() if re.fullmatch(form, address)), "")
+
+    def at(self, root: Path) -> Self:
+        placed = self.model_copy()
+        placed._root = root
+        return placed
+
+    def settings(self, experiment: str) -> Analysis:
+        return self.experiments[experiment].analysis.over(self.analysis)
+
+    def parts(self, metric: str) -> tuple[Metric, ...]:
+        """The metrics that read rows for this one: a ratio's two sides, or the metric itself."""
+        own = self.metrics[metric]
+        return tuple(self.metrics[side] for side in (own.numerator, own.denominator) if side) or (own,)
+
+    def dimension_column(self, dimension: str) -> tuple[str | None, str]:
+        """A dimension's source (None for the exposure row) and column."""
+        named = [name for name in self.sources if dimension.startswith(f"{name}.")]
+        source = max(named, key=len, default=None)
+        return (source, dimension[len(source) + 1 :]) if source else (None, dimension)
+
+    @model_validator(mode="after")
+    def _addresses(self) -> Self:
+        # The messages leave the address out, as it may hold a password.
+        if not self.engine:
+            forms = "duckdb, duckdb:///FILE, postgresql://..., or a Spark master or sc:// URL"
+            raise KeyProblem(f"the warehouse is one of {forms}", "warehouse")
+        store = self.store.get_secret_value()
+        if not re.fullmatch(rf"sqlite:///(?!:memory:).+|{_WAREHOUSES['postgresql']}", store):
+            raise KeyProblem("the store is sqlite:///FILE or postgresql://...", "store")
+        if self.webhook and not re.match(r"https?://[^/\s]", self.webhook.get_secret_value()):
+            raise KeyProblem("the webhook is an http:// or https:// URL", "webhook")
+        return self

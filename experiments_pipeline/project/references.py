@@ -1,0 +1,113 @@
+"""Faults that show only between the parts of a project: names of nothing, and combinations that make no sense."""
+
+from collections.abc import Iterator
+
+from experiments_pipeline.names import ALL, fold, suggest
+from experiments_pipeline.project.document import KeyPath
+from experiments_pipeline.project.metric import PER_UNIT
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.project.user_sql import named_sources, parse_expression, parse_query
+from experiments_pipeline.project.values import KeyProblem
+
+Problems = Iterator[KeyProblem]
+
+
+def broken_references(project: Project) -> list[KeyProblem]:
+    # Experiments are judged through their metrics and sources, so those must be sound first.
+    return [*_sources(project), *_metrics(project)] or [
+        *(problem for name in project.experiments for problem in _experiment(project, name)),
+        *_geo_tests(project),
+    ]
+
+
+def _source(project: Project, name: str, columns: tuple[str, ...], path: KeyPath) -> Problems:
+    if name not in project.sources:
+        yield KeyProblem(f"there is no source {name!r}. {suggest(name, project.sources)}", *path)
+    elif missing := [key for key in columns if getattr(project.sources[name], key) is None]:
+        yield KeyProblem(f"the source {name!r} must name its {' and '.join(missing)} column to be used here", *path)
+
+
+def _no_metric(project: Project, name: str, path: KeyPath) -> KeyProblem:
+    return KeyProblem(f"there is no metric {name!r}. {suggest(name, project.metrics)}", *path)
+
+
+def _sources(project: Project) -> Problems:
+    reads: dict[str, list[str]] = {}
+    for name, source in project.sources.items():
+        if source.sql and not source.url:
+            try:
+                reads[name] = named_sources(parse_query(source.sql), project.sources, name)
+            except ValueError as error:
+                yield KeyProblem(str(error), "sources", name, "sql")
+    while done := [name for name, others in reads.items() if not any(other in reads for other in others)]:
+        reads = {name: others for name, others in reads.items() if name not in done}
+    if reads:
+        yield KeyProblem(f"these queries read each other in a cycle: {', '.join(reads)}", "sources", min(reads), "sql")
+
+
+def _metrics(project: Project) -> Problems:
+    for name, metric in project.metrics.items():
+        path = ("metrics", name)
+        if metric.source:
+            dated = metric.window is not None or metric.type == "active_days"
+            yield from _source(project, metric.source, ("timestamp",) if dated else (), (*path, "source"))
+        if metric.where:
+            try:
+                parse_expression(metric.where)
+            except ValueError as error:
+                yield KeyProblem(str(error), *path, "where")
+        for key, part in (("numerator", metric.numerator), ("denominator", metric.denominator)):
+            if part and part not in project.metrics:
+                yield _no_metric(project, part, (*path, key))
+            elif part and project.metrics[part].type not in PER_UNIT:
+                message = f"{part!r} is a {project.metrics[part].type}; a ratio's sides are {', '.join(PER_UNIT)}"
+                yield KeyProblem(message, *path, key)
+
+
+def _experiment(project: Project, name: str) -> Problems:
+    experiment, path = project.experiments[name], ("experiments", name)
+    if problems := list(_source(project, experiment.exposures, ("group",), (*path, "exposures"))):
+        yield from problems
+        return
+    exposures = project.sources[experiment.exposures]
+    dated = exposures.timestamp is not None or experiment.start is not None
+    undated = f"give the source {experiment.exposures!r} a timestamp, or the experiment a start"
+
+    def joins(source: str, place: KeyPath) -> Problems:
+        if source != experiment.exposures:
+            for side in (experiment.exposures, source):
+                if not project.sources[side].unit:
+                    yield KeyProblem(f"the source {side!r} has no unit, so it cannot be joined to another", *place)
+
+    for key in ("primary", "secondary", "guardrails"):
+        for position, metric in enumerate(getattr(experiment, key)):
+            place = (*path, key, position)
+            if metric not in project.metrics:
+                yield _no_metric(project, metric, place)
+                continue
+            for part in project.parts(metric):
+                yield from joins(str(part.source), place)
+                if part.window and not dated:
+                    yield KeyProblem(f"{metric!r} has a window, which needs the time of exposure: {undated}", *place)
+    for position, dimension in enumerate(experiment.dimensions):
+        if dimension == ALL:
+            yield KeyProblem(f"{ALL} is reserved for the overall rows", *path, "dimensions", position)
+        if source := project.dimension_column(dimension)[0]:
+            yield from joins(source, (*path, "dimensions", position))
+
+    allocation, log = experiment.allocation, experiment.allocation.source
+    if log:
+        yield from _source(project, log, ("timestamp", "share"), (*path, "allocation", "source"))
+    if any(step.groups for step in allocation.steps[1:]) and not exposures.timestamp:
+        message = f"changed weights need the time of exposure: give the source {experiment.exposures!r} a timestamp"
+        yield KeyProblem(message, *path, "allocation")
+    if experiment.key and not exposures.experiment and not (log in project.sources and project.sources[log].experiment):
+        yield KeyProblem(f"key needs an experiment column in the source {experiment.exposures!r}", *path, "key")
+
+
+def _geo_tests(project: Project) -> Problems:
+    experiments = {fold(name) for name in project.experiments}
+    for name, test in project.geo_tests.items():
+        yield from _source(project, test.source, ("timestamp", "geo"), ("geo_tests", name, "source"))
+        if fold(name) in experiments:
+            yield KeyProblem(f"an experiment is also called {name!r}; rename one of them", "geo_tests", name)

@@ -1,0 +1,61 @@
+"""Where rows come from, and which column plays which part."""
+
+from typing import Literal, Self
+
+from pydantic import Field, SecretStr, model_validator
+
+from experiments_pipeline.project.values import KeyProblem, Label, Model
+
+
+class Source(Model):
+    """A file, a table or a query."""
+
+    file: str | None = None
+    """A path or glob, relative to the project: CSV, TSV, text, Parquet, JSON or xlsx, plain or gzipped."""
+    table: str | None = None
+    """A table in the warehouse, or in the database at `url`. It is only read."""
+    sql: str | None = None
+    """A query, written as for DuckDB, that may name other sources. With `url`, in that database's dialect."""
+    url: SecretStr | None = None
+    """An SQLAlchemy URL of the database that holds `table` or runs `sql`."""
+    description: str | None = None
+
+    unit: Label | None = None
+    """The column with the unit's id. Without it, each row is a unit."""
+    timestamp: Label | None = None
+    """The column with the row's date or time. Without it, every row counts."""
+    experiment: Label | None = None
+    """The column that says which experiment a row belongs to."""
+    group: Label | None = None
+    """The column with the group's label."""
+    geo: Label | None = None
+    """The column with the region's name or code."""
+    share: Label | None = None
+    """The column of a change log with the share of traffic, from 0 to 1."""
+
+    on_bad_rows: Literal["error", "skip"] = "error"
+    """Whether a value that cannot be read stops the experiment, or drops its row."""
+    encoding: str | None = None
+    """The file's encoding, such as cp1252, where it cannot be detected."""
+    delimiter: str | None = None
+    """The file's column separator, where it cannot be detected."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where it cannot be detected."""
+    header_row: int | None = Field(default=None, ge=1)
+    """The line with the column names, counted from 1."""
+    date_format: str | None = None
+    """How dates are spelt, such as %d/%m/%Y, where they read both ways."""
+    sheet: Label | None = None
+    """The workbook's sheet."""
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        given = [key for key in ("file", "table", "sql") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise KeyProblem("a source needs exactly one of file, table and sql", *given[1:2])
+        if self.url and self.file:
+            raise KeyProblem("url goes with table or sql, not with file", "url")
+        for key in ("encoding", "delimiter", "header_row", "sheet"):
+            if getattr(self, key) is not None and not self.file:
+                raise KeyProblem(f"{key} applies only to a file", key)
+        return self

@@ -1,0 +1,130 @@
+"""The kinds of value in a project file. Every scalar arrives as the text that was typed."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+
+from experiments_pipeline.names import fold, suggest
+
+MAX_DAYS = 1830
+MAX_GROUPS = 100
+MAX_METRICS = 250
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+
+class KeyProblem(ValueError):
+    """A fault at a key below the model that found it, so that the message can give that key's line."""
+
+    def __init__(self, message: str, *path: str | int) -> None:
+        super().__init__(message)
+        self.path = path
+
+
+@dataclass(frozen=True)
+class Span:
+    """A length of time: local calendar days, or elapsed hours."""
+
+    amount: int
+    in_hours: bool = False
+
+    @property
+    def hours(self) -> int:
+        return self.amount if self.in_hours else 24 * self.amount
+
+    def __str__(self) -> str:
+        return f"{self.amount}{'h' if self.in_hours else 'd'}"
+
+
+def parse_span(value: Any) -> Span:
+    match = re.fullmatch(r"(\d{1,6}) ?([dh])|0", str(value).strip().lower())
+    if not match:
+        raise ValueError(f"{value!r} is not a length of time: write days or hours, as in 7d or 12h")
+    span = Span(int(match[1] or 0), match[2] == "h")
+    if span.hours > 24 * MAX_DAYS:
+        raise ValueError(f"{value} is longer than the limit of {MAX_DAYS} days")
+    return span
+
+
+def parse_moment(value: Any) -> datetime:
+    try:
+        moment = datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError(f"{value!r} is not a date: write it as 2026-03-31") from None
+    if not 1900 <= moment.year <= 2999:
+        raise ValueError(f"{value} is not between the years 1900 and 2999")
+    return moment
+
+
+def parse_day(value: Any) -> date:
+    moment = parse_moment(value)
+    if ":" in str(value):
+        raise ValueError(f"{value!r} has a time: write the day alone, as {moment.date()}")
+    return moment.date()
+
+
+def _fraction(value: Any) -> Any:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?%", value.strip()) if isinstance(value, str) else None
+    return float(match[1]) / 100 if match else value
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"unknown time zone {name!r}. {suggest(name, available_timezones())}") from None
+    return name
+
+
+def _label(text: str) -> str:
+    if not text.strip():
+        raise ValueError("a name cannot be empty")
+    return text.strip()
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _unrepeated(labels: tuple[str, ...]) -> tuple[str, ...]:
+    seen: set[str] = set()
+    for position, label in enumerate(labels):
+        if fold(label) in seen:
+            raise KeyProblem(f"{label!r} is given twice", position)
+        seen.add(fold(label))
+    return labels
+
+
+def _weights(weights: dict[str, float]) -> dict[str, float]:
+    _unrepeated(tuple(weights))
+    if len(weights) > MAX_GROUPS:
+        raise ValueError(f"{len(weights)} groups are more than the limit of {MAX_GROUPS}")
+    if not any(weights.values()):
+        raise ValueError("at least one group needs a weight above 0")
+    return weights
+
+
+# An editor sees `on` or `010` as YAML values, so the JSON Schema admits them where a label stands.
+_Scalar = str | float | bool
+Label = Annotated[str, AfterValidator(_label), BeforeValidator(lambda v: v, json_schema_input_type=_Scalar)]
+Labels = Annotated[
+    tuple[Label, ...],
+    AfterValidator(_unrepeated),
+    BeforeValidator(_listed, json_schema_input_type=list[_Scalar] | _Scalar),
+]
+Day = Annotated[date, BeforeValidator(parse_day)]
+Moment = Annotated[datetime, BeforeValidator(parse_moment, json_schema_input_type=str)]
+Length = Annotated[Span, PlainValidator(parse_span, json_schema_input_type=str), PlainSerializer(str)]
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction, json_schema_input_type=float | str)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Zone = Annotated[str, AfterValidator(_zone)]
+_Weight = Annotated[float, Field(ge=0), BeforeValidator(_fraction, json_schema_input_type=float | str)]
+Weights = Annotated[dict[Label, _Weight], AfterValidator(_weights)]

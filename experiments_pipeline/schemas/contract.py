@@ -1,0 +1,156 @@
+"""The contract of a table, and the Pandera schema that enforces it.
+
+Contracts are plain data so that commands which only read the store do not pay for importing Pandera.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+from experiments_pipeline.errors import DataError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pandera.pandas as pa
+
+ColumnType = Literal["text", "integer", "number", "boolean", "date", "timestamp"]
+_DTYPES: dict[ColumnType, str] = {
+    "text": "str",
+    "integer": "Int64",
+    "number": "float64",
+    "boolean": "boolean",
+    "date": "datetime64[us]",
+    "timestamp": "datetime64[us]",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: ColumnType
+    description: str
+    key: bool = False
+    required: bool = False
+    lowest: float | None = None
+    highest: float | None = None
+    choices: tuple[str, ...] = ()
+
+    @property
+    def nullable(self) -> bool:
+        return not (self.key or self.required)
+
+
+def key(name: str, description: str, type: ColumnType = "text") -> Column:
+    return Column(name, type, description, key=True)
+
+
+def text(name: str, description: str, *choices: str, required: bool = False) -> Column:
+    return Column(name, "text", description, choices=choices, required=required)
+
+
+def count(name: str, description: str) -> Column:
+    return Column(name, "integer", description, lowest=0)
+
+
+def number(name: str, description: str, lowest: float | None = None, highest: float | None = None) -> Column:
+    return Column(name, "number", description, lowest=lowest, highest=highest)
+
+
+REASONS = {
+    "too_few_units": "too few units to estimate this",
+    "no_variance": "the values do not vary, so there is no interval",
+    "zero_denominator": "the denominator is zero",
+    "zero_control_mean": "the control mean is zero, so there is no lift",
+    "unbounded_lift": "the control mean may be zero, so the lift has no bounds",
+    "no_dates": "the experiment has no dates, so there is no daily impact",
+    "not_additive": "quantile and windowed metrics do not add up to a daily total",
+    "zero_baseline": "the baseline is zero, so there is no relative figure",
+    "zero_allocation": "the allocation gives this group no traffic, so a launch cannot be projected",
+    "short_history": "too little history to calibrate, so the formula's value stands",
+}
+REASON = text("reason", "Why a value in this row is NULL.", *REASONS)
+
+PROVENANCE = (
+    Column("as_of", "date", "The last day analysed, if the data has days."),
+    text("run_id", "The Dagster run that published the row.", required=True),
+    Column("computed_at", "timestamp", "When it was published, in UTC.", required=True),
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def keys(self) -> list[str]:
+        return [column.name for column in self.columns if column.key]
+
+    @property
+    def published(self) -> Table:
+        """The table as the store holds it, with the columns that every published row has."""
+        return replace(self, columns=self.columns + PROVENANCE)
+
+    def frame(self, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+        """Rows as a frame with this table's columns and types. Absent values are missing."""
+        import pandas as pd
+
+        rows = list(rows)
+        if unknown := {name for row in rows for name in row} - set(self.names):
+            raise KeyError(f"{self.name} has no columns {sorted(unknown)}")
+        return pd.DataFrame(
+            {
+                column.name: pd.array([row.get(column.name) for row in rows], dtype=_DTYPES[column.type])
+                for column in self.columns
+            }
+        )
+
+    def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A frame that came back from a database, with this table's types."""
+        return frame.astype({column.name: _DTYPES[column.type] for column in self.columns})
+
+    def validate(self, frame: pd.DataFrame) -> pd.DataFrame:
+        from pandera.errors import SchemaError, SchemaErrors
+
+        try:
+            return self.pandera.validate(frame, inplace=True)
+        except (SchemaError, SchemaErrors) as error:
+            raise DataError(f"{self.name} is not valid: {str(error)[:500]}") from None
+
+    @cached_property
+    def pandera(self) -> pa.DataFrameSchema:
+        import pandera.pandas as pa
+
+        columns = {
+            column.name: pa.Column(_DTYPES[column.type], _checks(column), nullable=column.nullable)
+            for column in self.columns
+        }
+        return pa.DataFrameSchema(columns, strict=True, unique=self.keys or None, name=self.name)
+
+
+def _checks(column: Column) -> list[pa.Check]:
+    import numpy as np
+    import pandera.pandas as pa
+
+    if column.choices:
+        return [pa.Check.isin(column.choices)]
+    if column.type != "number" and column.lowest is None:
+        return []
+    largest = float(np.finfo(float).max)
+    low = -largest if column.lowest is None else column.lowest
+    high = largest if column.highest is None else column.highest
+
+    def within(values: pd.Series[Any]) -> bool:
+        numbers = values.to_numpy(dtype=float, na_value=np.nan)
+        return not ((numbers < low) | (numbers > high)).any()
+
+    bounds = [f"{word} {bound:g}" for word, bound in (("at least", low), ("at most", high)) if abs(bound) < largest]
+    return [pa.Check(within, ignore_na=False, error=" and ".join(["finite", *bounds]))]

@@ -1,0 +1,1 @@
+"""Files and other databases as typed Parquet."""

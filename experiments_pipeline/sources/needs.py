@@ -1,0 +1,47 @@
+"""What an experiment asks of a source, and what it gets back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+
+
+class Kind(StrEnum):
+    """How a column is to be read."""
+
+    ID = "id"
+    """A unit id: an integer type, or trimmed text with case and leading zeros kept and a float's `.0` dropped."""
+    TEXT = "text"
+    """A label, or text in an expression: trimmed, and missing only when empty."""
+    NUMBER = "number"
+    BOOLEAN = "boolean"
+    TIME = "time"
+    """A date, a timestamp in the project's time zone, or a timestamp with an offset."""
+    TIMESTAMP = "timestamp"
+    """As TIME, but a missing value makes a bad row."""
+    ANY = "any"
+    """Whatever the whole column shows itself to be: a number, a boolean, a time, or else text."""
+
+
+@dataclass(frozen=True, order=True)
+class Need:
+    column: str
+    kind: Kind
+
+
+ROW = Need("", Kind.ID)
+"""The row's number within the source, which is the unit where the source names none."""
+
+
+@dataclass(frozen=True)
+class TypedParquet:
+    """Parquet files of one schema, in which every needed column has a type that fits its kind."""
+
+    paths: tuple[Path, ...]
+    columns: Mapping[Need, str]
+    skipped: int = 0
+    """Rows dropped under `on_bad_rows: skip`."""
+    first_skipped: str | None = None
+    """The place and value of the first of them."""
+    detected: Mapping[str, str] = field(default_factory=dict)
+    """What was detected, such as encoding, separator and date format, for `check` to print."""
