@@ -1,0 +1,59 @@
+"""The moments of many disjoint sets of units, which merge without loss (Chan, Golub and LeVeque)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from experiments_pipeline.stats.summary import Floats, Summary
+
+
+@dataclass(frozen=True)
+class Cells:
+    units: Floats
+    """One count for each cell."""
+    means: Floats
+    """Cells × variables."""
+    scatter: Floats
+    """Cells × variables × variables: sums of products around each cell's own means."""
+    ratio: bool
+
+    @classmethod
+    def of(cls, summaries: Sequence[Summary]) -> Self:
+        return cls(
+            np.array([each.units for each in summaries], dtype=float),
+            np.array([each.means for each in summaries]),
+            np.array([each.covariance * max(each.units - 1, 0) for each in summaries]),
+            summaries[0].ratio,
+        )
+
+    def __getitem__(self, which: Any) -> "Cells":
+        return Cells(self.units[which], self.means[which], self.scatter[which], self.ratio)
+
+    def pooled(self) -> Summary:
+        """All cells as one sample."""
+        units = float(self.units.sum())
+        means = self.units @ self.means / max(units, 1)
+        apart = self.means - means
+        scatter = self.scatter.sum(axis=0) + (apart.T * self.units) @ apart
+        return Summary(round(units), means, scatter / max(units - 1, 1), ratio=self.ratio)
+
+    def merged(self, other: "Cells") -> "Cells":
+        """Each cell joined with the cell in the same place in `other`."""
+        units = self.units + other.units
+        weight = other.units / np.maximum(units, 1)
+        apart = other.means - self.means
+        between = (self.units * weight)[:, None, None] * apart[:, :, None] * apart[:, None, :]
+        return Cells(units, self.means + weight[:, None] * apart, self.scatter + other.scatter + between, self.ratio)
+
+    def spread(self, places: Any, size: int) -> "Cells":
+        """These cells at the given, distinct places among `size` otherwise empty ones."""
+        width = self.means.shape[1]
+        wide = Cells(np.zeros(size), np.zeros((size, width)), np.zeros((size, width, width)), self.ratio)
+        wide.units[places], wide.means[places], wide.scatter[places] = self.units, self.means, self.scatter
+        return wide
+
+
+def pool(summaries: Sequence[Summary]) -> Summary:
+    return summaries[0] if len(summaries) == 1 else Cells.of(summaries).pooled()

@@ -1,0 +1,188 @@
+"""A treatment group against control: the frequentist and the Bayesian view of one effect."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from scipy import special
+
+from experiments_pipeline.stats.cells import pool
+from experiments_pipeline.stats.effect import Effect, Group, effect, observed
+from experiments_pipeline.stats.inference import Test
+from experiments_pipeline.stats.summary import ROUNDING, Estimate, Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """The scorecard's columns of the same names. What cannot be computed is None, and `reason` says why."""
+
+    control_units: int
+    units: int
+    control_mean: float | None
+    mean: float | None
+    control_se: float | None
+    se: float | None
+    cuped: bool = False
+    variance_reduction: float | None = None
+    delta: float | None = None
+    delta_se: float | None = None
+    delta_lower: float | None = None
+    delta_upper: float | None = None
+    lift: float | None = None
+    lift_se: float | None = None
+    lift_lower: float | None = None
+    lift_upper: float | None = None
+    lift_interval: str | None = None
+    df: float | None = None
+    p_value: float | None = None
+    lift_p_value: float | None = None
+    posterior_lift: float | None = None
+    posterior_lift_lower: float | None = None
+    posterior_lift_upper: float | None = None
+    chance_to_win: float | None = None
+    risk_ship: float | None = None
+    risk_keep: float | None = None
+    reason: str | None = None
+
+
+def compare(
+    control: Group | Sequence[Group],
+    treatment: Group | Sequence[Group],
+    *,
+    alpha: float = 0.05,
+    lift_interval: Literal["fieller", "delta"] = "fieller",
+    better: Literal["higher", "lower"] = "higher",
+    prior: tuple[float, float] | None = None,
+    expected_units: int | None = None,
+) -> Comparison:
+    """Compares two groups. Sequences are periods with different splits, and are stratified.
+
+    `prior` is the mean and standard deviation of a normal prior on the lift. `expected_units` turns on sequential testing.
+    """
+    if not 0 < alpha < 1 or (prior and prior[1] <= 0) or (expected_units is not None and expected_units <= 0):
+        raise ValueError("alpha must be between 0 and 1, and the prior's sd and expected_units above 0")
+    if lift_interval not in ("fieller", "delta") or better not in ("higher", "lower"):
+        raise ValueError("lift_interval is 'fieller' or 'delta', and better is 'higher' or 'lower'")
+    controls = control if isinstance(control, Sequence) else [control]
+    treatments = treatment if isinstance(treatment, Sequence) else [treatment]
+    if len({getattr(group, "ratio", None) for group in (*controls, *treatments)}) != 1:
+        raise ValueError("both groups must hold the same kind of metric")
+    if (found := effect(controls, treatments)) is None:
+        return _incomparable(controls, treatments)
+
+    result = _observed(found)
+    if not found.variance:
+        return replace(result, reason="no_variance")
+    test = Test.of(found, alpha, expected_units)
+    se, critical, sign = math.sqrt(found.variance), test.critical, 1 if better == "higher" else -1
+    result = replace(
+        result,
+        delta_se=se,
+        delta_lower=found.delta - critical * se,
+        delta_upper=found.delta + critical * se,
+        df=test.df,
+        p_value=test.p_value(found.delta / se),
+        chance_to_win=float(special.ndtr(sign * found.delta / se)),
+    )
+    if (lift := result.lift) is None:
+        return replace(result, reason="zero_control_mean")
+    if not (lift_se := _lift_se(found, lift)):
+        return replace(result, reason="no_variance")
+    result = replace(result, lift_se=lift_se, lift_p_value=test.p_value(lift / lift_se))
+    symmetric = (lift - critical * lift_se, lift + critical * lift_se)
+    if (bounds := _fieller(found, critical) if lift_interval == "fieller" else symmetric) is None:
+        return replace(result, lift_interval="unbounded", reason="unbounded_lift")
+    result = replace(result, lift_lower=bounds[0], lift_upper=bounds[1], lift_interval=lift_interval)
+    return _with_posterior(result, lift, lift_se, prior, alpha, sign)
+
+
+def _incomparable(controls: Sequence[Group], treatments: Sequence[Group]) -> Comparison:
+    c, t = overall(controls), overall(treatments)
+    reasons = {observed(group).reason for group in (*controls, *treatments)}
+    no_denominator = "zero_denominator" in reasons and min(c.units, t.units) > 1
+    return Comparison(
+        control_units=c.units,
+        units=t.units,
+        control_mean=c.mean,
+        mean=t.mean,
+        control_se=c.se,
+        se=t.se,
+        reason="zero_denominator" if no_denominator else "too_few_units",
+    )
+
+
+def overall(periods: Sequence[Group]) -> Estimate:
+    """A group's estimate over all periods. Quantiles do not merge, so theirs is the periods' weighted mean."""
+    if summaries := [each for each in periods if isinstance(each, Summary)]:
+        return pool(summaries).estimate
+    estimates = [observed(each) for each in periods]
+    units = sum(each.units for each in estimates)
+    known = [each for each in estimates if each.mean is not None]
+    if len(known) < 2:
+        return replace(known[0] if known else estimates[0], units=units)
+    total = sum(each.units for each in known)
+    mean = sum(each.units / total * (each.mean or 0) for each in known)
+    if any(each.variance is None for each in known):
+        return Estimate(units, mean, reason="too_few_units")
+    return Estimate(units, mean, sum((each.units / total) ** 2 * (each.variance or 0) for each in known))
+
+
+def _observed(found: Effect) -> Comparison:
+    control_se = math.sqrt(found.baseline_variance)
+    unadjusted = found.baseline_variance + found.mean_variance
+    return Comparison(
+        control_units=found.control_units,
+        units=found.units,
+        control_mean=found.baseline,
+        mean=found.mean,
+        control_se=control_se,
+        se=math.sqrt(found.mean_variance),
+        cuped=found.cuped,
+        variance_reduction=1 - found.variance / unadjusted if found.cuped else None,
+        delta=found.delta,
+        lift=found.delta / abs(found.baseline) if abs(found.baseline) > ROUNDING * control_se else None,
+    )
+
+
+def _lift_se(found: Effect, lift: float) -> float:
+    """The delta method; 0 where the terms cancel, as they do for a treatment group of zeros."""
+    squares = found.variance + lift**2 * found.baseline_variance
+    variance = squares - 2 * lift * found.covariance * math.copysign(1, found.baseline)
+    return math.sqrt(variance) / abs(found.baseline) if variance > ROUNDING * squares else 0.0
+
+
+def _fieller(found: Effect, critical: float) -> tuple[float, float] | None:
+    """The roots in L of (Δ − L|b|)² = q²(vΔ − 2L·k′ + L²·vb), or None when the control mean may be zero."""
+    scale = (critical / found.baseline) ** 2
+    g = scale * found.baseline_variance
+    if g >= 1:
+        return None
+    lift = found.delta / abs(found.baseline)
+    k = scale * found.covariance * math.copysign(1, found.baseline)
+    # The discriminant with L² cancelled by hand, which keeps the digits of a narrow interval.
+    reach = math.sqrt(max(k * k - 2 * lift * k + g * lift**2 + (1 - g) * scale * found.variance, 0))
+    return (lift - k - reach) / (1 - g), (lift - k + reach) / (1 - g)
+
+
+def _with_posterior(
+    result: Comparison, mean: float, sd: float, prior: tuple[float, float] | None, alpha: float, sign: int
+) -> Comparison:
+    if prior:
+        weight = prior[1] ** 2 / (prior[1] ** 2 + sd**2)
+        mean, sd = weight * mean + (1 - weight) * prior[0], sd * math.sqrt(weight)
+    reach, z = -float(special.ndtri(alpha / 2)) * sd, sign * mean / sd
+    return replace(
+        result,
+        posterior_lift=mean,
+        posterior_lift_lower=mean - reach,
+        posterior_lift_upper=mean + reach,
+        chance_to_win=float(special.ndtr(z)),
+        risk_ship=sd * _expected_shortfall(z),
+        risk_keep=sd * _expected_shortfall(-z),
+    )
+
+
+def _expected_shortfall(z: float) -> float:
+    """E[max(−X, 0)] for X ~ N(z, 1)."""
+    return max(math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * float(special.ndtr(-z)), 0.0)

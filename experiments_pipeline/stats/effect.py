@@ -1,0 +1,95 @@
+"""Reduces two groups of any metric type to one small value, which is all that intervals and priors see."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+from experiments_pipeline.stats.cells import pool
+from experiments_pipeline.stats.summary import Estimate, Summary, has_pre_period, linearise, variance_of
+
+Group = Summary | Estimate
+
+
+@dataclass(frozen=True)
+class Effect:
+    control_units: int
+    units: int
+    baseline: float
+    """The observed control mean."""
+    mean: float
+    delta: float
+    baseline_variance: float
+    mean_variance: float
+    control_part: float
+    """The control group's part of the variance of delta: baseline_variance, less what CUPED removes."""
+    treatment_part: float
+    covariance: float
+    """Of delta and the baseline."""
+    cuped: bool = False
+
+    @property
+    def variance(self) -> float:
+        return self.control_part + self.treatment_part
+
+    @property
+    def df(self) -> float:
+        """Welch–Satterthwaite."""
+        control, treatment = self.control_part / self.variance, self.treatment_part / self.variance
+        return 1 / (control**2 / (self.control_units - 1) + treatment**2 / (self.units - 1))
+
+
+def observed(group: Group) -> Estimate:
+    return group.estimate if isinstance(group, Summary) else group
+
+
+def effect(control: Sequence[Group], treatment: Sequence[Group]) -> Effect | None:
+    """The effect over periods with different splits: each period's own, weighted by its units in the two groups."""
+    periods = [found for pair in zip(control, treatment, strict=True) if (found := _within_period(*pair))]
+    if len(periods) < 2:
+        return periods[0] if periods else None
+    control_units, units = sum(each.control_units for each in periods), sum(each.units for each in periods)
+    weights = [(each.control_units + each.units) / (control_units + units) for each in periods]
+    combined = {
+        field.name: sum(
+            getattr(each, field.name) * (weight if field.name in ("baseline", "mean", "delta") else weight**2)
+            for each, weight in zip(periods, weights, strict=True)
+        )
+        for field in fields(Effect)
+        if field.type is float
+    }
+    return Effect(control_units, units, cuped=any(each.cuped for each in periods), **combined)
+
+
+def _within_period(control: Group, treatment: Group) -> Effect | None:
+    c, t = observed(control), observed(treatment)
+    if c.mean is None or c.variance is None or t.mean is None or t.variance is None:
+        return None
+    plain = Effect(
+        c.units, t.units, c.mean, t.mean, t.mean - c.mean, c.variance, t.variance, c.variance, t.variance, -c.variance
+    )
+    # Adjusting a group of zeros would move its lift away from exactly −100%.
+    all_zeros = t.mean == 0 and t.variance == 0
+    if isinstance(control, Summary) and isinstance(treatment, Summary) and plain.variance and not all_zeros:
+        return _with_cuped(plain, control, treatment) or plain
+    return plain
+
+
+def _with_cuped(plain: Effect, control: Summary, treatment: Summary) -> Effect | None:
+    if not (has_pre_period(control) and has_pre_period(treatment)):
+        return None
+    both = pool([control, treatment])
+    linear = [linearise(group, pre=pre) for group in (both, control, treatment) for pre in (False, True)]
+    if len(found := [each for each in linear if each]) < len(linear):
+        return None
+    (_, post), (_, pre), (_, post_c), (before_c, pre_c), (_, post_t), (before_t, pre_t) = found
+    if not (pre_variance := variance_of(pre, both.covariance)):
+        return None
+    theta = float(post @ both.covariance @ pre) / pre_variance
+    adjusted_c, adjusted_t = post_c - theta * pre_c, post_t - theta * pre_t
+    return replace(
+        plain,
+        delta=plain.delta - theta * (before_t - before_c),
+        control_part=variance_of(adjusted_c, control.covariance) / control.units,
+        treatment_part=variance_of(adjusted_t, treatment.covariance) / treatment.units,
+        covariance=-float(post_c @ control.covariance @ adjusted_c) / control.units,
+        cuped=True,
+    )

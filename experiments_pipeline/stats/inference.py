@@ -1,0 +1,50 @@
+"""Critical values and p-values, for one look or for any number of looks."""
+
+import math
+from dataclasses import dataclass
+
+from scipy import special
+
+from experiments_pipeline.stats.effect import Effect
+
+
+@dataclass(frozen=True)
+class Test:
+    """Welch's t test or, with `expected_units`, an asymptotic confidence sequence (Waudby-Smith et al.)."""
+
+    alpha: float
+    df: float
+    units: int
+    expected_units: int | None = None
+
+    @classmethod
+    def of(cls, effect: Effect, alpha: float, expected_units: int | None) -> "Test":
+        return cls(alpha, effect.df, effect.control_units + effect.units, expected_units)
+
+    @property
+    def critical(self) -> float:
+        """How many standard errors an interval reaches to each side."""
+        if self.expected_units is None:
+            return -float(special.stdtrit(self.df, self.alpha / 2))
+        u = self._u(self.expected_units)
+        return math.sqrt(2 * u / (u - 1) * math.log(math.sqrt(u) / self.alpha))
+
+    def p_value(self, z: float) -> float:
+        if self.expected_units is None:
+            return 2 * float(special.stdtr(self.df, -abs(z)))
+        u = self._u(self.expected_units)
+        return min(1.0, math.sqrt(u) * math.exp(-z * z * (u - 1) / (2 * u)))
+
+    def detectable(self, power: float, tests: int = 1) -> float:
+        """The effect, in standard errors, that is found with this power when p must be below alpha/tests."""
+        if self.expected_units is None:
+            critical = -float(special.stdtrit(self.df, self.alpha / tests / 2))
+        else:
+            # A correction divides the threshold; the sequence stays tuned to alpha.
+            u = self._u(self.expected_units)
+            critical = math.sqrt(2 * u / (u - 1) * math.log(math.sqrt(u) * tests / self.alpha))
+        return critical + float(special.stdtrit(self.df, power))
+
+    def _u(self, expected_units: int) -> float:
+        twice_log = -2 * math.log(self.alpha)
+        return self.units * (twice_log + math.log(1 + twice_log)) / expected_units + 1
