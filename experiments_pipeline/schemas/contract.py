@@ -70,6 +70,9 @@ REASONS = {
     "zero_baseline": "the baseline is zero, so there is no relative figure",
     "zero_allocation": "the allocation gives this group no traffic, so a launch cannot be projected",
     "short_history": "too little history to calibrate, so the formula's value stands",
+    "short_pretest": "the pretest is shorter than this duration",
+    "perfect_fit": "the control geos predict the treatment geos exactly, so there is no noise to measure",
+    "zero_cost": "the spend has not changed from the pretest, so there is no return on it",
 }
 REASON = text("reason", "Why a value in this row is NULL.", *REASONS)
 
