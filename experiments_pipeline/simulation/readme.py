@@ -1,0 +1,73 @@
+"""The page that labels the files as simulated and states their true effects."""
+
+from experiments_pipeline.simulation.files import FileFormat
+from experiments_pipeline.simulation.truth import (
+    BROKEN_SPLIT,
+    CAMPAIGN,
+    FIRST_DAY,
+    LAST_DAY,
+    SALES_FIRST_DAY,
+    TRIALS,
+    Group,
+    Trial,
+)
+
+TITLE = "# Simulated data"
+
+
+def readme(units: int, seed: int, file_format: FileFormat) -> str:
+    metrics = list(Group().lifts)
+    lifts = "\n".join(
+        _row(trial.name, label, *(f"{lift:+.0%}" if lift else "0" for lift in group.lifts.values()))
+        for trial in TRIALS
+        for label, group in trial.groups.items()
+        if label != trial.control
+    )
+    designs = "\n".join(_design(trial) for trial in TRIALS)
+    broken, lost = next((label, g.lost_on_mobile) for label, g in BROKEN_SPLIT.groups.items() if g.lost_on_mobile)
+    return f"""\
+{TITLE}
+
+No row here describes a real person or sale. `experiments-pipeline simulate` wrote these files for {units:,} users from
+the random seed {seed}.
+
+| file | one row for each |
+|---|---|
+| `users.{file_format}` | user |
+| `assignments.{file_format}` | user's first exposure to an experiment, and some later ones |
+| `orders.{file_format}` | order by any user, exposed or not, from {FIRST_DAY} to {LAST_DAY} |
+| `regional_sales.{file_format}` | region and day from {SALES_FIRST_DAY} to {CAMPAIGN.end}; unrelated to the orders |
+
+## Experiments
+
+Each is randomised on its own, with equal weights, and ends on {LAST_DAY}.
+
+| experiment | groups, control first | allocation |
+|---|---|---|
+{designs}
+
+The true lifts, which are the same on every device and in every country:
+
+{_row("experiment", "group", *metrics)}
+|{"---|" * (2 + len(metrics))}
+{lifts}
+
+The lift of revenue is that before any cap. A launch to everyone would move the whole shop's revenue and orders by their
+lifts, so those are also the true relative projected impacts.
+
+`{BROKEN_SPLIT.name}` has a broken split: {lost:.0%} of the mobile users in `{broken}` are missing from the log.
+
+## Geo test
+
+`{CAMPAIGN.name}` ran in {", ".join(CAMPAIGN.regions)} from {CAMPAIGN.start} to {CAMPAIGN.end}. It raised their sales by
+{CAMPAIGN.lift:.0%}, and each extra unit of `ad_spend` brought {CAMPAIGN.iroas} of sales (the true iROAS).
+"""
+
+
+def _design(trial: Trial) -> str:
+    steps = ", ".join(f"{share:.0%} from {day}" for day, share in trial.allocation.items())
+    return _row(trial.name, ", ".join(trial.groups), steps)
+
+
+def _row(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"

@@ -1,0 +1,91 @@
+"""What really happens in the simulated shop: the values that an analysis should recover."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+DEMO_UNITS = 10_000
+DEMO_SEED = 7
+"""Picked so that the demo's estimates lie near the truth and no check warns by chance."""
+
+FIRST_DAY = date(2026, 3, 23)
+"""Orders begin here, which leaves every experiment a pre-period of 14 days."""
+LAST_DAY = date(2026, 5, 3)
+
+
+@dataclass(frozen=True)
+class Group:
+    """What a group changes, each as a relative lift."""
+
+    conversion: float = 0.0
+    refund_rate: float = 0.0
+    checkout_time: float = 0.0
+    lost_on_mobile: float = 0.0
+    """The share of its mobile users whose exposures never reach the log."""
+
+    @property
+    def lifts(self) -> dict[str, float]:
+        """The true lift of the demo's metrics, by their names there. Revenue is taken before its cap."""
+        return {
+            "revenue": self.conversion,
+            "orders": self.conversion,
+            "order_value": 0.0,
+            "refund_rate": self.refund_rate,
+            "checkout_time": self.checkout_time,
+        }
+
+
+@dataclass(frozen=True)
+class Trial:
+    """An experiment with equal weights that runs to LAST_DAY. Its first group is the control."""
+
+    name: str
+    groups: Mapping[str, Group]
+    allocation: Mapping[date, float]
+    """The share of users let in from each day on. Steps are whole weeks apart, so each sees the same traffic."""
+
+    @property
+    def start(self) -> date:
+        return min(self.allocation)
+
+    @property
+    def control(self) -> str:
+        return next(iter(self.groups))
+
+
+# Every order follows an exposure at the same or an earlier visit, so a launch to everyone would move the shop's
+# revenue and orders by just their lift: that is also the true projected impact, relative to the baseline.
+RAMPED = Trial(
+    "one_page_checkout",
+    {"old": Group(), "new": Group(conversion=0.15, checkout_time=-0.2)},
+    {date(2026, 4, 6): 0.2, date(2026, 4, 13): 0.4, date(2026, 4, 20): 0.6},
+)
+THREE_GROUPS = Trial(
+    "urgency_banner",
+    {"plain": Group(), "low_stock": Group(), "countdown": Group(conversion=0.15, refund_rate=0.5)},
+    {date(2026, 4, 6): 1.0},
+)
+BROKEN_SPLIT = Trial(
+    "search_ranking",
+    {"old": Group(), "new": Group(lost_on_mobile=0.4)},
+    {date(2026, 4, 20): 0.3},
+)
+TRIALS = (RAMPED, THREE_GROUPS, BROKEN_SPLIT)
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """Extra advertising in some regions."""
+
+    name: str
+    regions: tuple[str, ...]
+    start: date
+    end: date
+    lift: float
+    """Of the regions' sales, on each of its days."""
+    iroas: float
+    """Extra sales for each extra unit of spend."""
+
+
+SALES_FIRST_DAY = date(2025, 3, 1)
+CAMPAIGN = Campaign("spring_tv", ("Denver", "Houston", "Seattle"), date(2026, 5, 4), date(2026, 5, 31), 0.06, 2.5)
