@@ -1,0 +1,1 @@
+"""Times the product against hand-written scripts: `python -m benchmarks.run --help`."""
