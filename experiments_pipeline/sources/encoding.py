@@ -1,0 +1,135 @@
+"""A file's bytes as lines of text, whatever its compression and encoding."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.sources import limits
+
+SAMPLE_BYTES = 1 << 18
+# UTF-32 comes first because its mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LATIN_PAGES = ("cp1252", "cp1250", "mac-roman", "cp850")
+# What text in one Latin code page shows when read in another: symbols or capitals within words, runs of accents.
+_GARBLED = re.compile(
+    r"[^\W\d_][‚ƒ„†‡ˆ‰‹›˜¡¢£¤¥¦§¨©¬¯±³¶¸¹¼½¾¿×÷”─-▟][^\W\d_]|[a-z][À-ÞŠŒŽŸ]|[À-ÿ]{4}|\b[À-ÿ]{3}\b|[\x80-\x9f]"
+)
+
+
+def is_gzip(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(2) == b"\x1f\x8b"
+
+
+@contextmanager
+def open_bytes(path: Path, shown: str) -> Iterator[IO[bytes]]:
+    try:
+        with gzip.open(path) if is_gzip(path) else path.open("rb") as stream:
+            yield cast(IO[bytes], stream)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise DataError(f"{shown} is a truncated or damaged gzip file. Copy or export it again.") from error
+
+
+@contextmanager
+def open_text(path: Path, shown: str, encoding: str) -> Iterator[IO[str]]:
+    """The text without a byte-order mark, and with every kind of line end as a line feed."""
+    codec = "utf-8-sig" if encoding == "utf-8" else encoding
+    try:
+        with open_bytes(path, shown) as stream, io.TextIOWrapper(stream, codec) as text:
+            yield text
+    except UnicodeError as error:
+        raise DataError(
+            f"{shown}, line {_undecodable_line(path, shown, codec)}: the text is not {encoding}. "
+            "Save the whole file as UTF-8, or set `encoding` on the source, such as `encoding: cp1252`."
+        ) from error
+
+
+def read_lines(text: IO[str], shown: str) -> Iterator[str]:
+    number = 0
+    while line := text.readline(limits.LINE_LENGTH + 1):
+        number += 1
+        if len(line) > limits.LINE_LENGTH:
+            raise DataError(f"{shown}, line {number} is longer than the limit of {limits.LINE_LENGTH:,} characters.")
+        yield line
+
+
+def detect_encoding(path: Path, shown: str, declared: str | None, *, whole: bool) -> str:
+    """The encoding that the file marks, the source declares or the bytes show: the first ones, or the `whole`."""
+    with open_bytes(path, shown) as stream:
+        block = stream.read(SAMPLE_BYTES)
+        for mark, encoding in _MARKS:
+            if block.startswith(mark):
+                return encoding
+        wide = "utf-16-le" if block[1::2].count(0) > block[::2].count(0) else "utf-16-be"
+        if declared:
+            codec = _codec(declared, shown)
+            return wide if codec == "utf-16" else codec
+        if abs(block[1::2].count(0) - block[::2].count(0)) > len(block) / 8:
+            return wide
+        if b"\0" in block[:1024]:
+            raise DataError(f"{shown} is not CSV, JSON, Parquet or xlsx. If it is text, set `encoding` on the source.")
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        is_utf8 = True
+        words: dict[bytes, None] = {}
+        while block and len(words) < 2000:
+            try:
+                decoder.decode(block)
+            except UnicodeDecodeError:
+                is_utf8 = False
+            if not is_utf8:
+                found = re.findall(rb"[A-Za-z\x80-\xff ]+", block) if not block.isascii() else []
+                words.update((word[:200], None) for word in found if not word.isascii())
+            elif not block.isascii() and not decoder.getstate()[0]:
+                break
+            block = stream.read(SAMPLE_BYTES) if whole else b""
+    return "utf-8" if is_utf8 else _code_page(list(words), shown)
+
+
+def _codec(declared: str, shown: str) -> str:
+    try:
+        "".encode(declared)
+        return codecs.lookup(declared).name.removesuffix("-sig")
+    except (LookupError, ValueError):
+        raise DataError(
+            f"{shown}: `encoding: {declared}` is not known. Usual ones are utf-8, utf-16, cp1252 and shift_jis."
+        ) from None
+
+
+def _code_page(words: list[bytes], shown: str) -> str:
+    # A file that is partly UTF-8 would spell one label in two ways, so it must fail as UTF-8 on its first bad line.
+    if sum("\ufffd" not in word.decode(errors="replace") for word in words) > len(words) / 4:
+        return "utf-8"
+    sample = b"\n".join(words)
+    for page in _LATIN_PAGES:
+        text = sample.decode(page, errors="replace")
+        if "\ufffd" not in text and len(_GARBLED.findall(text)) <= len(words) / 20:
+            return page
+    from charset_normalizer import from_bytes
+
+    if best := from_bytes(sample).best():
+        return codecs.lookup(best.encoding).name
+    raise DataError(f"{shown} is not UTF-8, and does not show its encoding. Set `encoding`, such as cp1252.")
+
+
+def _undecodable_line(path: Path, shown: str, codec: str) -> int:
+    line = 1
+    with open_bytes(path, shown) as stream, io.TextIOWrapper(stream, codec, errors="replace") as text:
+        while block := text.read(SAMPLE_BYTES):
+            before, bad, _ = block.partition("\ufffd")
+            line += before.count("\n")
+            if bad:
+                break
+    return line

@@ -1,0 +1,126 @@
+"""A source's files as a table whose columns can be had as typed Parquet."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+from pydantic import TypeAdapter
+
+from experiments_pipeline import __version__
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.names import digest
+from experiments_pipeline.project.source import Source
+from experiments_pipeline.sources.cache import Cache
+from experiments_pipeline.sources.formats import parse_file
+from experiments_pipeline.sources.locate import files_version, find_files, shown_path
+from experiments_pipeline.sources.needs import ROW, Need, TypedParquet
+from experiments_pipeline.sources.parquet import check_pages, describe_parquet
+from experiments_pipeline.sources.part import Part
+from experiments_pipeline.sources.rows import Rows
+from experiments_pipeline.sources.typed import Typing, type_columns
+
+_PARTS = TypeAdapter(tuple[Part, ...])
+
+
+@dataclass(frozen=True)
+class FileTable:
+    _rows: Rows
+    _source: Source
+    _timezone: str
+    _cache: Cache
+    _connection: duckdb.DuckDBPyConnection
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names in the header, trimmed."""
+        return self._rows.names
+
+    def read(self, needs: Collection[Need]) -> TypedParquet:
+        """Parquet in which each needed column has a type that fits its kind."""
+        rows, source = self._rows, self._source
+        ordered = sorted(set(needs))
+        for need in ordered:
+            if need != ROW:
+                rows.require(need.column)
+
+        def build(folder: Path) -> None:
+            try:
+                typing = type_columns(rows, ordered, source, self._timezone, folder / "typed.parquet", self._connection)
+            except duckdb.Error:
+                for part in rows.parts:
+                    if part.rows and not part.parsed:
+                        check_pages(part, self._connection)
+                raise
+            (folder / "typing.json").write_text(typing.model_dump_json(), encoding="utf-8")
+
+        options = (_parsing(source), source.decimal, source.date_format, source.on_bad_rows, self._timezone)
+        folder = self._cache.entry((ordered, options), build)
+        typing = Typing.model_validate_json((folder / "typing.json").read_bytes())
+        return TypedParquet(
+            paths=(folder / "typed.parquet",) if typing.copied else tuple(part.origin for part in rows.parts),
+            columns=dict(zip(ordered, typing.columns, strict=True)),
+            skipped=typing.skipped,
+            first_skipped=typing.first_skipped,
+            detected=_detected(rows.parts) | typing.detected,
+        )
+
+
+def open_files(
+    source: Source, root: Path, cache: Path, timezone: str, connection: duckdb.DuckDBPyConnection
+) -> FileTable:
+    """The table in the files that a source names. Text is parsed once for each version of the files."""
+    paths = find_files(source, root)
+
+    def parse(path: Path, target: Path) -> Part:
+        return parse_file(path, shown_path(path, root), source, target, connection)
+
+    shown = shown_path(paths[0], root) if len(paths) == 1 else str(source.file)
+    return _open(paths, shown, str(source.file), parse, source, cache, timezone, connection)
+
+
+def open_parquet(
+    paths: Iterable[Path], shown: str, source: Source, cache: Path, timezone: str, connection: duckdb.DuckDBPyConnection
+) -> FileTable:
+    """The table in Parquet files that were fetched from a database or query, which messages call `shown`."""
+
+    def describe(path: Path, _: Path) -> Part:
+        return describe_parquet(path, shown, connection).model_copy(update={"detected": {}})
+
+    return _open([path.absolute() for path in paths], shown, shown, describe, source, cache, timezone, connection)
+
+
+def _open(
+    paths: Sequence[Path],
+    shown: str,
+    origin: str,
+    parse: Callable[[Path, Path], Part],
+    source: Source,
+    folder: Path,
+    timezone: str,
+    connection: duckdb.DuckDBPyConnection,
+) -> FileTable:
+    version = files_version(paths)
+    cache = Cache(folder.absolute() / "files", digest(origin), digest(version, __version__))
+
+    def build(draft: Path) -> None:
+        parts = tuple(parse(path, draft / f"{index}.parquet") for index, path in enumerate(paths))
+        if files_version(paths) != version:
+            raise DataError(f"{shown} changed while it was being read. Run again when it is complete.")
+        (draft / "parts.json").write_bytes(_PARTS.dump_json(parts))
+
+    entry = cache.entry(_parsing(source), build)
+    rows = Rows(shown, _PARTS.validate_json((entry / "parts.json").read_bytes()), entry)
+    return FileTable(rows, source, timezone, cache, connection)
+
+
+def _parsing(source: Source) -> tuple[object, ...]:
+    return source.encoding, source.delimiter, source.header_row, source.sheet
+
+
+def _detected(parts: Sequence[Part]) -> dict[str, str]:
+    found: dict[str, dict[str, None]] = {}
+    for part in parts:
+        for what, words in part.detected.items():
+            found.setdefault(what, {})[words] = None
+    return {what: ", ".join(list(words)[:5]) + ", …" * (len(words) > 5) for what, words in found.items()}

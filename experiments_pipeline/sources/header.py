@@ -1,0 +1,81 @@
+"""Which of a table's first rows holds the column names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.sources import limits
+
+SAMPLE_ROWS = 400
+_VALUE = re.compile(r"[-+(]?[$€£]?\d[-+\d.,:/ TZ]*[%)€]?\x1f?")
+_PADDING = re.compile(r"^[\s\ufeff\u200b]+|[\s\ufeff\u200b]+$")
+
+
+def width(cells: Sequence[str]) -> int:
+    """The number of cells up to the last that is filled."""
+    count = len(cells)
+    while count and not cells[count - 1].strip():
+        count -= 1
+    return count
+
+
+def is_names(cells: Sequence[str]) -> bool:
+    """Whether a row could be a header. Some names may be numbers, such as years, but not the first or most."""
+    values = [bool(_VALUE.fullmatch(cell.strip())) for cell in cells if cell.strip()]
+    return bool(values) and not values[0] and sum(values) < len(values) / 2
+
+
+def find_header(rows: Sequence[Sequence[str]]) -> int:
+    """The index of the header among rows of which at least one is filled."""
+    filled = [index for index, row in enumerate(rows) if width(row)]
+    # Later rows win ties, as titles may outnumber the rows of a short table.
+    widths = Counter(width(rows[index]) for index in reversed(filled))
+    usual = next((count for count, _ in widths.most_common() if count > 1), 1)
+    if widths[1] > 3 * (len(filled) - widths[1]) + 20:
+        usual = 1
+    wide = [
+        index
+        for index in filled[: limits.TITLE_ROWS]
+        if width(rows[index]) >= usual and 2 * _filled(rows[index]) >= usual
+    ] or filled
+    uncommented = [index for index in wide if not re.match(r"#(\s\S+\s|#)", rows[index][0])] or wide
+    header = uncommented[0]
+    for index in uncommented[1:10]:
+        if _replaces(rows, index, header):
+            header = index
+    return header
+
+
+def column_names(cells: Sequence[str], shown: str) -> list[str]:
+    names = [_PADDING.sub("", cell) for cell in cells[: width(cells)]]
+    check_column_count(len(names), shown)
+    return names
+
+
+def check_column_count(count: int, shown: str) -> None:
+    if count > limits.COLUMNS:
+        raise DataError(f"{shown} has more than the limit of {limits.COLUMNS:,} columns.")
+
+
+def _filled(cells: Sequence[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
+
+
+def _has_value(cells: Sequence[str]) -> bool:
+    return any(_VALUE.fullmatch(cell.strip()) for cell in cells)
+
+
+def _replaces(rows: Sequence[Sequence[str]], index: int, header: int) -> bool:
+    """Whether a later row is the header, and the one taken so far only a wide title such as `Exported by,Ann`."""
+    row, title = rows[index], rows[header]
+    below = [each for each in rows[index + 1 : index + 21] if width(each)]
+    if _has_value(row) or not below or not all(map(_has_value, below)):
+        return False
+    # A second table under the same names must not hide the first.
+    if {cell.strip().casefold() for cell in row} & {cell.strip().casefold() for cell in title} - {""}:
+        return False
+    if _filled(row) < max(map(width, below)) - 1:
+        return False
+    set_apart = not width(rows[index - 1]) and index - 2 != header
+    return _filled(row) > _filled(title) or _has_value(title) or title[0].strip().endswith(":") or set_apart

@@ -1,0 +1,67 @@
+"""Unit ids and labels."""
+
+from experiments_pipeline.sources.column import Column, Reading
+from experiments_pipeline.sources.part import EXACT
+from experiments_pipeline.sources.quoting import literal, matches, replaced
+from experiments_pipeline.sources.rows import INTEGERS
+
+_ROUNDED = (
+    "is an id that was stored as a floating-point number and has lost digits, so different units may share it. "
+    "Export the column as text, and do not save the file from a spreadsheet."
+)
+_PLAIN = r"[0-9A-Za-z_:-]+"
+# Not `1.000`, which may be a thousand.
+_FLOAT_ZEROS = r"^(?:(-?\d+)[.,](?:0|00|0000+)|(-?\d{4,})\.000)$"
+# R writes 100000 so, and only when no digit is lost.
+_SHORT_EXPONENT = r"[1-9](\.\d{1,4})?e\+(0[5-9]|10)"
+_EXPONENT = r"(?i)-?\d([.,]\d+e\+?|e\+)\d+"
+# The largest integers below which a float has every integer.
+_EXACT_BELOW = {"FLOAT": 2**24, "DOUBLE": 2**53}
+
+
+def read_id(column: Column) -> Reading:
+    raw = column.raw
+    if column.type in INTEGERS:
+        return Reading(column, raw)
+    if column.type in _EXACT_BELOW:
+        rounded = f"NOT isnan({raw}) AND abs({raw}) >= {_EXACT_BELOW[column.type]}"
+        if column.any(rounded):
+            raise column.refusal(rounded, _ROUNDED)
+    elif column.type == "VARCHAR":
+        odd, other = column.count(f"NOT {matches(raw, _PLAIN)}", f"NOT {_is_integer(raw)}")
+        if not odd:
+            return Reading(column, raw if other or _is_stored(column) else f"try_cast({raw} AS BIGINT)")
+    column, text = column.text()
+    cleaned = replaced(text, ('^="(.*)"$', r"\1"), (_FLOAT_ZEROS, r"\1\2"))
+    whole = f"{text}::DOUBLE::BIGINT::VARCHAR"
+    column, id_ = column.derive(
+        "id", f"CASE WHEN {matches(text, _SHORT_EXPONENT)} THEN {whole} ELSE nullif({cleaned}, '') END"
+    )
+    too_long = matches(text, r"-?\d{16,}\.0") + f" AND abs(try_cast({text} AS DOUBLE)) >= {_EXACT_BELOW['DOUBLE']}"
+    rounded = f"({matches(id_, _EXPONENT)} OR ({too_long}))"
+    lost, other, changed = column.count(rounded, f"NOT {_is_integer(id_)}", f"{id_} IS DISTINCT FROM {raw}::VARCHAR")
+    if lost:
+        raise column.refusal(rounded, _ROUNDED)
+    if not other:
+        return Reading(column, f"try_cast({id_} AS BIGINT)")
+    return Reading(column, id_ if changed or column.type != "VARCHAR" else raw)
+
+
+def read_text(column: Column) -> Reading:
+    raw = column.raw
+    derived, text = column.text()
+    if column.type == "VARCHAR" and not derived.any(f"{text} IS DISTINCT FROM {raw}"):
+        return Reading(column, raw)
+    # A label such as 2 that was stored as a float is still 2.
+    was_number = f"ends_with({raw}_cast, {literal(EXACT)})"
+    return Reading(derived, f"CASE WHEN {was_number} THEN {replaced(text, (r'[.]0+$', ''))} ELSE {text} END")
+
+
+def _is_integer(text: str) -> str:
+    """Whether the text is how a BIGINT is written, so that nothing is lost by making it one."""
+    return f"({matches(text, '0|-?[1-9][0-9]*')} AND try_cast({text} AS BIGINT) IS NOT NULL OR {text} IS NULL)"
+
+
+def _is_stored(column: Column) -> bool:
+    """Whether the text is in users' own Parquet, where faster joins would not pay for a copy."""
+    return all(part.parsed is None for part in column.rows.parts)

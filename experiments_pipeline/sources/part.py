@@ -1,0 +1,45 @@
+"""One of a source's files, as Parquet that DuckDB can scan."""
+
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from experiments_pipeline.sources.layout import Layout
+
+EXACT = "\x1f"
+"""Ends the text of a number that its file stored as a number, whose point is therefore a decimal point."""
+
+
+class Field(BaseModel, frozen=True):
+    name: str
+    """As the user knows it."""
+    position: int
+    """The Parquet column that holds it."""
+    members: tuple[str, ...] = ()
+    """The way to it within that column, if it is nested."""
+    type: str = "VARCHAR"
+    stored_as: str | None = None
+    """Its name in a user's Parquet file, if every engine reads it from there as it is."""
+
+
+class Part(BaseModel, frozen=True):
+    shown: str
+    """The file's name in messages."""
+    origin: Path
+    parsed: str | None = None
+    """The name of the Parquet file in the cache, unless the origin is itself Parquet."""
+    fields: tuple[Field, ...] = ()
+    rows: int = 0
+    """How many of the first rows are data. Totals and notes may follow."""
+    partitions: dict[str, str | None] = {}
+    """Values from Hive folder names such as `day=2026-03-01`."""
+    numbered: bool = False
+    """Whether it has the columns `line`, and `fault` to say what is wrong with a row as a whole."""
+    layout: Layout | None = None
+    """How to walk the origin for a row's line, where it is not numbered."""
+    counted_in: str = "line"
+    sparse: bool = False
+    """Whether an absent column means missing values, as in JSON."""
+    point_is_decimal: bool = True
+    """Whether the kind of file settles that `1.234` is not a thousand and more."""
+    detected: dict[str, str] = {}

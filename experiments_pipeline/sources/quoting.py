@@ -1,0 +1,40 @@
+"""Users' text as SQL that means only that text."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+
+def literal(text: str | None) -> str:
+    if text is None:
+        return "NULL"
+    return "'" + text.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literals(texts: Iterable[str | None]) -> str:
+    return ", ".join(map(literal, texts))
+
+
+def exact_path(path: Path) -> str:
+    """The path as a glob that matches only itself, because DuckDB reads every path as a glob."""
+    return re.sub(r"[*?\[]", r"[\g<0>]", str(path))
+
+
+def parquet_scan(paths: Iterable[Path]) -> str:
+    return f"read_parquet([{literals(map(exact_path, paths))}], hive_partitioning = false)"
+
+
+def matches(value: str, pattern: str) -> str:
+    """The condition that the whole of an SQL value matches a regular expression."""
+    return f"regexp_full_match({value}, {literal(pattern)})"
+
+
+def replaced(value: str, *replacements: tuple[str, str]) -> str:
+    """An SQL value after each (regular expression, replacement) has been applied once."""
+    for pattern, replacement in replacements:
+        value = f"regexp_replace({value}, {literal(pattern)}, {literal(replacement)})"
+    return value

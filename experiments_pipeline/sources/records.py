@@ -1,0 +1,96 @@
+"""Lines of text as rows of cells, each with the line that it starts on."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.sources import limits
+
+SPACES = " "
+"""The separator of columns that are set apart by any number of spaces."""
+WIDE_SPACES = "  "
+"""The same where it takes two or more, because cells hold single spaces."""
+
+_PIECES = {SPACES: re.compile(r'"(?:[^"]|"")*"(?!\S)|\S+'), WIDE_SPACES: re.compile(r"\S+(?: \S+)*")}
+
+Record = tuple[int, list[str]]
+
+
+class UnclosedQuote(DataError):
+    """A quoted cell runs over a line end and is never properly closed, so that later rows cannot be told apart."""
+
+
+def split_records(lines: Iterable[str], separator: str, shown: str, first: int = 1) -> Iterator[Record]:
+    if separator in _PIECES:
+        return _split_aligned(lines, separator, first)
+    if len(separator) > 1:
+        return ((number, line.rstrip("\n").split(separator)) for number, line in enumerate(lines, first))
+    return _split_quoted(lines, separator, shown, first)
+
+
+def align_records(lines: Iterable[str], separator: str, first: int) -> Iterator[Record]:
+    """Space-aligned lines, from the header on. Where counting fails, cells go to the name they stand under."""
+    names: list[re.Match[str]] = []
+    for number, line in enumerate(lines, first):
+        names = names or list(_PIECES[separator].finditer(line))
+        cells = _words(line, separator)
+        if cells and len(cells) != len(names):
+            cells = _under_names(line, names) or cells
+        yield number, cells
+
+
+def _words(line: str, separator: str) -> list[str]:
+    words = _PIECES[separator].findall(line)
+    if '"' not in line:
+        return words
+    return [word[1:-1].replace('""', '"') if len(word) > 1 and word[0] == word[-1] == '"' else word for word in words]
+
+
+def _split_aligned(lines: Iterable[str], separator: str, first: int) -> Iterator[Record]:
+    return ((number, _words(line, separator)) for number, line in enumerate(lines, first))
+
+
+def _under_names(line: str, names: Sequence[re.Match[str]]) -> list[str] | None:
+    cells = [""] * len(names)
+    for piece in _PIECES[WIDE_SPACES].finditer(line):
+        under = [at for at, name in enumerate(names) if piece.start() < name.end() and name.start() < piece.end()]
+        if len(under) != 1 or cells[under[0]]:
+            return None
+        cells[under[0]] = piece[0]
+    return cells
+
+
+def _split_quoted(lines: Iterable[str], separator: str, shown: str, first: int) -> Iterator[Record]:
+    csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_LENGTH))
+    latest = ""
+
+    def remembered() -> Iterator[str]:
+        nonlocal latest
+        for line in lines:
+            latest = line
+            yield line
+
+    # Strict, because the lenient reader lets one stray quote swallow the rows after it.
+    reader = csv.reader(remembered(), delimiter=separator, skipinitialspace=True, strict=True)
+    while True:
+        number = first + reader.line_num
+        try:
+            cells = next(reader)
+        except StopIteration:
+            return
+        except csv.Error as error:
+            if first + reader.line_num > number + 1 or (loose := _loosely_quoted(latest, separator)) is None:
+                raise UnclosedQuote(
+                    f'{shown}, line {number}: a quote (") opens a cell and is not closed at the end of a cell. '
+                    "Close it, and double any quote within the cell."
+                ) from error
+            cells = loose
+        yield number, cells
+
+
+def _loosely_quoted(line: str, separator: str) -> list[str] | None:
+    """The cells of a line such as `1,"Big" sale` or `1,"a \\"b\\""`, unless a quote stays open."""
+    escape = "\\" if '\\"' in line else None
+    cells = next(csv.reader([line.rstrip("\n") + "\n"], delimiter=separator, skipinitialspace=True, escapechar=escape))
+    return None if cells[-1].endswith("\n") else cells

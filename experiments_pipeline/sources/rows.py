@@ -1,0 +1,154 @@
+"""A source's parts as one relation, whatever the order and types of each part's columns."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+from pathlib import Path
+
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.names import fold, suggest
+from experiments_pipeline.sources.delimited import line_of
+from experiments_pipeline.sources.parquet import INSTANT
+from experiments_pipeline.sources.part import EXACT, Field, Part
+from experiments_pipeline.sources.quoting import literal, literals, parquet_scan
+
+INTEGERS = frozenset({"TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER"})
+ZONED = "TIMESTAMP WITH TIME ZONE"
+
+
+def is_fractional(type_: str) -> bool:
+    return type_ in ("FLOAT", "DOUBLE") or (type_.startswith("DECIMAL") and type_.endswith(")"))
+
+
+def as_text(value: str, type_: str) -> str:
+    if is_fractional(type_):
+        return f"CASE WHEN NOT isnan({value}) THEN {value}::VARCHAR || {literal(EXACT)} END"
+    return f"coalesce(try(decode({value})), {value}::VARCHAR)" if type_ == "BLOB" else f"{value}::VARCHAR"
+
+
+@dataclass(frozen=True)
+class Rows:
+    shown: str
+    parts: tuple[Part, ...]
+    folder: Path
+    """Where the parsed parts lie."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        names: dict[str, str] = {}
+        for part in self.parts:
+            for name in (*(field.name for field in part.fields), *part.partitions):
+                names.setdefault(fold(name), name)
+        return tuple(names.values())
+
+    @property
+    def count(self) -> int:
+        return sum(part.rows for part in self.parts)
+
+    def path(self, part: Part) -> Path:
+        return self.folder / part.parsed if part.parsed else part.origin
+
+    def require(self, name: str) -> None:
+        """Refuses a column that is absent, or absent from one file, where it would pass for missing values."""
+        if not any(_has(part, name) for part in self.parts):
+            if self.count or not all(part.sparse for part in self.parts):
+                named = next((part for part in self.parts if part.fields), self.parts[0])
+                raise _no_column(named, self.shown, name, self.names)
+            return
+        for part in self.parts:
+            if part.rows and not part.sparse and not _has(part, name):
+                raise _no_column(part, part.shown, name, tuple(field.name for field in part.fields))
+
+    def type_of(self, name: str) -> str:
+        """The type that the parts share, or else text."""
+        parts = [part for part in self.parts if part.rows] or [part for part in self.parts if _has(part, name)]
+        types = {_type(field) if (field := find_field(part, name)) else "VARCHAR" for part in parts}
+        if len(types) == 1:
+            return types.pop()
+        return "BIGINT" if types and types <= INTEGERS else "VARCHAR"
+
+    def select(self, columns: Mapping[str, str]) -> str:
+        """A query for the columns by alias, with `part`, `ordinal` (from 0, across parts), `line` and `fault`."""
+        types = {name: self.type_of(name) for name in columns.values()}
+        alike: dict[object, list[int]] = defaultdict(list)
+        for index, part in enumerate(self.parts):
+            if part.rows:
+                alike[part.fields, part.numbered, part.parsed is None].append(index)
+        if not alike:
+            empty = "".join(f", NULL::{types[name]} AS {alias}" for alias, name in columns.items())
+            return f"SELECT 0 AS part, 0::BIGINT AS ordinal, 0 AS line, NULL::VARCHAR AS fault{empty} LIMIT 0"
+        starts = [0, *accumulate(part.rows for part in self.parts)]
+        selects = []
+        for indexes in alike.values():
+            parts = [self.parts[index] for index in indexes]
+            items = [
+                f"{_by_file(indexes)} AS part",
+                f"{_by_file([starts[index] for index in indexes])} + file_row_number AS ordinal",
+                "line, fault" if parts[0].numbered else "NULL::BIGINT AS line, NULL::VARCHAR AS fault",
+                *(f"{_value(parts, name, types[name])} AS {alias}" for alias, name in columns.items()),
+            ]
+            scan = parquet_scan(map(self.path, parts))
+            if not parts[0].numbered:
+                last = max((field.position for field in parts[0].fields), default=0)
+                scan += f" AS stored({', '.join(f'c{position}' for position in range(last + 1))})"
+            kept = f" WHERE file_row_number < {_by_file([part.rows for part in parts])}" if parts[0].parsed else ""
+            selects.append(f"SELECT {', '.join(items)} FROM {scan}{kept}")
+        return " UNION ALL ".join(selects)
+
+    def place(self, index: int, ordinal: int, line: int | None) -> str:
+        """The file and line of a row."""
+        part = self.parts[index]
+        row = ordinal - sum(earlier.rows for earlier in self.parts[:index])
+        if line is None:
+            line = line_of(row, part.origin, part.shown, part.layout) if part.layout else row + 1
+        return f"{part.shown}, {part.counted_in} {line}"
+
+
+def find_field(part: Part, name: str) -> Field | None:
+    folded = fold(name)
+    found = [field for field in part.fields if fold(field.name) == folded]
+    if len(found) > 1:
+        where = " and ".join(str(field.position + 1) for field in found)
+        raise DataError(f"{part.shown}: the column {name!r} appears twice or more, as columns {where}. Rename one.")
+    return found[0] if found else None
+
+
+def _has(part: Part, name: str) -> bool:
+    return find_field(part, name) is not None or fold(name) in map(fold, part.partitions)
+
+
+def _no_column(part: Part, shown: str, name: str, names: tuple[str, ...]) -> DataError:
+    if not names:
+        return DataError(f"{shown} is empty: it has no column {name!r}, nor any other.")
+    advice = suggest(name, (each[:60] for each in names))
+    if "header row" in part.detected and not advice.startswith("Did you mean"):
+        keys = "`header_row` or `delimiter`" if part.layout else "`header_row` or `sheet`"
+        advice += f" If {part.counted_in} {part.detected['header row']} does not give these names, set {keys}."
+    return DataError(f"{shown} has no column {name!r}. {advice}")
+
+
+def _type(field: Field) -> str:
+    if field.type in (INSTANT, "TIMESTAMPTZ_NS"):
+        return ZONED
+    if field.type in ("TIMESTAMP_NS", "TIMESTAMP_MS", "TIMESTAMP_S"):
+        return "TIMESTAMP"
+    plain = field.type in {*INTEGERS, "BOOLEAN", "DATE", "TIMESTAMP", ZONED} or is_fractional(field.type)
+    return field.type if plain else "VARCHAR"
+
+
+def _by_file(numbers: list[int]) -> str:
+    return f"{numbers[0]}::BIGINT" if len(numbers) == 1 else f"({numbers}::BIGINT[])[file_index::BIGINT + 1]"
+
+
+def _value(parts: list[Part], name: str, type_: str) -> str:
+    """The column in parts of one schema, as the given type."""
+    if (field := find_field(parts[0], name)) is None:
+        values = [{fold(key): value for key, value in part.partitions.items()}.get(fold(name)) for part in parts]
+        return f"([{literals(values)}]::VARCHAR[])[file_index::BIGINT + 1]"
+    value = f"c{field.position}"
+    for member in field.members:
+        value = f"struct_extract({value}, {literal(member)})"
+    if field.type == INSTANT:
+        value = f"timezone('UTC', {value})"
+    return as_text(value, field.type) if type_ == "VARCHAR" else f"{value}::{type_}"

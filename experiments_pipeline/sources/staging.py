@@ -1,0 +1,53 @@
+"""Rows of text as Parquet with the columns c0, c1 and so on."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import duckdb
+
+from experiments_pipeline.sources import limits
+from experiments_pipeline.sources.part import Field
+from experiments_pipeline.sources.quoting import exact_path, literal
+
+Row = Sequence[object]
+"""The line, what is wrong with the row or None, and then its cells."""
+
+
+def text_fields(names: Iterable[str]) -> tuple[Field, ...]:
+    return tuple(Field(name=name, position=position) for position, name in enumerate(names) if name)
+
+
+def csv_scan(path: Path, names: Iterable[str], separator: str, options: str) -> str:
+    """A scan that guesses nothing, and fails on a row of another shape."""
+    columns = ", ".join(f"{name}: 'VARCHAR'" for name in names)
+    return (
+        f"read_csv({literal(exact_path(path))}, columns = {{{columns}}}, delim = {literal(separator)}, quote = '\"', "
+        f"escape = '\"', header = false, auto_detect = false, hive_partitioning = false, {options})"
+    )
+
+
+def write_parquet(query: str, columns: int, target: Path, connection: duckdb.DuckDBPyConnection) -> int:
+    """Writes the query's rows in their order, and counts them."""
+    # A row group is held in memory, so wide tables get short ones.
+    group = max(2048, min(122_880, 4_000_000 // max(columns, 1)))
+    options = f"FORMAT parquet, PRESERVE_ORDER true, ROW_GROUP_SIZE {group}, USE_TMP_FILE false"
+    return int(connection.execute(f"COPY ({query}) TO {literal(str(target))} ({options})").fetchall()[0][0])
+
+
+def stage_rows(rows: Iterable[Row], target: Path, connection: duckdb.DuckDBPyConnection, columns: int = 0) -> int:
+    """Streams rows to Parquet and counts them. Short rows are filled with missing values."""
+    spool = target.with_suffix(".csv")
+    longest = columns + 2
+    with spool.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        write = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow
+        for row in rows:
+            write(row)
+            longest = max(longest, len(row))
+    names = ["line", "fault", *(f"c{position}" for position in range(longest - 2))]
+    # A character takes up to four bytes.
+    room = f"max_line_size = {5 * limits.LINE_LENGTH}, buffer_size = {16 * limits.LINE_LENGTH}"
+    scan = csv_scan(spool, names, ",", f"null_padding = true, parallel = false, new_line = '\\n', {room}")
+    count = write_parquet(f"SELECT * REPLACE (line::BIGINT AS line) FROM {scan}", longest, target, connection)
+    spool.unlink()
+    return count

@@ -1,0 +1,81 @@
+"""The totals and notes at the end of a table, which are not data."""
+
+import re
+from pathlib import Path
+
+import duckdb
+
+from experiments_pipeline.sources.column import trimmed
+from experiments_pipeline.sources.numbers import bare_number, number_value
+from experiments_pipeline.sources.part import Part
+from experiments_pipeline.sources.quoting import literal, parquet_scan
+
+_TAIL_ROWS = 10
+_TOTAL = re.compile(
+    r"\W*((grand|sub|overall)[- ]?)?(totals?|totale[sn]?|totaal|totalt|totaux|sum|summe|summa|suma|somme|soma|razem|"
+    r"(ins)?gesamt(summe|ergebnis)?|total g[eé]n[eé]ral|total geral|итого|всего|合計|合计|总计|総計)\b\W*",
+    re.IGNORECASE,
+)
+_NOTE = re.compile(r"\(?\d+ rows?\b.*|[#*©].*|\D\S*: .*|\D\S* \S+ .*|end of \w+", re.IGNORECASE | re.DOTALL)
+
+
+def without_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
+    """The part, ending at its last row of data."""
+    scan = parquet_scan([parquet])
+    columns = [f"c{field.position}" for field in part.fields]
+    tail = connection.execute(
+        f"SELECT {', '.join(columns)} FROM {scan} WHERE file_row_number >= {part.rows - _TAIL_ROWS} "
+        "ORDER BY file_row_number DESC"
+    ).fetchall()
+    rows = part.rows
+    left_out: list[str] = []
+    for row in tail:
+        cells = {column: cell.strip() for column, cell in zip(columns, row, strict=True) if cell and cell.strip()}
+        above = f"(FROM {scan} WHERE file_row_number < {rows - 1})"
+        if cells and not (_is_note(cells, columns, above, connection) or _is_total(cells, columns, above, connection)):
+            break
+        rows -= 1
+        left_out.insert(0, repr(" ".join(cells.values())[:40]))
+    if not left_out:
+        return part
+    detected = {**part.detected, "left out at the end": ", ".join(left_out)}
+    return part.model_copy(update={"rows": rows, "detected": detected})
+
+
+def _is_note(cells: dict[str, str], columns: list[str], above: str, connection: duckdb.DuckDBPyConnection) -> bool:
+    """A sentence alone in the first cell, unless complete rows start in the same way."""
+    first = columns[0]
+    if len(columns) < 2 or list(cells) != [first] or not _NOTE.fullmatch(cells[first]):
+        return False
+    if len(columns) > 2:
+        return True
+    alike = f"contains(trim({first}), ' ') OR starts_with({first}, {literal(cells[first][0])})"
+    return not connection.execute(f"FROM {above} WHERE {columns[1]} <> '' AND ({alike}) LIMIT 1").fetchall()
+
+
+def _is_total(cells: dict[str, str], columns: list[str], above: str, connection: duckdb.DuckDBPyConnection) -> bool:
+    column, label = next(iter(cells.items()))
+    if _TOTAL.fullmatch(label):
+        if len(cells) < len(columns):
+            return True
+        # In a full row, a label that earlier rows have too is an ordinary value.
+        earlier = f"SELECT 1 FROM {above} WHERE trim({column}) = {literal(label)} LIMIT 1"
+        return not connection.execute(earlier).fetchall()
+    labelled = bool(_TOTAL.match(label))
+    if not labelled and columns[0] in cells:
+        return False
+    numbers = {name: cell for name, cell in cells.items() if re.fullmatch(r"\W*\d[\d.,' \xa0]*\W*", cell)}
+    if not labelled and len(numbers) < len(cells):
+        return False
+    return any(_is_sum(name, cell, above, connection) for name, cell in list(numbers.items())[:20])
+
+
+def _is_sum(column: str, cell: str, above: str, connection: duckdb.DuckDBPyConnection) -> bool:
+    """Whether the cell is the sum of two or more numbers above it, to a cent, under either decimal mark."""
+    tests = []
+    for mark in ".,":
+        value, total = number_value("bare", mark), f"any_value({number_value('total', mark)})"
+        tests.append(f"(count_if({value} <> 0) > 1 AND abs(sum({value}) - {total}) <= 0.0051 + 1e-12 * abs({total}))")
+    values = f"SELECT {trimmed(column)} AS cell FROM {above}"
+    bare = f"SELECT {bare_number('cell')} AS bare, {bare_number(literal(cell))} AS total FROM ({values})"
+    return bool(connection.execute(f"SELECT {' OR '.join(tests)} FROM ({bare})").fetchall()[0][0])
