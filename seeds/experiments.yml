@@ -127,6 +127,7 @@ geo_tests:
     description: Four weeks of TV advertising in three cities.
     source: regional_sales
     value: sales
+    format: currency
     cost: ad_spend
     treatment: [Denver, Houston, Seattle] # every other region is the control
     test: {start: 2026-05-04, end: 2026-05-31}
@@ -136,6 +137,8 @@ geo_tests:
     description: Where to try radio advertising, and for how long.
     source: regional_sales
     value: sales
+    format: currency
     pretest: {start: 2026-02-03, end: 2026-05-03} # ends before the TV campaign moved sales
     durations: [14, 21, 28]
     search: {treatment_size: [2, 3], max_treatment_share: 0.25}
+    iroas: 2 # the return you expect, which turns the smallest lift into a budget

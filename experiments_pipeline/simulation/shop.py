@@ -38,7 +38,7 @@ def simulate(
 
 
 def _chunks(units: int, seed: int) -> Iterator[dict[str, pa.Table]]:
-    user_rng, region_rng = np.random.default_rng(seed).spawn(2)
+    (user_rng,) = np.random.default_rng(seed).spawn(1)
     for first in range(0, units, _CHUNK_UNITS):
         yield shoppers(user_rng, np.arange(first, min(first + _CHUNK_UNITS, units)) + 1)
-    yield {"regional_sales": regional_sales(region_rng)}
+    yield {"regional_sales": regional_sales(np.random.default_rng([seed, 1]))}
