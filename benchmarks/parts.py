@@ -73,7 +73,8 @@ class Bench:
 
         def verify(_: str) -> None:
             agreement.require_published(project, workload.experiments)
-            if (caches := len(list((project / "output" / "cache").rglob("*.parquet")))) != 2:
+            # Each parse of a source's files leaves one parts.json in the cache.
+            if (caches := len(list((project / "output" / "cache").rglob("parts.json")))) != 2:
                 raise agreement.Disagreement(f"two CSV files left {caches} parsed copies in {project}/output/cache")
 
         run = Contender("ten experiments; two files, two parsed copies", self._run(project), verify, project / "output")
