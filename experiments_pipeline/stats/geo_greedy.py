@@ -8,7 +8,9 @@ import numpy as np
 from experiments_pipeline.stats.geo_scores import Design, Geos, Limits, Mask, Scores
 from experiments_pipeline.stats.tbr import Series
 
-_STARTS = 6
+_STARTS = 8
+# Choosing the control too takes several times as many moves from each start.
+_STARTS_WITH_CONTROL = 4
 # A move must gain more than rounding can, or two equal designs could take turns for ever.
 _GAIN = 1e-6
 
@@ -72,7 +74,7 @@ class Greedy:
                 if (control := self._first_control(treatment)) is not None:
                     seen.add(treatment.tobytes())
                     yield treatment, control
-                if len(seen) == _STARTS:
+                if len(seen) == (_STARTS_WITH_CONTROL if self.limits.control_size else _STARTS):
                     return
 
     def _first_control(self, treatment: Mask) -> Mask | None:
