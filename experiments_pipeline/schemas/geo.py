@@ -13,7 +13,6 @@ GEO_CHECK_NAMES = {
     "stray_dates": "Dates left out because they lie far from the rest.",
     "partial_weeks": "In weekly data: an incomplete last week, or a test that starts within a week.",
     "geo_labels": "Rows without a geo, and codes that differ only in their zeros.",
-    "bad_rows": "Rows dropped under on_bad_rows: skip.",
 }
 
 _GEO_TEST = key("geo_test", "The geo test's name in the project file.")
