@@ -41,3 +41,17 @@ def slug(name: str) -> str:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     stem = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")[:26]
     return f"{stem or 'x'}_{digest(name)[:8]}"
+
+
+def identifier(name: str) -> str:
+    """A column or table name for a user's name, which clashes with none of ours nor with a `__suffix`."""
+    plain = slug(name)
+    if plain in ("unit", "group_name", "exposed_at") or "__" in plain or plain.endswith("_"):
+        return f"{re.sub('_+', '_', plain[:26]).strip('_')}_{digest(name)[:8]}"
+    return plain
+
+
+def printable(text: str) -> str:
+    """Text that cannot move a terminal's cursor or reorder its line: control characters are spelt out."""
+    unsafe = "[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
+    return re.sub(unsafe, lambda match: match[0].encode("unicode_escape").decode(), text)

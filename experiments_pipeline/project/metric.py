@@ -14,7 +14,7 @@ _APPLIES_TO = {
     "source": _FROM_ROWS,
     "where": _FROM_ROWS,
     "window": _FROM_ROWS,
-    "value": _FROM_ROWS,
+    "value": ("count", "sum", "proportion", "distinct", "mean", "quantile"),
     "numerator": ("ratio",),
     "denominator": ("ratio",),
     "quantile": ("quantile",),

@@ -47,6 +47,8 @@ class Schedule(Model):
     cron: Annotated[str, AfterValidator(_cron)] = "0 6 * * *"
     timezone: Zone | None = None
     """The zone of the cron times; the project's by default."""
+    sensor_seconds: int = Field(default=30, ge=1)
+    """How often the sensor looks for changed sources and definitions."""
     late_days: int = Field(default=3, ge=0, le=365)
     """For how many days after its end an experiment is still refreshed, for late data."""
 

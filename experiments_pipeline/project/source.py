@@ -55,7 +55,12 @@ class Source(Model):
             raise KeyProblem("a source needs exactly one of file, table and sql", *given[1:2])
         if self.url and self.file:
             raise KeyProblem("url goes with table or sql, not with file", "url")
+        if self.url and self.url.get_secret_value().startswith("duckdb:"):
+            raise KeyProblem("name a DuckDB file as the project's `warehouse`, and leave url out", "url")
         for key in ("encoding", "delimiter", "header_row", "sheet"):
             if getattr(self, key) is not None and not self.file:
                 raise KeyProblem(f"{key} applies only to a file", key)
+        for key in ("decimal", "date_format"):
+            if getattr(self, key) is not None and not (self.file or self.url):
+                raise KeyProblem(f"{key} applies only with file or url: convert the column in `sql` instead", key)
         return self

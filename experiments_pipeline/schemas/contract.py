@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandera.pandas as pa
 
 ColumnType = Literal["text", "integer", "number", "boolean", "date", "timestamp"]
-_DTYPES: dict[ColumnType, str] = {
+_DTYPES: dict[ColumnType, Any] = {
     "text": "str",
     "integer": "Int64",
     "number": "float64",

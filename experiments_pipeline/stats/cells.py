@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from experiments_pipeline.stats.summary import Floats, Summary
 
@@ -57,3 +58,18 @@ class Cells:
 
 def pool(summaries: Sequence[Summary]) -> Summary:
     return summaries[0] if len(summaries) == 1 else Cells.of(summaries).pooled()
+
+
+def through_days(cells: Cells, since: NDArray[np.int_], until: NDArray[np.int_], days: int) -> list[Summary]:
+    """For each day, the cells that hold from `since` up to, but not including, `until`, as one sample.
+
+    Going back from the last day, cells are only ever merged and never subtracted, so no digits are lost.
+    """
+    order = np.argsort(until)
+    ends = np.searchsorted(until[order], np.arange(1, days + 2))
+    by_start, found = cells[:0].spread(since[:0], days), []
+    for day in reversed(range(days)):
+        ending = order[ends[day] : ends[day + 1]]
+        by_start = by_start.merged(cells[ending].spread(since[ending], days))
+        found.append(by_start[: day + 1].pooled())
+    return found[::-1]

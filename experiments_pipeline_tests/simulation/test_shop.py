@@ -20,7 +20,7 @@ def test_the_committed_seeds_are_what_simulate_writes(tmp_path: Path) -> None:
     written = simulate(tmp_path)
     assert {path.name for path in written} == {path.name for path in (SEEDS / "data").glob("[!.]*")}
     changed = [path.name for path in written if path.read_bytes() != (SEEDS / "data" / path.name).read_bytes()]
-    assert not changed, "run `experiments-pipeline simulate --project seeds`"
+    assert not changed, "run `experiments-pipeline simulate --project seeds --force`"
 
 
 def test_the_demo_project_describes_what_was_simulated() -> None:

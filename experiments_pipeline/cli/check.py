@@ -1,0 +1,50 @@
+"""The `check` command."""
+
+from argparse import Namespace
+from collections.abc import Sized
+
+from experiments_pipeline.cli.console import complain, say
+from experiments_pipeline.errors import PipelineError
+from experiments_pipeline.formats import counted
+from experiments_pipeline.plan.wants import project_wants
+from experiments_pipeline.project.load import load_project
+from experiments_pipeline.steps.inspection import check_timelines, examine, temporary_workspace
+
+
+def check(arguments: Namespace) -> int:
+    project, faults = load_project(arguments.project), 0
+    sizes: dict[str, Sized] = {
+        "source": project.sources,
+        "metric": project.metrics,
+        "experiment": project.experiments,
+        "geo test": project.geo_tests,
+    }
+    say(f"The project file is valid: {', '.join(counted(len(each), noun) for noun, each in sizes.items())}.")
+    with temporary_workspace(project) as work:
+        relations = {}
+        for name, wants in project_wants(project).items():
+            source = project.sources[name]
+            say(f"\n{name}: {source.file or source.table or 'a query'}")
+            try:
+                relations[name], extent = examine(work, name, wants)
+            except PipelineError as error:
+                complain(f"  {error}")
+                faults += 1
+                continue
+            facts = {**relations[name].detected, "rows": f"{extent.rows:,}"}
+            facts |= {"days": f"{extent.first_day} to {extent.last_day}"} if extent.first_day else {}
+            facts |= (
+                {"skipped": f"{counted(extent.skipped, 'row')}, such as {extent.first_skipped}"}
+                if extent.skipped
+                else {}
+            )
+            width = max(map(len, facts))
+            say("\n".join(f"  {fact:<{width}}  {value}" for fact, value in facts.items()))
+        for name in project.experiments:
+            try:
+                check_timelines(project, name, relations)
+            except PipelineError as error:
+                complain(f"\n{name}: {error}")
+                faults += 1
+    (complain if faults else say)(f"\n{counted(faults, 'problem')} found." if faults else "\nEvery source can be read.")
+    return 1 if faults else 0

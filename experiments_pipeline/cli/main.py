@@ -1,0 +1,114 @@
+"""Parses the command line, and turns errors into messages and exit statuses."""
+
+import argparse
+import importlib
+import io
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from experiments_pipeline import __version__
+from experiments_pipeline.errors import PipelineError, ProjectError
+from experiments_pipeline.names import printable
+
+_STATUSES = "exit status: 0 done (health warnings included), 1 an experiment failed, 2 wrong usage or project file"
+
+
+def day(text: str) -> date:
+    try:
+        parsed = date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a day such as 2026-03-31") from None
+    if not 1900 <= parsed.year <= 2999:
+        raise argparse.ArgumentTypeError(f"{text} is not between the years 1900 and 2999")
+    return parsed
+
+
+def parser() -> argparse.ArgumentParser:
+    # Flags are never abbreviated, so that a new one cannot break a script.
+    shared = argparse.ArgumentParser(add_help=False, argument_default=argparse.SUPPRESS)
+    shared.add_argument("--project", type=Path, metavar="DIR", help="the folder with experiments.yml (default: here)")
+    shared.add_argument("--verbose", action="store_true", help="show Dagster's log, and tracebacks")
+    top = argparse.ArgumentParser(
+        prog="experiments-pipeline",
+        description="Turns exposures and events into a scorecard, launch impact and geo test results, in SQL tables.",
+        epilog=_STATUSES,
+        parents=[shared],
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, module: str, purpose: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=purpose, description=purpose, parents=[shared], allow_abbrev=False)
+        own.set_defaults(module=module)
+        return own
+
+    def as_of(own: argparse.ArgumentParser) -> None:
+        own.add_argument("--as-of", type=day, metavar="DAY", help="the last day to analyse (default: yesterday)")
+
+    init = command("init", "starter", "write a working project to start from")
+    init.add_argument("folder", nargs="?", type=Path, metavar="DIR")
+
+    command("check", "check", "validate the project file and show what is detected in each source")
+
+    run = command("run", "run", "analyse all or the named experiments and geo tests, then print the results")
+    run.add_argument("names", nargs="*", metavar="NAME")
+    as_of(run)
+    run.add_argument("--force", action="store_true", help="also recompute what is unchanged")
+
+    show = command("show", "stored", "print stored results")
+    show.add_argument("name", nargs="?", metavar="NAME")
+    show.add_argument("--format", choices=("table", "json", "csv"), default="table")
+    show.add_argument("--table", help="with --format csv or json: one table, such as projected_impact")
+
+    report = command("report", "stored", "write the HTML report from stored results")
+    report.add_argument("name", nargs="?", metavar="NAME")
+
+    dev = command("dev", "dev", "start the Dagster UI, with the schedules and the sensor")
+    dev.add_argument("--host", default="127.0.0.1", help="where to listen; the UI has no login (default: %(default)s)")
+    dev.add_argument("--port", type=int, default=3000, help="(default: %(default)s)")
+
+    sql = command("sql", "sql", "print the SQL that an experiment or geo test runs")
+    sql.add_argument("name", metavar="NAME")
+    as_of(sql)
+
+    simulate = command("simulate", "starter", "write simulated sources with known true effects, at any size")
+    simulate.add_argument("folder", nargs="?", type=Path, metavar="DIR")
+    simulate.add_argument("--units", type=int, help="the number of users (default: as in the demo)")
+    simulate.add_argument("--seed", type=int, help="the random seed (default: as in the demo)")
+    simulate.add_argument("--format", choices=("csv", "parquet"), default="csv")
+    simulate.add_argument("--force", action="store_true", help="replace simulated files that are already there")
+
+    prune = command("prune", "stored", "delete the results of what is no longer in the project file")
+    prune.add_argument("names", nargs="*", metavar="NAME")
+    prune.add_argument("--dry-run", action="store_true", help="only say what would be deleted")
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv, argparse.Namespace(project=Path(), verbose=False))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        module = importlib.import_module(f"experiments_pipeline.cli.{arguments.module}")
+        status: int = getattr(module, arguments.command)(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("Interrupted. Stored results are whole.", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception as error:
+        if arguments.verbose:
+            traceback.print_exc()
+        known = isinstance(error, PipelineError | OSError)
+        print(printable(str(error) if known else f"Unexpected: {error!r} (--verbose shows where)"), file=sys.stderr)
+        return 2 if isinstance(error, ProjectError) else 1
+    return status

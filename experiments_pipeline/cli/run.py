@@ -1,0 +1,69 @@
+"""The `run` command."""
+
+import gc
+import time
+from argparse import Namespace
+from datetime import date
+
+from rich.text import Text
+
+from experiments_pipeline.cli.console import complain, console, require_known, say
+from experiments_pipeline.names import printable
+from experiments_pipeline.plan.clock import yesterday
+from experiments_pipeline.project.load import load_project
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.report.terminal import print_results
+from experiments_pipeline.steps.changes import is_unchanged, what_is_published
+from experiments_pipeline.steps.pages import report_folder
+from experiments_pipeline.store.database import Store
+from experiments_pipeline.store.read import read_results
+from experiments_pipeline.store.runs import unfinished_runs
+
+
+def run(arguments: Namespace) -> int:
+    project = load_project(arguments.project)
+    require_known(arguments.names, project.names)
+    names = list(dict.fromkeys(arguments.names or project.names))
+    if not names:
+        say("The project has no experiments or geo tests yet.")
+        return 0
+    as_of = arguments.as_of or yesterday(project.timezone)
+    published = what_is_published(project)
+    with Store(project) as store:
+        unfinished = unfinished_runs(store)
+    unchanged = [name for name in names if not arguments.force and is_unchanged(project, name, as_of, published)]
+    due = [name for name in names if name not in unchanged]
+    failed = _materialize(project, due, as_of, arguments.verbose) if due or unfinished else []
+
+    with Store(project) as store:
+        results = {each.name: each for each in read_results(store, [name for name in names if name not in failed])}
+    print_results([results[name] for name in names if name in results], console())
+    if unchanged:
+        say(f"Skipped as unchanged (--force recomputes): {', '.join(unchanged)}")
+    if results and (index := report_folder(project) / "index.html").exists():
+        say(f"Report: {index}")
+    if failed:
+        complain(f"Failed, with any earlier results kept: {', '.join(failed)}")
+    return 1 if failed else 0
+
+
+def _materialize(project: Project, names: list[str], as_of: date, verbose: bool) -> list[str]:
+    """Returns the names that failed."""
+    failed, began = [], time.monotonic()
+    with console(stderr=True).status("Starting Dagster") as status:
+        # Imports make a million lasting objects, and collecting among them would only cost time.
+        gc.disable()
+        from experiments_pipeline.defs.launch import materialize
+
+        gc.freeze()
+        gc.enable()
+
+        def on_step(name: str, step: str) -> None:
+            status.update(Text(printable(f"{name} ({names.index(name) + 1} of {len(names)}): {step}")))
+
+        for outcome in materialize(project, names, as_of, on_step=on_step, on_warning=complain, verbose=verbose):
+            if outcome.error:
+                failed.append(outcome.name)
+            complain(f"{outcome.name}: {outcome.error or f'done in {time.monotonic() - began:.1f} s'}")
+            began = time.monotonic()
+    return failed

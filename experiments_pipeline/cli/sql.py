@@ -1,0 +1,26 @@
+"""The `sql` command."""
+
+from argparse import Namespace
+
+import sqlglot
+from sqlglot.errors import SqlglotError
+
+from experiments_pipeline.cli.console import require_known, say
+from experiments_pipeline.project.load import load_project
+from experiments_pipeline.steps.inspection import statements
+
+
+def sql(arguments: Namespace) -> int:
+    project = load_project(arguments.project)
+    require_known([arguments.name], project.names)
+    for engine, step, heard in statements(project, arguments.name, arguments.as_of):
+        for statement in heard:
+            say(f"-- {step}\n{_indented(statement, engine)};\n")
+    return 0
+
+
+def _indented(statement: str, engine: str) -> str:
+    try:
+        return sqlglot.transpile(statement, read=engine, pretty=True)[0]
+    except SqlglotError:
+        return statement

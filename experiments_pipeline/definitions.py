@@ -1,0 +1,16 @@
+"""Dagster's entry point: the definitions of the project in EXPERIMENTS_PROJECT, or else in the current folder."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from experiments_pipeline.defs.build import build_definitions
+
+if TYPE_CHECKING:
+    from experiments_pipeline.defs.build import Definitions
+
+__all__ = ["build_definitions", "defs"]
+
+
+def defs() -> "Definitions":
+    return build_definitions(Path(os.environ.get("EXPERIMENTS_PROJECT", ".")))

@@ -1,0 +1,81 @@
+"""Runs the jobs in this process, for the command line."""
+
+import logging
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import dagster as dg
+
+from experiments_pipeline.defs.automation import job_of
+from experiments_pipeline.defs.build import build_definitions
+from experiments_pipeline.defs.instance import open_instance
+from experiments_pipeline.defs.resources import RESOURCE
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.steps.locks import alive
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    error: str | None
+
+
+class _Listener(logging.Handler):
+    def __init__(self, on_step: Callable[[str], None], on_warning: Callable[[str], None]) -> None:
+        super().__init__()
+        self._on_step, self._on_warning = on_step, on_warning
+
+    def emit(self, record: logging.LogRecord) -> None:
+        event = getattr(record, "dagster_event", None)
+        if event and event.is_step_start:
+            self._on_step(event.step_key)
+        elif not event and record.levelno == logging.WARNING:
+            self._on_warning(getattr(record, "dagster_meta", {}).get("orig_message", record.getMessage()))
+
+
+def materialize(
+    project: Project,
+    names: Sequence[str],
+    as_of: date,
+    *,
+    on_step: Callable[[str, str], None],
+    on_warning: Callable[[str], None],
+    verbose: bool = False,
+) -> Iterator[Outcome]:
+    """One Dagster run for each name, in the project's own instance."""
+    current = ""
+
+    @dg.logger
+    def progress(_: dg.InitLoggerContext) -> logging.Logger:
+        logger = logging.Logger("progress", logging.DEBUG)
+        logger.addHandler(_Listener(lambda step: on_step(current, step), on_warning))
+        return logger
+
+    loggers = {"progress": progress, "console": dg.colored_console_logger}
+    definitions = dg.Definitions.merge(build_definitions(project.root), dg.Definitions(loggers=loggers))
+    config = {
+        "resources": {RESOURCE: {"config": {"as_of": as_of.isoformat()}}},
+        "loggers": {name: {} for name in loggers if verbose or name == "progress"},
+    }
+    with open_instance(project) as instance:
+        for current in names:
+            run_id = str(uuid.uuid4())
+            with alive(project.root, run_id):
+                result = definitions.resolve_job_def(job_of(project, current)).execute_in_process(
+                    config, instance, partition_key=current, raise_on_error=False, run_id=run_id
+                )
+            yield Outcome(current, None if result.success else _failure(result))
+
+
+def _failure(result: dg.ExecuteInProcessResult) -> str:
+    for event in result.get_step_failure_events():
+        if error := event.step_failure_data.error:
+            if error.cls_name == "DagsterExecutionInterruptedError":
+                raise KeyboardInterrupt
+            if error.cls_name == "Failure":
+                return error.message.partition("Failure: ")[2].strip()
+            cause = (error.cause or error).message.strip()
+            return f"An unexpected error stopped {event.step_key}: {cause} (--verbose shows where)"
+    return next((event.message or "" for event in result.all_events if event.is_run_failure), "The run failed.")

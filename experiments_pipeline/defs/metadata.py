@@ -1,0 +1,73 @@
+"""What the Dagster UI shows of a step's result."""
+
+import re
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+
+from experiments_pipeline.analysis.records import records
+from experiments_pipeline.formats import plain
+from experiments_pipeline.schemas.contract import Table
+from experiments_pipeline.schemas.working import REPORT
+from experiments_pipeline.steps.run import Run
+from experiments_pipeline.steps.step import Step
+
+_PREVIEW_ROWS = 20
+_PREVIEW_COLUMNS = {
+    "scorecard": "metric group_name segment control_mean mean lift lift_lower lift_upper p_adjusted verdict reason",
+    "scorecard_daily": "metric group_name day units lift lift_lower lift_upper p_value reason",
+    "group_summaries": "metric group_name segment units mean se reason",
+    "topline_impact": "metric group_name topline impact impact_lower impact_upper impact_rel reason",
+    "projected_impact": "metric group_name launch_factor impact impact_lower impact_upper impact_rel reason",
+    "decisions": "group_name recommendation explanation",
+    "geo_mde": "duration formula_mde formula_mde_rel inflation mde mde_rel correlation reason",
+    "geo_designs": "duration position treatment treatment_share mde mde_rel",
+    "geo_results": "day observed counterfactual cumulative_effect cumulative_lower cumulative_upper p_value",
+}
+
+
+def column_schema(table: Table) -> dg.TableSchema:
+    return dg.TableSchema(
+        [
+            dg.TableColumn(each.name, each.type, each.description, dg.TableColumnConstraints(nullable=each.nullable))
+            for each in table.columns
+        ]
+    )
+
+
+def result_metadata(step: Step, run: Run, result: Any) -> dict[str, Any]:
+    metadata: dict[str, Any] = {"dagster/row_count": step.rows(result), "as_of": run.as_of.isoformat()}
+    metadata["dagster/column_schema"] = column_schema(step.table if isinstance(step.table, Table) else step.table(run))
+    if isinstance(step.table, Table) and step.makes_frame:
+        metadata["preview"] = dg.MetadataValue.md(_preview(step.table, result))
+    if step.table is REPORT:
+        metadata |= {
+            key: (dg.MetadataValue.path if key == "path" else dg.MetadataValue.md)(each) for key, each in result.items()
+        }
+    return metadata
+
+
+def _preview(table: Table, frame: pd.DataFrame) -> str:
+    """A Markdown table: the latest days, or else the overall rows and the doubts first."""
+    if "day" in frame:
+        frame = frame.tail(_PREVIEW_ROWS)
+    elif "dimension" in frame:
+        frame = frame.sort_values("dimension", key=lambda names: names != "(all)", kind="stable")
+    elif "detail" in frame:
+        frame = frame.sort_values("status", key=lambda status: status == "pass", kind="stable")
+    columns = _PREVIEW_COLUMNS.get(table.name, "").split() or [
+        n for n in table.names if n not in ("experiment", "geo_test")
+    ]
+    rows = [[_cell(row[name]) for name in columns] for row in records(table, frame.head(_PREVIEW_ROWS))]
+    return (
+        "\n".join(f"| {' | '.join(cells)} |" for cells in (columns, ["---"] * len(columns), *rows))
+        if rows
+        else "No rows."
+    )
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return plain(value, 4)
+    return "" if value is None else re.sub(r"([\\`*_\[\]<>|!&~])", r"\\\1", " ".join(str(value).split()))

@@ -1,0 +1,74 @@
+"""Time as integers, so that every engine cuts days in the same place.
+
+A time is microseconds since 1970, on the UTC clock (an instant) or on the project's wall clock (local).
+A day is its proleptic ordinal. Only Python's zone database is consulted, never an engine's.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+SECOND = 1_000_000
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+_EPOCH = datetime(1970, 1, 1)
+EPOCH_DAY = _EPOCH.toordinal()
+
+
+def today(zone: str) -> date:
+    return datetime.now(ZoneInfo(zone)).date()
+
+
+def yesterday(zone: str) -> date:
+    return today(zone) - timedelta(days=1)
+
+
+def local_midnight(day: date) -> int:
+    return (day.toordinal() - EPOCH_DAY) * DAY
+
+
+def wall_time(micros: int) -> datetime:
+    """Stray years are brought to where a zone's offset cannot overflow them."""
+    limits = local_midnight(date(1, 1, 3)), local_midnight(date(9999, 12, 29))
+    return _EPOCH + timedelta(microseconds=min(max(micros, limits[0]), limits[1]))
+
+
+def instant(moment: datetime, zone: str) -> int:
+    """A wall time that occurs twice is its first occurrence."""
+    aware = moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone))
+    return (aware - _EPOCH.replace(tzinfo=UTC)) // timedelta(microseconds=1)
+
+
+def midnight(day: date, zone: str) -> int:
+    return instant(datetime.combine(day, time()), zone)
+
+
+def local_day(micros: int, zone: str) -> date:
+    return wall_time(micros).replace(tzinfo=UTC).astimezone(ZoneInfo(zone)).date()
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A zone's offsets between two days."""
+
+    zone: str
+    first: date
+    last: date
+
+    def offset(self, micros: int) -> int:
+        moment = wall_time(micros).replace(tzinfo=UTC).astimezone(ZoneInfo(self.zone))
+        return (moment.utcoffset() or timedelta()) // timedelta(microseconds=1)
+
+    @cached_property
+    def changes(self) -> list[tuple[int, int, int]]:
+        """Each change of offset: its instant, and the offsets before and after it."""
+        found = []
+        for start in range(local_midnight(self.first) - 2 * DAY, local_midnight(self.last) + 3 * DAY, DAY):
+            before, after = self.offset(start), self.offset(start + DAY)
+            if before != after:
+                seconds = range(start, start + DAY + 1, SECOND)
+                changed = bisect_left(seconds, True, key=lambda at: self.offset(at) != before)
+                found.append((seconds[changed], before, after))
+        return found

@@ -1,0 +1,96 @@
+"""What results depend on, hashed, so that unchanged work is skipped and stale steps are noticed."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from pydantic import SecretStr
+from sqlglot import exp
+
+from experiments_pipeline import __version__
+from experiments_pipeline.names import digest
+from experiments_pipeline.plan.experiment import plan_experiment
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.project.user_sql import named_sources, parse_query, source_tables
+from experiments_pipeline.sources.locate import files_version, find_files
+
+
+@dataclass(frozen=True)
+class Version:
+    definition: str
+    files: str
+    horizon: date | None
+    """The latest day that the run may analyse, where days matter."""
+    live: bool
+    """Whether it reads a database, whose rows can change unseen."""
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.definition, self.files, self.horizon, __version__)
+
+
+def sources_of(project: Project, name: str) -> list[str]:
+    """Every source that an experiment or geo test reads, also through queries."""
+    found = [project.geo_tests[name].source] if name in project.geo_tests else plan_experiment(project, name).sources
+    for each in found:
+        source = project.sources[each]
+        if source.sql and not source.url:
+            found += [
+                inner for inner in named_sources(parse_query(source.sql), project.sources, each) if inner not in found
+            ]
+    return found
+
+
+def is_live(project: Project, name: str) -> bool:
+    """Whether a source itself reads anything but files and other sources."""
+    source = project.sources[name]
+    if not source.sql or source.url:
+        return not source.file
+    query = parse_query(source.sql)
+    known = {id(table) for table, _ in source_tables(query, project.sources, name)}
+    ctes = {cte.alias for cte in query.find_all(exp.CTE)}
+    tables = any(id(table) not in known and table.name not in ctes for table in query.find_all(exp.Table))
+    return tables or query.find(exp.CurrentDate, exp.CurrentTimestamp) is not None or "now(" in source.sql.lower()
+
+
+def end_of(project: Project, name: str) -> date | None:
+    return project.geo_tests[name].last_day if name in project.geo_tests else project.experiments[name].end
+
+
+def files_of(project: Project, name: str) -> list[tuple[Path, ...]]:
+    sources = [project.sources[each] for each in sources_of(project, name)]
+    return [find_files(source, project.root) for source in sources if source.file]
+
+
+def definition_hash(project: Project, name: str) -> str:
+    sources = {each: project.sources[each] for each in sources_of(project, name)}
+    described: list[object] = [(each, source.model_dump(), _address(source.url)) for each, source in sources.items()]
+    if name in project.geo_tests:
+        described.append(project.geo_tests[name].model_dump())
+    else:
+        experiment = project.experiments[name]
+        described += [experiment.model_dump(exclude={"analysis"}), project.settings(name).model_dump()]
+        for metric in experiment.roles:
+            described += [each.model_dump() for each in (project.metrics[metric], *project.parts(metric))]
+    return digest(described, project.timezone, _address(project.warehouse), project.warehouse_schema)
+
+
+def horizon(project: Project, name: str, as_of: date) -> date | None:
+    end = end_of(project, name)
+    dated = end is not None or any(project.sources[each].timestamp for each in sources_of(project, name))
+    return min(end or as_of, as_of) if dated else None
+
+
+def version_of(project: Project, name: str, as_of: date) -> Version:
+    return Version(
+        definition=definition_hash(project, name),
+        files=digest([files_version(paths) for paths in files_of(project, name)]),
+        horizon=horizon(project, name, as_of),
+        live=any(is_live(project, each) for each in sources_of(project, name)),
+    )
+
+
+def _address(url: SecretStr | None) -> str | None:
+    """Without its credentials, so that a new password changes nothing and no hash of one is stored."""
+    return re.sub(r"(?<=://).*@|(password|token)=[^&;]*", "", url.get_secret_value()) if url else None

@@ -1,0 +1,130 @@
+"""A source's events beside their unit's exposure, and the rules for when an event counts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import sqlalchemy as sa
+
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.plan.clock import DAY, HOUR, midnight
+from experiments_pipeline.plan.experiment import Measure, Plan
+from experiments_pipeline.plan.scope import Scope
+from experiments_pipeline.plan.wants import value_kind
+from experiments_pipeline.project.metric import Window
+from experiments_pipeline.project.values import Span
+from experiments_pipeline.queries import times
+from experiments_pipeline.queries.dialects import Sql, constant
+from experiments_pipeline.queries.exposures import clock_of
+from experiments_pipeline.queries.relations import Relation
+from experiments_pipeline.sources.needs import Kind
+
+
+def require_times(spans: Iterable[Span | None], source: str) -> None:
+    """For a source that has no times."""
+    if hours := next((span for span in spans if span and span.in_hours and span.amount), None):
+        raise DataError(f"{hours} is a length in hours, but the source {source!r} has no times: write it in days.")
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Compares one source's events with exposures: by instant, or by day if either has no times."""
+
+    plan: Plan
+    scope: Scope
+    relation: Relation
+    exposed: sa.FromClause
+
+    @property
+    def dated(self) -> bool:
+        return self.relation.source.timestamp is not None and self.scope.first_day is not None
+
+    @property
+    def by_day(self) -> bool:
+        return not (self.scope.timed and self.relation.timed)
+
+    def after(self, span: Span, sign: int = 1) -> Sql:
+        """The exposure moved by a length of time. Days keep the wall time across a change of offset."""
+        amount = sign * span.amount
+        if self.by_day:
+            require_times([span], self.relation.name if self.scope.timed else self.plan.experiment.exposures)
+        if self.by_day or not amount:
+            start = self.exposed.c._day if self.by_day else self.exposed.c._at
+            return start + amount if amount else start
+        clock = clock_of(self.plan, self.scope)
+        if span.in_hours or not clock.changes:
+            return self.exposed.c._at + amount * (HOUR if span.in_hours else DAY)
+        return times.to_instant(self.exposed.c._local + amount * DAY, clock)
+
+    def eligible(self, window: Window | None) -> Sql:
+        """Whether a unit's window has opened, or closed if it must be complete, by the end of the last day."""
+        if window is None or not (self.dated and self.scope.last_day):
+            return sa.true()
+        following = self.scope.last_day + timedelta(days=1)
+        end = following.toordinal() if self.by_day else midnight(following, self.plan.project.timezone)
+        return self.after(window.closes) <= end if window.complete and window.closes else self.after(window.opens) < end
+
+
+class Events:
+    """The rows of one source up to the last day, with the values and conditions of some measures."""
+
+    def __init__(self, timeline: Timeline, measures: Iterable[Measure], since: date | None, text_ids: bool) -> None:
+        self.timeline = timeline
+        plan, scope, relation = timeline.plan, timeline.scope, timeline.relation
+        self._names: dict[tuple[str, Kind], str] = {}
+        for measure in measures:
+            for written, kind in ((measure.value, value_kind(measure)), (measure.where, Kind.BOOLEAN)):
+                if written:
+                    self._names.setdefault((written, kind), f"e{len(self._names)}")
+        columns: list[Sql] = [relation.unit(text_ids).label("unit")]
+        if relation.source.timestamp:
+            clock = clock_of(plan, scope)
+            if scope.first_day is None:
+                clock = replace(clock, first=date(1990, 1, 1))
+            columns += [times.day_of(times.local_of(relation, clock)).label("day")]
+            columns += [times.instant_of(relation, clock).label("instant")]
+        columns += [relation.expression(*asked).label(name) for asked, name in self._names.items()]
+        in_days = times.between_days(relation, since, scope.last_day, plan.project.timezone)
+        self.rows = sa.select(*columns).where(in_days).subquery("events")
+
+    @property
+    def _when(self) -> Sql:
+        return self.rows.c.day if self.timeline.by_day else self.rows.c.instant
+
+    def after_exposure(self, window: Window | None) -> Sql:
+        if not self.timeline.dated:
+            return self.timeline.exposed.c.unit.is_not(None)
+        opened = self._when >= self.timeline.after(window.opens if window else Span(0))
+        return sa.and_(opened, self._when < self.timeline.after(window.closes)) if window and window.closes else opened
+
+    def before_exposure(self, length: Span) -> Sql:
+        if not self.timeline.dated:
+            return sa.false()
+        return sa.and_(self._when >= self.timeline.after(length, -1), self._when < self.timeline.after(Span(0)))
+
+    def in_days(self) -> Sql:
+        first = self.timeline.scope.first_day
+        if not (first and self.timeline.dated):
+            return sa.true()
+        if self.timeline.by_day:
+            return self.rows.c.day >= first.toordinal()
+        return self.rows.c.instant >= midnight(first, self.timeline.plan.project.timezone)
+
+    def value(self, measure: Measure) -> Sql:
+        if measure.aggregate == "active_days":
+            return self.rows.c.day
+        return self.rows.c[self._names[measure.value, value_kind(measure)]] if measure.value else constant(1)
+
+    def counts(self, measure: Measure) -> Sql:
+        """Whether a row meets the measure's condition and has a value that counts."""
+        tests: list[Sql] = [sa.true()]
+        if measure.where:
+            tests.append(self.rows.c[self._names[measure.where, Kind.BOOLEAN]])
+        if measure.value:
+            value = self.value(measure)
+            tests.append(value != 0 if measure.rows == "nonzero" else value.is_not(None))
+        return sa.and_(*tests)
+
+    def joined(self, *, keep_unexposed: bool = False) -> sa.Join:
+        exposed = self.timeline.exposed
+        return self.rows.join(exposed, exposed.c.unit == self.rows.c.unit, isouter=keep_unexposed)

@@ -1,0 +1,158 @@
+"""From exposure rows to one row for each unit."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+
+import sqlalchemy as sa
+
+from experiments_pipeline.names import NONE, OTHER, identifier
+from experiments_pipeline.plan.clock import Clock, local_midnight, midnight
+from experiments_pipeline.plan.experiment import Plan
+from experiments_pipeline.plan.scope import Scope
+from experiments_pipeline.queries import times
+from experiments_pipeline.queries.dialects import Query, Sql, constant, count_if, primitive
+from experiments_pipeline.queries.relations import Relation
+from experiments_pipeline.sources.needs import Kind, Need
+
+MAX_LABELS = 20_000
+
+
+def clock_of(plan: Plan, scope: Scope) -> Clock:
+    last = scope.last_day or scope.as_of
+    before = plan.analysis.cuped.hours // 24 + 1 if plan.analysis.cuped else 0
+    return Clock(plan.project.timezone, (scope.first_day or last) - timedelta(days=before), last)
+
+
+def experiment_labels(relation: Relation) -> Query:
+    label = relation.role("experiment")
+    return sa.select(label).where(label.is_not(None)).distinct().limit(MAX_LABELS + 1)
+
+
+def own_rows(plan: Plan, relation: Relation, keys: Sequence[str], last_day: date | None) -> Sql:
+    """The rows of this experiment and its days. `keys` are the spellings of its label that the source has."""
+    days = times.between_days(relation, plan.experiment.start, last_day, plan.project.timezone)
+    return sa.and_(days, _among(relation.role("experiment"), keys)) if relation.source.experiment else days
+
+
+def _among(column: Sql, labels: Sequence[str]) -> Sql:
+    return column.in_(labels) if labels else sa.false()
+
+
+def group_labels(relation: Relation, own: Sql) -> Query:
+    """Each spelling of a group: its rows, those with a unit, and the earliest of those."""
+    label, unit = relation.role("group"), relation.role("unit")
+    earliest = sa.func.min(sa.case((unit.is_not(None), times.micros(relation)))) if relation.source.timestamp else None
+    select = sa.select(label, sa.func.count(), sa.func.count(unit), constant(0) if earliest is None else earliest)
+    return select.where(own).group_by(label).limit(MAX_LABELS + 1)
+
+
+def change_log(relation: Relation, keys: Sequence[str]) -> Query:
+    select = sa.select(times.micros(relation), relation.role("share")).distinct().limit(MAX_LABELS + 1)
+    return select.where(_among(relation.role("experiment"), keys)) if relation.source.experiment else select
+
+
+def first_exposures(
+    plan: Plan, scope: Scope, relation: Relation, own: Sql, spellings: Sequence[Sequence[str]], text_ids: bool
+) -> Query:
+    """Each unit's first exposure, with `_crossed` for those seen in two groups. `spellings` are by group."""
+    label, unit = relation.role("group"), relation.unit(text_ids)
+    group = sa.case(*((_among(label, each), n) for n, each in enumerate(spellings)))
+    if relation.source.timestamp:
+        at = times.instant_of(relation, clock_of(plan, scope))
+    else:
+        at = sa.cast(
+            sa.literal(midnight(scope.first_day, plan.project.timezone) if scope.first_day else 0), sa.BigInteger
+        )
+    labels = {
+        identifier(name): relation.column(Need(column, Kind.TEXT))
+        for name, (source, column) in plan.dimensions.items()
+        if source == relation.name
+    }
+    numbers = {f"_covariate_{n}": relation.expression(each, Kind.NUMBER) for n, each in enumerate(plan.covariates)}
+    carried = labels | numbers
+    rows = (
+        sa.select(unit.label("unit"), group.label("_group"), at.label("_at"), *(v.label(k) for k, v in carried.items()))
+        .where(own, unit.is_not(None), _among(label, [each for group in spellings for each in group]))
+        .subquery("exposure_rows")
+    )
+    lowest, highest = sa.func.min(rows.c._group), sa.func.max(rows.c._group)
+    if not carried:
+        first = (lowest.label("_group"), sa.func.min(rows.c._at).label("_at"), (lowest != highest).label("_crossed"))
+        return sa.select(rows.c.unit, *first).group_by(rows.c.unit)
+    # Rows at the same time are ordered by their values, so that the order of a file cannot matter.
+    ties = [primitive("bytewise", rows.c[name]) for name in labels] + [rows.c[name] for name in numbers]
+    order = [rows.c._at, *(each.asc().nulls_last() for each in ties)]
+    crossed = lowest.over(partition_by=rows.c.unit) != highest.over(partition_by=rows.c.unit)
+    rank = sa.func.row_number().over(partition_by=rows.c.unit, order_by=order)
+    ranked = sa.select(rows, crossed.label("_crossed"), rank.label("_rank")).subquery("ranked")
+    return sa.select(*(column for column in ranked.c if column.name != "_rank")).where(ranked.c._rank == 1)
+
+
+def with_attributes(plan: Plan, first: Query, relations: Mapping[str, Relation], text_ids: bool) -> Query:
+    """Adds the dimensions from tables of units. `_conflict_N` marks units whose rows disagree on dimension N."""
+    if not (elsewhere := {s for s, _ in plan.dimensions.values()} - {plan.experiment.exposures}):
+        return first
+    units = first.subquery("firsts")
+    select = sa.select(units)
+    for source in sorted(elsewhere):
+        relation, columns = relations[source], list[Sql]()
+        for n, (name, (home, column)) in enumerate(plan.dimensions.items()):
+            if home == source:
+                value = relation.column(Need(column, Kind.TEXT))
+                differs = sa.func.min(sa.func.lower(value)) != sa.func.max(sa.func.lower(value))
+                lowest = sa.func.min(primitive("bytewise", value))
+                columns += [lowest.label(identifier(name)), differs.label(f"_conflict_{n}")]
+        unit = relation.unit(text_ids)
+        table = sa.select(unit.label("unit"), *columns).group_by(unit).subquery()
+        select = select.outerjoin(table, table.c.unit == units.c.unit).add_columns(*list(table.c)[1:])
+    return select
+
+
+def conflicts(first: sa.FromClause, position: int) -> Query:
+    return sa.select(sa.func.count(), sa.func.min(first.c.unit)).where(first.c[f"_conflict_{position}"])
+
+
+def segment_labels(first: sa.FromClause, dimension: str) -> Query:
+    """The most common spellings of a dimension, and their units."""
+    label = first.c[identifier(dimension)]
+    select = sa.select(label, sa.func.count()).where(sa.not_(first.c._crossed)).group_by(label)
+    return select.order_by(sa.func.count().desc(), primitive("bytewise", label)).limit(MAX_LABELS)
+
+
+def crossovers(first: sa.FromClause) -> Query:
+    return sa.select(count_if(first.c._crossed))
+
+
+def exposures(plan: Plan, scope: Scope, first: sa.FromClause, segments: Mapping[str, Mapping[str, list[str]]]) -> Query:
+    """`segments` holds the spellings of each segment of each dimension."""
+    local = times.to_local(first.c._at, clock_of(plan, scope))
+    if scope.first_day and not plan.project.sources[plan.experiment.exposures].timestamp:
+        local = sa.cast(sa.literal(local_midnight(scope.first_day)), sa.BigInteger)
+    later = [(first.c._at < step.begins, n) for n, step in enumerate(scope.periods[1:])]
+    dated = sa.true() if scope.first_day else sa.false()
+    dimensions = []
+    for name, spellings in segments.items():
+        label = first.c[identifier(name)]
+        known = [(label.in_(each), segment) for segment, each in spellings.items() if each]
+        dimensions.append(sa.case((label.is_(None), NONE), *known, else_=OTHER).label(identifier(name)))
+    return sa.select(
+        first.c.unit,
+        sa.case(*((first.c._group == n, name) for n, name in enumerate(scope.groups))).label("group_name"),
+        sa.case((dated, primitive("from_micros", local))).label("exposed_at"),
+        *dimensions,
+        first.c._group,
+        (sa.case(*later, else_=len(later)) if later else constant(0)).label("_period"),
+        (times.day_of(local) if scope.first_day else constant(0)).label("_day"),
+        first.c._at,
+        local.label("_local"),
+        *(first.c[f"_covariate_{n}"] for n in range(len(plan.covariates))),
+    ).where(sa.not_(first.c._crossed))
+
+
+def new_units(exposed: sa.FromClause) -> Query:
+    keys = exposed.c._group, exposed.c._period, exposed.c._day
+    return sa.select(*keys, sa.func.count()).group_by(*keys).order_by(*keys)
+
+
+def segments_present(exposed: sa.FromClause, dimension: str) -> Query:
+    return sa.select(exposed.c[identifier(dimension)]).distinct()

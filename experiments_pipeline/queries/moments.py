@@ -1,0 +1,51 @@
+"""Centred moments of unit values, by cell. Every engine's var_pop and covar_pop update around the mean."""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+
+import sqlalchemy as sa
+
+from experiments_pipeline.queries.dialects import Query, Sql, double, primitive, text
+
+BUCKETS = 1024
+HASH_RANGE = 2**28
+
+
+def moment_name(*columns: str) -> str:
+    return " × ".join(columns)
+
+
+def moments(table: sa.FromClause, keys: Sequence[str], sets: Sequence[Sequence[str]]) -> tuple[Query, list[str]]:
+    """For each cell and each set of columns: the units, means and covariances. Also gives the results' names."""
+    wanted: dict[str, Sql] = {key: table.c[key] for key in keys}
+    for columns in sets:
+        wanted[moment_name("units", columns[0])] = sa.func.count(table.c[columns[0]])
+        wanted |= {moment_name("mean", column): sa.func.avg(table.c[column]) for column in columns}
+        for a, b in combinations_with_replacement(columns, 2):
+            spread = sa.func.var_pop(table.c[a]) if a == b else sa.func.covar_pop(table.c[a], table.c[b])
+            wanted[moment_name("covariance", a, b)] = spread
+    select = sa.select(*(value.label(f"m{n}") for n, value in enumerate(wanted.values())))
+    return select.group_by(*(table.c[key] for key in keys)), list(wanted)
+
+
+def unit_hash(table: sa.FromClause) -> Sql:
+    return primitive("text_hash", text(table.c.unit))
+
+
+def control_buckets(units: sa.FromClause) -> sa.FromClause:
+    """The control group, each unit in a bucket that depends only on its id."""
+    return (
+        sa.select(units, (unit_hash(units) % BUCKETS).label("_bucket")).where(units.c._group == 0).subquery("control")
+    )
+
+
+def control_sample(values: sa.FromClause, share: float) -> Query:
+    """The values of a repeatable share of the control group's units, with the hash that tells units apart."""
+    chosen = unit_hash(values) < max(1, round(share * HASH_RANGE))
+    return sa.select(unit_hash(values).label("unit"), values.c.value).where(values.c._group == 0, chosen)
+
+
+def farthest(units: sa.FromClause, centres: Sequence[tuple[Sequence[str], float]]) -> Query:
+    """For each metric's columns and mean, the largest |x − x̄|, or |x − R·y| for a ratio."""
+    residuals = (units.c[x] - (double(mean) * units.c[y[0]] if y else double(mean)) for (x, *y), mean in centres)
+    return sa.select(*(sa.func.max(sa.func.abs(each)) for each in residuals))

@@ -1,0 +1,179 @@
+"""A source as a typed subquery, whatever types its columns have in the warehouse."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import sqlalchemy as sa
+from sqlglot import exp
+
+from experiments_pipeline.names import fold
+from experiments_pipeline.plan.usage import columns_used, expression_tree
+from experiments_pipeline.plan.wants import role_need
+from experiments_pipeline.project.source import Source
+from experiments_pipeline.queries.dialects import Query, Sql, UserSql, count_if, double, finite, primitive, text
+from experiments_pipeline.sources.needs import Kind, Need
+
+Native = Literal["integer", "float", "decimal", "boolean", "text", "date", "timestamp", "instant", "other"]
+TIMES: tuple[Native, ...] = ("date", "timestamp", "instant")
+
+_MISSING = ("", "na", "n/a", "nan", "null")
+_NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,2})?$"
+_TIME = "[ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]+)?)?"
+_OFFSET = "(Z| UTC|[-+][0-9]{2}(:?[0-9]{2})?)"
+_MOMENT = f"^[0-9]{{4}}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])({_TIME}{_OFFSET}?)?$"
+
+
+def need_key(need: Need) -> Need:
+    return Need(fold(need.column), need.kind)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a column is turned into what is needed."""
+
+    value: Sql
+    type: Native
+    bad: Sql | None = None
+    """Holds for the rows in which that fails."""
+
+
+@dataclass(frozen=True)
+class Relation:
+    name: str
+    source: Source
+    header: Sequence[str]
+    rows: sa.FromClause
+    columns: Mapping[Need, tuple[str, Native]]
+    skipped: int = 0
+    first_skipped: str | None = None
+    detected: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def timed(self) -> bool:
+        """Whether its rows have times, not only dates."""
+        return self.source.timestamp is not None and self.role_type("timestamp") != "date"
+
+    def column(self, need: Need) -> Sql:
+        return self.rows.c[self.columns[need_key(need)][0]]
+
+    def type(self, need: Need) -> Native:
+        return self.columns[need_key(need)][1]
+
+    def role(self, role: str) -> Sql:
+        return self.column(self._need(role))
+
+    def role_type(self, role: str) -> Native:
+        return self.type(self._need(role))
+
+    def unit(self, as_text: bool) -> Sql:
+        return text(self.role("unit")) if as_text and self.role_type("unit") != "text" else self.role("unit")
+
+    def expression(self, written: str, kind: Kind) -> Sql:
+        """A `value`, `where` or `covariate` on this relation's columns. Use it in a SELECT on `rows` alone."""
+        tree = expression_tree(written, self.header)
+        for column, need in columns_used(tree, kind, self.header, self.source.timestamp):
+            if column is tree:
+                return double(self.column(need)) if kind is Kind.NUMBER else self.column(need)
+            column.replace(exp.column(self.columns[need_key(need)][0]))
+        condition = isinstance(tree.unnest(), exp.Predicate | exp.Connector | exp.Not | exp.Boolean)
+        if kind is Kind.NUMBER:
+            return double(sa.cast(UserSql(tree), sa.Integer) if condition else UserSql(tree))
+        return UserSql(tree)
+
+    def _need(self, role: str) -> Need:
+        if (need := role_need(self.source, role)) is None:
+            raise KeyError(f"the source {self.name} has no {role} column")
+        return need
+
+
+def rows_of(origin: str, names: Iterable[str], alias: str) -> sa.FromClause:
+    """`origin` is a table's quoted name, a table function or a query in brackets, in the engine's own SQL."""
+    columns: list[sa.ColumnClause[Any]] = [sa.column(sa.quoted_name(name, quote=True)) for name in names]
+    return sa.table(sa.quoted_name(origin, quote=False), *columns).alias(alias)
+
+
+def typed_rows(raw: sa.FromClause, readings: Sequence[Reading], *, skip_bad: bool) -> Query:
+    select = sa.select(*(each.value.label(f"c{n}") for n, each in enumerate(readings))).select_from(raw)
+    bad = [each.bad for each in readings if each.bad is not None]
+    return select.where(sa.not_(sa.func.coalesce(sa.or_(*bad), False))) if bad and skip_bad else select
+
+
+def bad_rows(checks: Sequence[tuple[Sql, Sql]]) -> Query:
+    """From each column and its bad rows' condition: the bad rows in all, then a count and an example for each."""
+    each = [(count_if(bad), sa.func.min(sa.case((bad, text(column))))) for column, bad in checks]
+    return sa.select(count_if(sa.or_(*(bad for _, bad in checks))), *(part for pair in each for part in pair))
+
+
+def time_spelling(column: Sql) -> Query:
+    """How many values of a text column have a time, and how many an offset."""
+    endings = (_TIME, f"{_TIME}{_OFFSET}$")
+    return sa.select(*(count_if(primitive("matches", sa.func.trim(column), ending)) for ending in endings))
+
+
+def clean(column: Sql, native: Native, kind: Kind) -> Reading:
+    """A column that the file reader has already checked and trimmed."""
+    if native == "integer":
+        return Reading(sa.cast(column, sa.BigInteger), native)
+    return Reading(double(column), "float") if kind is Kind.NUMBER else Reading(column, native)
+
+
+def read(column: Sql, native: Native, kind: Kind, spelling: Native = "timestamp") -> Reading | None:
+    """A column of a table or query, or None if its type cannot give that kind. `spelling` is for times in text."""
+    if kind in (Kind.ID, Kind.TEXT) or (kind is Kind.ANY and native == "text"):
+        return _label(column, native, kind)
+    if kind is Kind.ANY:
+        return Reading(_without_nan(column, native), native)
+    if kind in (Kind.TIME, Kind.TIMESTAMP):
+        return _time(column, native, spelling, required=kind is Kind.TIMESTAMP)
+    if kind is Kind.BOOLEAN and native == "boolean":
+        return Reading(column, native)
+    number = _number(column, native)
+    return Reading(number.value != 0, "boolean", number.bad) if number and kind is Kind.BOOLEAN else number
+
+
+def _without_nan(column: Sql, native: Native) -> Sql:
+    return sa.func.nullif(double(column), double(float("nan"))) if native == "float" else column
+
+
+def _label(column: Sql, native: Native, kind: Kind) -> Reading:
+    if native == "integer" and kind is Kind.ID:
+        return Reading(sa.cast(column, sa.BigInteger), native)
+    if native in ("float", "decimal"):
+        value = _without_nan(column, native)
+        exact = sa.func.abs(value) <= 2**53 if native == "float" else sa.true()
+        whole = sa.cast(value, sa.BigInteger if native == "float" else sa.Numeric(38, 0))
+        label = sa.case((sa.not_(exact), text(value)), (value == whole, text(whole)), else_=text(value))
+        return Reading(label, "text", sa.not_(exact) if native == "float" and kind is Kind.ID else None)
+    label: Sql = sa.func.nullif(sa.func.trim(text(column)), "")  # type: ignore[no-redef]
+    if kind is Kind.ID and native == "text":
+        as_float = sa.and_(label.like("%.0"), primitive("matches", label, "^-?[0-9]+[.]0$"))
+        label = sa.case((as_float, sa.func.substr(label, 1, sa.func.length(label) - 2)), else_=label)
+    return Reading(label, "text")
+
+
+def _number(column: Sql, native: Native) -> Reading | None:
+    if native in ("integer", "boolean"):
+        return clean(sa.cast(column, sa.Integer) if native == "boolean" else column, "integer", Kind.NUMBER)
+    if native in ("float", "decimal"):
+        value = _without_nan(column, "float")
+        return Reading(value, "float", sa.not_(finite(value)))
+    if native != "text":
+        return None
+    word = sa.func.lower(sa.func.trim(column))
+    value = sa.case(
+        (primitive("matches", word, _NUMBER), double(word)),
+        (word.in_(("true", "yes")), double(1)),
+        (word.in_(("false", "no")), double(0)),
+    )
+    return Reading(value, "float", sa.and_(value.is_(None), word.not_in(_MISSING)))
+
+
+def _time(column: Sql, native: Native, spelling: Native, *, required: bool) -> Reading | None:
+    if native in TIMES:
+        return Reading(column, native, column.is_(None) if required else None)
+    if native != "text":
+        return None
+    word = sa.func.trim(column)
+    value = sa.case((primitive("matches", word, _MOMENT), primitive(f"to_{spelling}", word)))
+    return Reading(value, spelling, value.is_(None) & (sa.true() if required else sa.func.lower(word).not_in(_MISSING)))

@@ -1,0 +1,117 @@
+"""From the sources to one exposure for each unit."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from experiments_pipeline.analysis import labels, scope
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.names import suggest
+from experiments_pipeline.plan.clock import instant, wall_time
+from experiments_pipeline.plan.scope import Enrolment, Extent
+from experiments_pipeline.queries import exposures as queries
+from experiments_pipeline.queries.relations import Relation
+from experiments_pipeline.schemas.working import FIRST_EXPOSURES, RAW_EVENTS, RAW_EXPOSURES
+from experiments_pipeline.steps.step import step
+from experiments_pipeline.steps.workspace import Workspace
+
+
+@step("raw", RAW_EXPOSURES, rows=lambda extent: extent.rows, reads_sources=True)
+def raw_exposures(work: Workspace) -> Extent:
+    """The source of exposures, with the columns that the experiment uses read and checked."""
+    return work.extent(work.relation(work.plan.experiment.exposures))
+
+
+@step("raw", RAW_EVENTS, rows=lambda extents: sum(each.rows for each in extents.values()), reads_sources=True)
+def raw_events(work: Workspace) -> dict[str, Extent]:
+    """The sources of metrics, dimensions and allocation changes, with the columns in use read and checked."""
+    events = work.plan.event_sources
+    others = [name for name in work.plan.sources if name != work.plan.experiment.exposures or name in events]
+    return {name: work.extent(work.relation(name), dated=name in events) for name in others}
+
+
+@step("units", FIRST_EXPOSURES, rows=lambda enrolment: enrolment.units, reads_sources=True)
+def exposures(work: Workspace, raw_exposures: Extent, raw_events: dict[str, Extent]) -> Enrolment:
+    """Each unit's first exposure within the experiment's days. Units seen in two groups are dropped."""
+    plan, warehouse, relation = work.plan, work.warehouse, work.relation(work.plan.experiment.exposures)
+    last = scope.last_day(plan, work.as_of, [raw_exposures, *raw_events.values()])
+    keys, known_keys = _keys(work, relation)
+    own = queries.own_rows(plan, relation, keys, last)
+    found = _limited(warehouse.rows(queries.group_labels(relation, own)), relation, "group")
+    rows = {label: count for label, count, *_ in found if label is not None}
+    groups = labels.groups(plan.experiment, rows)
+    kept = [row for row in found if any(row[0] in spellings for spellings in groups.values())]
+
+    dated = relation.source.timestamp is not None
+    earliest = min((at for *_, at in kept if at is not None), default=None)
+    first_day = work.day_of(relation, earliest) if dated and earliest is not None else None
+    bounds = scope.scope(plan, work.as_of, first_day, last, list(groups), _change_log(work), timed=relation.timed)
+
+    select = queries.first_exposures(plan, bounds, relation, own, list(groups.values()), work.text_ids)
+    select = queries.with_attributes(
+        plan, select, {name: work.relation(name) for name in plan.unit_sources}, work.text_ids
+    )
+    first = warehouse.create("first_exposures", select, scratch=True)
+    exposed = warehouse.create("exposures", queries.exposures(plan, bounds, first, _segments(work, first)))
+    present = {name: warehouse.rows(queries.segments_present(exposed, name)) for name in plan.dimensions}
+    enrolment = Enrolment(
+        bounds,
+        new_units=warehouse.rows(queries.new_units(exposed)),
+        segments={name: labels.in_order(segment for (segment,) in each) for name, each in present.items()},
+        crossovers=warehouse.row(queries.crossovers(first))[0],
+        unknown_rows=sum(row[1] for row in found) - sum(row[2] for row in kept),
+        unknown_labels=labels.most_common({k: v for k, v in rows.items() if k not in {row[0] for row in kept}}),
+        why_empty=None,
+    )
+    return enrolment if enrolment.units else replace(enrolment, why_empty=_why_empty(work, keys, known_keys, last))
+
+
+def _limited(rows: list[tuple[Any, ...]], relation: Relation, role: str) -> list[tuple[Any, ...]]:
+    if len(rows) > queries.MAX_LABELS:
+        raise DataError(
+            f"The {role} column of {relation.name!r} has more than the limit of {queries.MAX_LABELS:,} values. "
+            "Check that it is the right column."
+        )
+    return rows
+
+
+def _keys(work: Workspace, relation: Relation) -> tuple[list[str], list[str]]:
+    """How a source spells this experiment's label, and all the labels that it has."""
+    if not relation.source.experiment:
+        return [], []
+    found = [
+        key for (key,) in _limited(work.warehouse.rows(queries.experiment_labels(relation)), relation, "experiment")
+    ]
+    return labels.spellings(work.plan.key, sorted(found)), found
+
+
+def _change_log(work: Workspace) -> list[scope.LogEntry]:
+    if (source := work.plan.experiment.allocation.source) is None:
+        return []
+    log = work.relation(source)
+    rows = _limited(work.warehouse.rows(queries.change_log(log, _keys(work, log)[0])), log, "timestamp")
+    if log.role_type("timestamp") == "instant":
+        return rows
+    return [(instant(wall_time(at), work.project.timezone), share) for at, share in rows]
+
+
+def _segments(work: Workspace, first: sa.FromClause) -> dict[str, dict[str, list[str]]]:
+    segments = {}
+    for position, (name, (source, column)) in enumerate(work.plan.dimensions.items()):
+        if source != work.plan.experiment.exposures:
+            units, example = work.warehouse.row(queries.conflicts(first, position))
+            if units:
+                raise DataError(
+                    f"The dimension {name!r} needs one row for each unit, but {source!r} has several values of "
+                    f"{column!r} for {units:,} of them, such as {example!r}."
+                )
+        segments[name] = labels.segments(dict(work.warehouse.rows(queries.segment_labels(first, name))))
+    return segments
+
+
+def _why_empty(work: Workspace, keys: list[str], known_keys: list[str], last: date | None) -> str:
+    if known_keys and not keys:
+        return f"No exposure row has the experiment {work.plan.key!r}. {suggest(work.plan.key, known_keys)}"
+    return f"There are no exposed units{f' up to {last}' if last else ''} yet."

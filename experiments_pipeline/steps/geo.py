@@ -1,0 +1,65 @@
+"""From a source of regional figures to a geo test's design and readout."""
+
+from datetime import date
+
+import pandas as pd
+
+from experiments_pipeline.analysis import geo
+from experiments_pipeline.analysis.health import bad_rows
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.queries import geo as queries
+from experiments_pipeline.schemas.geo import GEO_CHECKS, GEO_DESIGNS, GEO_MDE, GEO_RESULTS
+from experiments_pipeline.schemas.working import GEO_SERIES
+from experiments_pipeline.steps.step import step
+from experiments_pipeline.steps.workspace import Workspace
+
+
+@step("geo", GEO_SERIES, reads_sources=True)
+def geo_series(work: Workspace) -> pd.DataFrame:
+    """The source summed by day and geo."""
+    test, relation = work.geo_test, work.relation(work.geo_test.source)
+    first = work.extent(relation).first_day or work.as_of
+    rows = work.warehouse.rows(queries.geo_series(test, relation, work.project.timezone, first, work.as_of))
+    if len(rows) > queries.MAX_CELLS:
+        raise DataError(f"{test.source!r} has more than the limit of {queries.MAX_CELLS:,} pairs of day and geo.")
+    if broken := next((row for row in rows if row[-1]), None):
+        day = date.fromordinal(broken[0])
+        raise DataError(f"In {test.source!r}, the value or cost of {broken[1]!r} on {day} is infinite or not a number.")
+    series = GEO_SERIES.frame(
+        {"day": date.fromordinal(day), "geo": label, "value": value, "cost": cost}
+        for day, label, value, cost, _ in rows
+    )
+    return series.sort_values(["day", "geo"], ignore_index=True)
+
+
+@step("geo", GEO_DESIGNS)
+def geo_designs(work: Workspace, geo_series: pd.DataFrame) -> pd.DataFrame:
+    """The best treatment and control geos within the search's limits."""
+    return geo.geo_designs(work.name, work.geo_test, geo_series)
+
+
+@step("geo", GEO_MDE)
+def geo_mde(work: Workspace, geo_series: pd.DataFrame, geo_designs: pd.DataFrame) -> pd.DataFrame:
+    """The smallest effect that a test of each duration can detect, by the formula and calibrated on placebo windows."""
+    return geo.geo_mde(work.name, work.geo_test, geo_series, geo_designs)
+
+
+@step("geo", GEO_RESULTS)
+def geo_results(work: Workspace, geo_series: pd.DataFrame, geo_designs: pd.DataFrame) -> pd.DataFrame:
+    """The readout: observed against counterfactual, and the cumulative effect, lift and iROAS."""
+    return geo.geo_results(work.name, work.geo_test, geo_series, geo_designs)
+
+
+@step("geo", GEO_CHECKS)
+def geo_checks(work: Workspace, geo_series: pd.DataFrame, geo_designs: pd.DataFrame) -> pd.DataFrame:
+    """Whether the data and the pretest fit can be trusted."""
+    skipped = (
+        work.relation(work.geo_test.source)
+        if work.project.sources[work.geo_test.source].on_bad_rows == "skip"
+        else None
+    )
+    checks = geo.geo_checks(work.name, work.geo_test, geo_series, geo_designs)
+    if skipped is None:
+        return checks
+    finding = bad_rows(work.geo_test.source, skipped.skipped, skipped.first_skipped)
+    return pd.concat([checks, GEO_CHECKS.frame([{"geo_test": work.name, **vars(finding)}])], ignore_index=True)

@@ -1,0 +1,85 @@
+"""Looks at sources and statements without touching an experiment's working tables or the store."""
+
+import tempfile
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from experiments_pipeline.errors import DatabaseError, DataError
+from experiments_pipeline.plan.experiment import plan_experiment
+from experiments_pipeline.plan.scope import Extent
+from experiments_pipeline.plan.wants import Wants, role_need
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.queries import times
+from experiments_pipeline.queries.events import require_times
+from experiments_pipeline.queries.relations import Relation
+from experiments_pipeline.sources.databases import open_remote
+from experiments_pipeline.sources.needs import ROW
+from experiments_pipeline.steps.lineage import EXPERIMENT_ANALYSIS, GEO_ANALYSIS
+from experiments_pipeline.steps.workspace import Workspace
+
+
+@contextmanager
+def temporary_workspace(project: Project, name: str = "", as_of: date | None = None) -> Iterator[Workspace]:
+    """Its tables are gone afterwards."""
+    project.output.mkdir(exist_ok=True)
+    with (
+        tempfile.TemporaryDirectory(prefix="temporary-", dir=project.output) as folder,
+        Workspace(project, name, Path(folder), as_of, f"tmp_{uuid.uuid4().hex[:12]}") as work,
+    ):
+        warehouse = work.warehouse
+        try:
+            yield work
+        finally:
+            warehouse.drop_all()
+
+
+def table_version(project: Project, name: str) -> tuple[Any, ...]:
+    """A database source's row count and latest timestamp."""
+    source = project.sources[name]
+    if source.url:
+        with open_remote(name, source, project.root) as remote:
+            return remote.version()
+    with temporary_workspace(project) as work:
+        relation = work.sources.open(name, Wants({role_need(source, "timestamp") or ROW}), all_days=True)
+        latest = [times.micros(relation, sa.func.max(relation.role("timestamp")))] if source.timestamp else []
+        return work.warehouse.row(sa.select(sa.func.count(), *latest).select_from(relation.rows))
+
+
+def examine(work: Workspace, name: str, wants: Wants) -> tuple[Relation, Extent]:
+    """Reads a source's wanted columns, and has the warehouse check each expression on them."""
+    relation = work.sources.open(name, wants, all_days=True)
+    for written, kind in sorted(wants.expressions):
+        try:
+            work.warehouse.rows(sa.select(relation.expression(written, kind)).select_from(relation.rows).limit(0))
+        except DatabaseError as error:
+            raise DataError(f"{written!r} does not work on the source {name!r}. {error}") from None
+    return relation, work.extent(relation)
+
+
+def check_timelines(project: Project, name: str, relations: Mapping[str, Relation]) -> None:
+    """Refuses lengths in hours on sources that turn out to have only dates."""
+    plan = plan_experiment(project, name)
+    for metric in plan.metrics:
+        for measure in (side.measure for side in metric.sides):
+            spans = [measure.window.opens, measure.window.closes] if measure.window else []
+            spans += [plan.analysis.cuped] if metric.pre_period else []
+            for source in (each for each in (plan.experiment.exposures, measure.source) if each in relations):
+                if not relations[source].timed:
+                    require_times(spans, source)
+
+
+def statements(project: Project, name: str, as_of: date | None) -> Iterator[tuple[str, str, list[str]]]:
+    """The engine, each step and its SQL. The steps are run, because later statements depend on earlier answers."""
+    results: dict[str, Any] = {}
+    with temporary_workspace(project, name, as_of) as work:
+        for step in GEO_ANALYSIS if name in project.geo_tests else EXPERIMENT_ANALYSIS:
+            heard: list[str] = []
+            work.warehouse.listener = heard.append
+            results[step.name] = step.compute(work, **{each: results[each] for each in step.takes})
+            yield work.warehouse.engine, step.name, heard

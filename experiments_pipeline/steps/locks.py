@@ -1,0 +1,53 @@
+"""Locks that the operating system releases when their process dies, so that a kill needs no clean-up."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from experiments_pipeline.names import slug
+from experiments_pipeline.project.model import Project
+
+
+def lock(project: Project, name: str) -> BaseFileLock:
+    folder = project.output / "locks"
+    folder.mkdir(parents=True, exist_ok=True)
+    return FileLock(folder / f"{name}.lock", thread_local=False)
+
+
+def experiment_lock(project: Project, name: str) -> BaseFileLock:
+    """Held by whoever writes an experiment's working tables."""
+    return lock(project, f"work-{slug(name)}")
+
+
+@contextmanager
+def alive(root: Path, run_id: str) -> Iterator[None]:
+    """Shows other processes that a run's process is alive. One process may enter it more than once."""
+    held = _sign_of_life(root, run_id)
+    with held:
+        yield
+    if not held.is_locked:
+        Path(held.lock_file).unlink(missing_ok=True)
+
+
+def is_alive(root: Path, run_id: str) -> bool | None:
+    """None for a run that has not begun here, or has ended in good order."""
+    held = _sign_of_life(root, run_id)
+    if held.is_locked:
+        return True
+    if not Path(held.lock_file).exists():
+        return None
+    try:
+        with held.acquire(blocking=False):
+            return False
+    except Timeout:
+        return True
+
+
+def forget_run(root: Path, run_id: str) -> None:
+    Path(_sign_of_life(root, run_id).lock_file).unlink(missing_ok=True)
+
+
+def _sign_of_life(root: Path, run_id: str) -> BaseFileLock:
+    return FileLock(root / "output" / "locks" / "runs" / f"{run_id}.lock", thread_local=False, is_singleton=True)

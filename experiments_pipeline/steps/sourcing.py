@@ -1,0 +1,225 @@
+"""Opens sources as typed relations in the warehouse, with only the columns that are wanted."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+
+import duckdb
+import sqlalchemy as sa
+from sqlglot import exp
+
+from experiments_pipeline.errors import DatabaseError, DataError
+from experiments_pipeline.names import digest, fold, suggest
+from experiments_pipeline.plan.usage import columns_used, expression_tree, in_arithmetic, query_needs
+from experiments_pipeline.plan.wants import Wants, declared_needs
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.project.user_sql import parse_query, source_tables
+from experiments_pipeline.queries import relations
+from experiments_pipeline.queries.dialects import Sql, render, text, translate
+from experiments_pipeline.queries.relations import Native, Reading, Relation, need_key
+from experiments_pipeline.sources.databases import open_remote
+from experiments_pipeline.sources.files import FileTable, open_files, open_parquet
+from experiments_pipeline.sources.locate import files_version
+from experiments_pipeline.sources.needs import ROW, Kind, Need, TypedParquet
+from experiments_pipeline.warehouse.base import Warehouse
+from experiments_pipeline.warehouse.embedded import explained
+
+Needs = Callable[[Sequence[str]], list[Need]]
+"""From a source's column names to what is needed of it."""
+
+
+@dataclass
+class Sources:
+    project: Project
+    warehouse: Warehouse
+    local: duckdb.DuckDBPyConnection
+    scratch: Path
+    days: tuple[date | None, date | None] = (None, None)
+    """Sources with a `url` are copied for these days only."""
+    _in_use: dict[tuple[Path, ...], str] = field(default_factory=dict)
+
+    def open(self, name: str, wants: Wants, *, all_days: bool = False) -> Relation:
+        source, arithmetic = self.project.sources[name], set[Need]()
+
+        def needs(header: Sequence[str]) -> list[Need]:
+            found = set(wants.columns)
+            for written, kind in wants.expressions:
+                try:
+                    tree = expression_tree(written, header)
+                except ValueError as error:
+                    raise DataError(f"In the source {name!r}: {error}") from None
+                for column, need in columns_used(tree, kind, header, source.timestamp):
+                    found.add(need)
+                    arithmetic.update([need] if need.kind is Kind.ANY and in_arithmetic(column) else [])
+            return sorted(found)
+
+        relation = self._open(name, needs, wants.columns, all_days)
+        # Text in a sum is a number column with a bad value: reading it as numbers finds the place.
+        if numbers := {need: Need(need.column, Kind.NUMBER) for need in arithmetic if relation.type(need) == "text"}:
+            relation = self._open(
+                name, lambda header: sorted({numbers.get(n, n) for n in needs(header)}), wants.columns, all_days
+            )
+            aliases = {need_key(old): relation.columns[need_key(new)] for old, new in numbers.items()}
+            return replace(relation, columns={**relation.columns, **aliases})
+        return relation
+
+    def check_unchanged(self) -> None:
+        """Parquet is read in place, several times, so a file replaced meanwhile would mix two versions."""
+        for paths, version in self._in_use.items():
+            if not all(path.exists() for path in paths) or files_version(paths) != version:
+                raise DataError(f"{paths[0]} or a file beside it changed while it was being read. Run again.")
+
+    def _open(self, name: str, needs: Needs, known: set[Need], all_days: bool) -> Relation:
+        source = self.project.sources[name]
+        if source.file:
+            cache = self.project.output / "cache"
+            with explained():
+                files = open_files(source, self.project.root, cache, self.project.timezone, self.local)
+                return self._from_files(name, files, needs(files.columns), files.columns)
+        if source.url:
+            return self._from_database(name, needs, (None, None) if all_days else self.days)
+        with _naming(name):
+            if source.table:
+                return self._from_origin(name, self.warehouse.user_table(source.table), needs)
+            return self._from_query(name, needs, known)
+
+    def _from_files(self, name: str, files: FileTable, needs: list[Need], header: Sequence[str]) -> Relation:
+        typed: TypedParquet = files.read(needs)
+        if not typed.paths[0].is_relative_to(self.project.output):
+            self._in_use[typed.paths] = files_version(typed.paths)
+        origin = self.warehouse.load(typed)
+        types = self.warehouse.describe(origin)
+        raw = relations.rows_of(origin, types, "raw")
+        readings = {
+            need: relations.clean(raw.c[column], types[column], need.kind) for need, column in typed.columns.items()
+        }
+        relation = self._relation(name, header, raw, readings)
+        return replace(relation, skipped=typed.skipped, first_skipped=typed.first_skipped, detected=typed.detected)
+
+    def _from_database(self, name: str, needs: Needs, days: tuple[date | None, date | None]) -> Relation:
+        source = self.project.sources[name]
+        path = self.scratch / f"{digest(name, len(list(self.scratch.iterdir())))}.parquet"
+        with open_remote(name, source, self.project.root) as remote:
+            header = remote.columns
+            remote.copy([need.column for need in needs(header) if need != ROW], *days, path)
+        with explained():
+            files = open_parquet(
+                (path,), f"the source {name!r}", source, self.scratch, self.project.timezone, self.local
+            )
+            return self._from_files(name, files, needs(header), header)
+
+    def _from_query(self, name: str, needs: Needs, known: set[Need]) -> Relation:
+        """A query's own columns are known only once the sources in it are open, and their types depend on its use."""
+        source = self.project.sources[name]
+        origin, inner = self._query(name, [*known, *declared_needs(source)])
+        if inner and (wanted := needs(list(self.warehouse.describe(origin)))) != sorted(known):
+            origin, inner = self._query(name, [*wanted, *declared_needs(source)])
+        relation = self._from_origin(name, origin, needs)
+        first = relation.first_skipped or next((each.first_skipped for each in inner if each.skipped), None)
+        return replace(relation, skipped=relation.skipped + sum(each.skipped for each in inner), first_skipped=first)
+
+    def _query(self, name: str, outer: list[Need]) -> tuple[str, list[Relation]]:
+        query = parse_query(str(self.project.sources[name].sql))
+        tables = source_tables(query, self.project.sources, name)
+        opened: dict[str, tuple[Relation, list[Need]]] = {}
+        for inner in dict.fromkeys(each for _, each in tables):
+            declared = declared_needs(self.project.sources[inner])
+
+            def needs(header: Sequence[str], declared: list[Need] = declared) -> list[Need]:
+                return query_needs(query, header, declared, outer)
+
+            # The query may look at any day of what it reads.
+            relation = self._open(inner, needs, set(), all_days=True)
+            opened[inner] = relation, needs(relation.header)
+        id_types = {each.type(need) for each, used in opened.values() for need in used if need.kind is Kind.ID}
+        views = []
+        for inner, (relation, used) in opened.items():
+            columns = [
+                (
+                    text(relation.column(need)) if need.kind is Kind.ID and len(id_types) > 1 else relation.column(need)
+                ).label(sa.quoted_name(need.column.lower(), quote=True))
+                for need in used
+            ]
+            views.append(f"source_{digest(inner)} AS ({render(sa.select(*columns), self.warehouse.engine)})")
+        names = {fold(need.column): need.column.lower() for _, used in opened.values() for need in used}
+        for identifier in query.find_all(exp.Identifier):
+            if not isinstance(identifier.parent, exp.Table):
+                identifier.set("this", names.get(fold(identifier.name), identifier.name))
+        for table, inner in tables:
+            table.set("alias", table.args.get("alias") or exp.TableAlias(this=table.this))
+            table.set("this", exp.to_identifier(f"source_{digest(inner)}"))
+        sql = translate(query, self.warehouse.engine)
+        origin = f"(WITH {', '.join(views)} SELECT * FROM {sql} AS written)" if views else sql
+        return origin, [relation for relation, _ in opened.values()]
+
+    def _from_origin(self, name: str, origin: str, needs: Needs) -> Relation:
+        types = self.warehouse.describe(origin)
+        raw, header = relations.rows_of(origin, types, "raw"), list(types)
+        wanted = needs(header)
+        columns = {need: raw.c[_column(name, header, need)] for need in wanted if need != ROW}
+        readings = {need: self._reading(name, need, column, types[column.name]) for need, column in columns.items()}
+        skipped, first = self._bad_rows(name, columns, readings)
+        if ROW in wanted:
+            order = [each.value for each in readings.values()] or [sa.literal_column("1 + 1")]
+            readings[ROW] = Reading(sa.cast(sa.func.row_number().over(order_by=order), sa.BigInteger), "integer")
+        relation = replace(self._relation(name, header, raw, readings), skipped=skipped, first_skipped=first)
+        if ROW in wanted:
+            # Numbered once, or two scans of a changing table would give one number to different rows.
+            rows = self.warehouse.create(f"rows_{digest(name)}", sa.select(relation.rows), scratch=True)
+            return replace(relation, rows=rows)
+        return relation
+
+    def _reading(self, name: str, need: Need, column: Sql, native: Native) -> Reading:
+        spelling: Native = "timestamp"
+        if native == "text" and need.kind in (Kind.TIME, Kind.TIMESTAMP):
+            times, offsets = self.warehouse.row(relations.time_spelling(column))
+            spelling = "instant" if offsets else "timestamp" if times else "date"
+        if (reading := relations.read(column, native, need.kind, spelling)) is None:
+            raise DataError(
+                f"In the source {name!r}, the column {need.column!r} is of type {native} and cannot be read as a "
+                f"{need.kind}. Convert it in a `sql` source."
+            )
+        return reading
+
+    def _bad_rows(
+        self, name: str, columns: Mapping[Need, Sql], readings: Mapping[Need, Reading]
+    ) -> tuple[int, str | None]:
+        checks = {need: (columns[need], each.bad) for need, each in readings.items() if each.bad is not None}
+        if not checks:
+            return 0, None
+        total, *found = self.warehouse.row(relations.bad_rows(list(checks.values())))
+        for need, rows, example in zip(checks, found[::2], found[1::2], strict=True):
+            if rows:
+                value = "a missing value" if example is None else repr(example)
+                fault = f"the source {name!r}, column {need.column!r}: {value} cannot be read as a {need.kind}"
+                if self.project.sources[name].on_bad_rows == "skip":
+                    return total, fault
+                raise DataError(f"In {fault} (rows: {rows:,}). Mend it, or drop such rows with `on_bad_rows: skip`.")
+        return 0, None
+
+    def _relation(
+        self, name: str, header: Sequence[str], raw: sa.FromClause, readings: Mapping[Need, Reading]
+    ) -> Relation:
+        source = self.project.sources[name]
+        rows = relations.typed_rows(raw, list(readings.values()), skip_bad=source.on_bad_rows == "skip")
+        columns = {need_key(need): (f"c{n}", each.type) for n, (need, each) in enumerate(readings.items())}
+        return Relation(name, source, header, rows.subquery(), columns)
+
+
+def _column(name: str, header: Sequence[str], need: Need) -> str:
+    found = [column for column in header if fold(column) == fold(need.column)]
+    if not found:
+        raise DataError(f"The source {name!r} has no column {need.column!r}. {suggest(need.column, header)}")
+    if len(found) > 1:
+        raise DataError(f"The source {name!r} has the column {need.column!r} twice. Rename one in a `sql` source.")
+    return found[0]
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except DatabaseError as error:
+        raise DataError(f"The source {name!r} cannot be read. {error}") from None

@@ -1,0 +1,105 @@
+"""From events to each unit's values, and to the totals over all units."""
+
+import math
+from dataclasses import replace
+
+import sqlalchemy as sa
+
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.names import digest
+from experiments_pipeline.plan.experiment import MetricPlan
+from experiments_pipeline.plan.scope import Enrolment, Overlap, Topline, UnitValues
+from experiments_pipeline.queries import totals
+from experiments_pipeline.queries import unit_metrics as queries
+from experiments_pipeline.schemas.contract import Table
+from experiments_pipeline.schemas.working import TOPLINE_TOTALS, UNIT_TOTALS
+from experiments_pipeline.steps.quantiles import Distribution
+from experiments_pipeline.steps.step import step
+from experiments_pipeline.steps.workspace import Workspace
+
+_SAMPLE_ROWS = 10_000
+_NOT_FINITE = "is infinite or not a number. If it divides, write the divisor as nullif(x, 0) to leave such rows out."
+
+
+def totals_table(work: Workspace, source: str) -> str:
+    return f"unit_totals_{work.plan.event_sources.index(source)}"
+
+
+def values_table(metric: MetricPlan) -> str:
+    return f"values_{digest(metric.name)}"
+
+
+@step("units", UNIT_TOTALS, rows=lambda overlaps: sum(each.rows for each in overlaps.values()), reads_sources=True)
+def unit_totals(work: Workspace, exposures: Enrolment) -> dict[str, Overlap]:
+    """One scan of each source: every unit's totals after exposure, before it, and over the experiment's days."""
+    warehouse, overlaps = work.warehouse, {}
+    for source, timeline in work.timelines(exposures.scope).items():
+        table = warehouse.create(totals_table(work, source), totals.unit_totals(timeline, work.text_ids))
+        rows, found, active, active_exposed = warehouse.row(totals.overlap(table))
+        missing = totals.unmatched(timeline.exposed, table, timeline.relation, work.text_ids)
+        unmatched, loose = warehouse.row(missing) if found < exposures.units else (0, 0)
+        overlaps[source] = Overlap(rows, unmatched, loose, active, active_exposed)
+    return overlaps
+
+
+def _unit_columns(work: Workspace) -> Table:
+    return queries.contract(work.plan, ())
+
+
+@step("units", _unit_columns, rows=lambda values: values.units, reads_sources=True, after=(unit_totals,))
+def unit_metrics(work: Workspace, exposures: Enrolment) -> UnitValues:
+    """Each exposed unit's value of each metric and of its pre-period, after windows and caps, validated by Pandera."""
+    plan, warehouse, timelines = work.plan, work.warehouse, work.timelines(exposures.scope)
+    by_source = {source: warehouse.table(totals_table(work, source)) for source in timelines}
+    units = queries.Units(plan, next(iter(timelines.values())).exposed, timelines, by_source)
+    caps = {}
+    for side in (side for metric in plan.metrics for side in metric.sides):
+        if side.cap and side.cap.quantile:
+            distribution = Distribution(warehouse, units.nonzero_values(side).subquery(), ())
+            if distribution.sizes:
+                caps[side.column] = distribution.at({(): [side.cap.quantile]})[()][0]
+    means = warehouse.row(units.covariate_means()) if plan.covariates else ()
+    table = warehouse.create("unit_metrics", units.unit_metrics(caps, means))
+    _validate(work, table, exposures)
+    for metric in (each for each in plan.metrics if each.of_events):
+        select = queries.event_values(metric, timelines[metric.sides[0].measure.source], work.text_ids)
+        events = warehouse.create(values_table(metric), select)
+        if warehouse.row(queries.not_finite(events))[0]:
+            raise DataError(f"A value of {metric.name} {_NOT_FINITE}")
+    return UnitValues(exposures.units, caps)
+
+
+def _validate(work: Workspace, table: sa.FromClause, exposures: Enrolment) -> None:
+    """Pandera sees every row where rows are cheap to fetch, and a sample elsewhere. SQL counts always cover all."""
+    warehouse, contract = work.warehouse, queries.contract(work.plan, exposures.scope.groups)
+    rows, distinct, *broken = warehouse.row(queries.violations(table, contract.columns))
+    if not rows == distinct == exposures.units:
+        raise DataError(f"unit_metrics has {rows:,} rows for {distinct:,} units, and {exposures.units:,} are exposed.")
+    for column, count in zip(contract.columns, broken, strict=True):
+        if count:
+            raise DataError(f"For {count:,} of the units, the value of {column.description} {_NOT_FINITE}")
+    select = sa.select(*(table.c[name] for name in contract.names))
+    for batch in warehouse.batches(select if warehouse.embedded else select.limit(_SAMPLE_ROWS)):
+        contract.validate(contract.typed(batch.to_pandas()))
+
+
+@step("summaries", TOPLINE_TOTALS, reads_sources=True, after=(unit_totals,))
+def topline_totals(work: Workspace, exposures: Enrolment) -> dict[str, Topline]:
+    """Each additive metric over every unit of its source, exposed or not, in the experiment's days."""
+    plan, warehouse = work.plan, work.warehouse
+    additive = [metric for metric in plan.metrics if metric.additive and exposures.scope.days]
+    sums: dict[str, float] = {}
+    for source in plan.event_sources:
+        table = warehouse.table(totals_table(work, source))
+        sides = [(metric, side) for metric in additive for side in metric.sides if side.measure.source == source]
+        found = warehouse.row(sa.select(*(totals.topline(plan, *each, table) for each in sides))) if sides else ()
+        sums |= {side.column: float(total) for (_, side), total in zip(sides, found, strict=True)}
+    toplines = {metric.name: Topline([sums[column] for column in metric.columns]) for metric in additive}
+    for metric in additive:
+        if not math.isfinite(sum(toplines[metric.name].totals)):
+            raise DataError(f"A value of {metric.name} {_NOT_FINITE}")
+        measure = metric.sides[-1].measure
+        if plan.experiment.launch_factor == "traffic" and plan.project.sources[measure.source].timestamp:
+            select = totals.daily_events(work.timelines(exposures.scope)[measure.source], measure)
+            toplines[metric.name] = replace(toplines[metric.name], events=dict(warehouse.rows(select)))
+    return toplines

@@ -1,0 +1,1 @@
+"""The database of results that dashboards read."""

@@ -1,0 +1,71 @@
+"""Published results as plain rows, for everything that shows them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from experiments_pipeline.schemas.contract import Table
+from experiments_pipeline.schemas.geo import GEO_TABLES
+from experiments_pipeline.schemas.results import DECISION_HISTORY, EXPERIMENT_TABLES
+from experiments_pipeline.store.database import Store
+from experiments_pipeline.store.tables import TABLES
+
+Row = dict[str, Any]
+ResultKind = Literal["experiment", "geo_test"]
+_KINDS: dict[ResultKind, Sequence[Table]] = {
+    "experiment": (*EXPERIMENT_TABLES, DECISION_HISTORY),
+    "geo_test": GEO_TABLES,
+}
+SHOWN_TABLES = tuple(table.name for tables in _KINDS.values() for table in tables)
+
+
+@dataclass(frozen=True)
+class Results:
+    """One experiment's or geo test's rows from one run, by table, in the order of their keys."""
+
+    name: str
+    kind: ResultKind
+    tables: dict[str, list[Row]]
+    error: str | None
+    """Why its latest run failed, if it did; the rows are then those of an earlier run, or none."""
+
+    @property
+    def overview(self) -> Row | None:
+        """Its row in experiments or geo_tests. None if no run has succeeded yet."""
+        return next(iter(self.tables[f"{self.kind}s"]), None)
+
+
+def read_results(
+    store: Store, names: Collection[str] | None = None, only: Collection[str] | None = None
+) -> list[Results]:
+    """All stored results or the named ones, experiments first, with all tables or `only` some."""
+    if not store.exists():
+        return []
+    results = []
+    with store.reading() as connection:
+        failed = _latest_failures(connection)
+        for kind, contracts in _KINDS.items():
+            wanted = [each for each in contracts if only is None or each.name in (*only, f"{kind}s")]
+            found: dict[str, dict[str, list[Row]]] = {
+                name: {} for name, (of, _) in failed.items() if of == kind and (names is None or name in names)
+            }
+            for contract in wanted:
+                table = TABLES[contract.name]
+                select = table.select() if names is None else table.select().where(table.c[kind].in_(names))
+                for row in connection.execute(select.order_by(*table.primary_key)).mappings():
+                    found.setdefault(row[kind], {}).setdefault(contract.name, []).append(dict(row))
+            for name, tables in sorted(found.items()):
+                error = failed[name][1] if name in failed else None
+                results.append(Results(name, kind, {each.name: tables.get(each.name, []) for each in wanted}, error))
+    return results
+
+
+def _latest_failures(connection: sa.Connection) -> dict[str, tuple[str, str]]:
+    """The kind and error of each name whose latest run to publish or fail was a failure."""
+    runs = TABLES["runs"]
+    rank = sa.func.row_number().over(partition_by=runs.c.name, order_by=runs.c.computed_at.desc())
+    ranked = sa.select(runs, rank.label("age")).where(runs.c.published | (runs.c.status == "failure")).subquery()
+    select = sa.select(ranked.c.name, ranked.c.kind, ranked.c.error).where(ranked.c.age == 1, ~ranked.c.published)
+    return {name: (kind, error) for name, kind, error in connection.execute(select)}

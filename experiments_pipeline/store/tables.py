@@ -1,0 +1,39 @@
+"""The contracts as SQL tables. Migrations must bring a store to exactly these."""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+from experiments_pipeline.schemas.catalog import STORE_TABLES
+from experiments_pipeline.schemas.contract import ColumnType
+
+_TYPES: dict[ColumnType, sa.types.TypeEngine[Any]] = {
+    "text": sa.Text(),
+    "integer": sa.BigInteger(),
+    "number": sa.Double(),
+    "boolean": sa.Boolean(),
+    "date": sa.Date(),
+    "timestamp": sa.DateTime(),
+}
+
+METADATA = sa.MetaData()
+TABLES = {
+    table.name: sa.Table(
+        table.name,
+        METADATA,
+        *(
+            sa.Column(
+                column.name,
+                _TYPES[column.type],
+                primary_key=column.key,
+                nullable=column.nullable,
+                autoincrement=False,
+                comment=column.description,
+            )
+            for column in table.columns
+        ),
+        comment=table.description,
+    )
+    for table in STORE_TABLES
+}
+sa.Index("runs_by_name", TABLES["runs"].c.name, TABLES["runs"].c.computed_at)
