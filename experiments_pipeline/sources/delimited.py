@@ -94,7 +94,7 @@ def _is_data(layout: Layout, names: list[str]) -> str:
 
 def _starts_alike(path: Path, shown: str, layout: Layout, target: Path, connection: duckdb.DuckDBPyConnection) -> bool:
     """Whether DuckDB began where the header ends. It skips rows, not lines, so quotes in a title mislead it."""
-    copied = connection.execute(f"SELECT * FROM {parquet_scan([target])} LIMIT 1").fetchall()
+    copied = connection.execute(f"SELECT * FROM {parquet_scan([target])} WHERE file_row_number = 0").fetchall()
     walked = [cells[: len(layout.names)] for _, cells in islice(data_records(path, shown, layout), 1)]
     return [[(cell or "").split() for cell in row] for row in copied] == [[c.split() for c in row] for row in walked]
 

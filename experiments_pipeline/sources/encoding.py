@@ -23,9 +23,11 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _LATIN_PAGES = ("cp1252", "cp1250", "mac-roman", "cp850")
-# What text in one Latin code page shows when read in another: symbols or capitals within words, runs of accents.
+_OTHER_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "big5", "cp949")
+# What text shows when it is read in the wrong Latin code page: symbols or capitals within words, runs of accents.
 _GARBLED = re.compile(
-    r"[^\W\d_][‚ƒ„†‡ˆ‰‹›˜¡¢£¤¥¦§¨©¬¯±³¶¸¹¼½¾¿×÷”─-▟][^\W\d_]|[a-z][À-ÞŠŒŽŸ]|[À-ÿ]{4}|\b[À-ÿ]{3}\b|[\x80-\x9f]"
+    r"[^\W\d_][‚ƒ„†‡ˆ‰‹›˜¡¢£¤¥¦§¨©¬¯±³¶¸¹¼½¾¿×÷”─-▟][^\W\d_]|[a-z][À-ÞŠŒŽŸ]|[\x80-\x9f]"
+    r"|[^\x00-\x7f]{4}|(?<![A-Za-z])[^\x00-\x7f]{3}(?![A-Za-z])"
 )
 
 
@@ -77,9 +79,9 @@ def detect_encoding(path: Path, shown: str, declared: str | None, *, whole: bool
         if declared:
             codec = _codec(declared, shown)
             return wide if codec == "utf-16" else codec
-        if abs(block[1::2].count(0) - block[::2].count(0)) > len(block) / 8:
+        if abs(block[1::2].count(0) - block[::2].count(0)) > 1 + len(block) / 8:
             return wide
-        if b"\0" in block[:1024]:
+        if len(re.findall(rb"[\0\2-\6\x0e-\x1a]", block[:4096])) > 2 + len(block[:4096]) / 50:
             raise DataError(f"{shown} is not CSV, JSON, Parquet or xlsx. If it is text, set `encoding` on the source.")
         decoder = codecs.getincrementaldecoder("utf-8")()
         is_utf8 = True
@@ -90,7 +92,7 @@ def detect_encoding(path: Path, shown: str, declared: str | None, *, whole: bool
             except UnicodeDecodeError:
                 is_utf8 = False
             if not is_utf8:
-                found = re.findall(rb"[A-Za-z\x80-\xff ]+", block) if not block.isascii() else []
+                found = re.findall(rb"[@-{}-\xff ]+", block) if not block.isascii() else []
                 words.update((word[:200], None) for word in found if not word.isascii())
             elif not block.isascii() and not decoder.getstate()[0]:
                 break
@@ -119,9 +121,12 @@ def _code_page(words: list[bytes], shown: str) -> str:
             return page
     from charset_normalizer import from_bytes
 
-    if best := from_bytes(sample).best():
-        return codecs.lookup(best.encoding).name
-    raise DataError(f"{shown} is not UTF-8, and does not show its encoding. Set `encoding`, such as cp1252.")
+    # A few words fit many code pages. The best must read as a language, and clearly more so than any other.
+    fitting = sorted(from_bytes(sample, cp_isolation=list(_OTHER_PAGES)), key=lambda match: -match.coherence)
+    if len(fitting) == 1 or (fitting and fitting[0].coherence > fitting[1].coherence + 0.15):
+        return codecs.lookup(fitting[0].encoding).name
+    pages = ", ".join(match.encoding for match in fitting) or "cp1252, cp1251, cp932"
+    raise DataError(f"{shown} is not UTF-8, and does not show its code page. Set `encoding`, such as one of {pages}.")
 
 
 def _undecodable_line(path: Path, shown: str, codec: str) -> int:

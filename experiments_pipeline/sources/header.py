@@ -77,5 +77,5 @@ def _replaces(rows: Sequence[Sequence[str]], index: int, header: int) -> bool:
         return False
     if _filled(row) < max(map(width, below)) - 1:
         return False
-    set_apart = not width(rows[index - 1]) and index - 2 != header
+    set_apart = not width(rows[index - 1])
     return _filled(row) > _filled(title) or _has_value(title) or title[0].strip().endswith(":") or set_apart

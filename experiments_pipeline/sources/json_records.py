@@ -20,16 +20,21 @@ from experiments_pipeline.sources.staging import Row, stage_rows, text_fields
 _DECODER = json.JSONDecoder(
     parse_int=str, parse_float=lambda text: text + EXACT, parse_constant=str, object_pairs_hook=tuple, strict=False
 )
-_BETWEEN = re.compile(r"[\s,\ufeff\x1e]*")
+_BETWEEN = re.compile(r"(?:[\s,\ufeff\x1e]+|(?://|#|```).*)*")
 _WRAPPER = re.compile(r'\{\s*"[^"]*"\s*:\s*(?=\[\s*[{\]])')
 
 
 def parse_json(path: Path, shown: str, source: Source, target: Path, connection: duckdb.DuckDBPyConnection) -> Part:
     encoding = detect_encoding(path, shown, source.encoding, whole=True)
+    with open_text(path, shown, encoding) as text:
+        if not text.read(SAMPLE_BYTES).strip() and not text.read(1):
+            return Part(shown=shown, origin=path)
     positions: dict[tuple[str, int], int] = {}
     with open_text(path, shown, encoding) as text:
         records = _records(text, shown, may_be_wrapped=".json" in map(str.lower, path.suffixes))
         count = stage_rows(_rows(records, positions, shown), target, connection)
+    if count and not positions:
+        raise DataError(f"{shown} has no JSON records. Expected an object on each line, or an array of objects.")
     return Part(
         shown=shown,
         origin=path,

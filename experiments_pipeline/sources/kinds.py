@@ -14,6 +14,7 @@ from experiments_pipeline.sources.numbers import (
     read_boolean,
     read_number,
 )
+from experiments_pipeline.sources.plain import plain_id, plain_number, plain_text, plain_time
 from experiments_pipeline.sources.quoting import matches
 from experiments_pipeline.sources.times import TIMES, read_time
 
@@ -22,6 +23,24 @@ _NOT_A_DATE = r"\d{1,3}\.\d+\.\d{1,3}|\d{1,3}\W\d+\W(\d|\d{3})|\d{3}\W.*"
 
 
 def read_as(kind: Kind, column: Column) -> Reading:
+    return (column.type == "VARCHAR" and _read_plain(kind, column)) or _read_in_full(kind, column)
+
+
+def _read_plain(kind: Kind, column: Column) -> Reading | None:
+    match kind:
+        case Kind.ID:
+            return plain_id(column)
+        case Kind.TEXT:
+            return plain_text(column)
+        case Kind.NUMBER:
+            return plain_number(column)
+        case Kind.TIME | Kind.TIMESTAMP:
+            return plain_time(column, required=kind is Kind.TIMESTAMP)
+        case Kind.BOOLEAN | Kind.ANY:
+            return None
+
+
+def _read_in_full(kind: Kind, column: Column) -> Reading:
     match kind:
         case Kind.ID:
             return read_id(column)

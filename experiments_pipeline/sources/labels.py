@@ -9,7 +9,6 @@ _ROUNDED = (
     "is an id that was stored as a floating-point number and has lost digits, so different units may share it. "
     "Export the column as text, and do not save the file from a spreadsheet."
 )
-_PLAIN = r"[0-9A-Za-z_:-]+"
 # Not `1.000`, which may be a thousand.
 _FLOAT_ZEROS = r"^(?:(-?\d+)[.,](?:0|00|0000+)|(-?\d{4,})\.000)$"
 # R writes 100000 so, and only when no digit is lost.
@@ -27,15 +26,14 @@ def read_id(column: Column) -> Reading:
         rounded = f"NOT isnan({raw}) AND abs({raw}) >= {_EXACT_BELOW[column.type]}"
         if column.any(rounded):
             raise column.refusal(rounded, _ROUNDED)
-    elif column.type == "VARCHAR":
-        odd, other = column.count(f"NOT {matches(raw, _PLAIN)}", f"NOT {_is_integer(raw)}")
-        if not odd:
-            return Reading(column, raw if other or _is_stored(column) else f"try_cast({raw} AS BIGINT)")
     column, text = column.text()
     cleaned = replaced(text, ('^="(.*)"$', r"\1"), (_FLOAT_ZEROS, r"\1\2"))
+    ungrouped = f"regexp_replace({text}, '[^0-9]', '', 'g')"
     whole = f"{text}::DOUBLE::BIGINT::VARCHAR"
     column, id_ = column.derive(
-        "id", f"CASE WHEN {matches(text, _SHORT_EXPONENT)} THEN {whole} ELSE nullif({cleaned}, '') END"
+        "id",
+        f"""CASE WHEN {matches(text, _SHORT_EXPONENT)} THEN {whole}
+            WHEN {matches(text, _grouped(column, text))} THEN {ungrouped} ELSE nullif({cleaned}, '') END""",
     )
     too_long = matches(text, r"-?\d{16,}\.0") + f" AND abs(try_cast({text} AS DOUBLE)) >= {_EXACT_BELOW['DOUBLE']}"
     rounded = f"({matches(id_, _EXPONENT)} OR ({too_long}))"
@@ -57,11 +55,15 @@ def read_text(column: Column) -> Reading:
     return Reading(derived, f"CASE WHEN {was_number} THEN {replaced(text, (r'[.]0+$', ''))} ELSE {text} END")
 
 
+def _grouped(column: Column, text: str) -> str:
+    """The pattern of ids to which a spreadsheet has added thousands separators."""
+    # Points are part of many ids, so they count only where all ids have them so and the file may use them so.
+    plain_files = any(part.point_is_decimal for part in column.rows.parts)
+    dotted = matches(text, r"[1-9]\d{0,2}(\.\d{3}){0,2}") + f" AND NOT ends_with({column.raw}_cast, {literal(EXACT)})"
+    point = "" if plain_files or column.any(f"NOT ({dotted})") else "."
+    return rf"[1-9]\d{{0,2}}([{point},'’\x{{a0}}\x{{202f}}]\d{{3}})+"
+
+
 def _is_integer(text: str) -> str:
     """Whether the text is how a BIGINT is written, so that nothing is lost by making it one."""
     return f"({matches(text, '0|-?[1-9][0-9]*')} AND try_cast({text} AS BIGINT) IS NOT NULL OR {text} IS NULL)"
-
-
-def _is_stored(column: Column) -> bool:
-    """Whether the text is in users' own Parquet, where faster joins would not pay for a copy."""
-    return all(part.parsed is None for part in column.rows.parts)

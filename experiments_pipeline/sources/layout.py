@@ -68,7 +68,10 @@ class _Attempt:
         names = self.header[1]
         if len(names) < 2:
             return 0
-        least = len(names) if self.separator in (SPACES, WIDE_SPACES) else 2
+        aligned = self.separator in (SPACES, WIDE_SPACES)
+        if aligned and 2 * sum(sum(map(bool, row)) > 1 for row in self.below) < len(self.below):
+            return 0
+        least = len(names) if aligned else 2
         fitting = sum(len(row) >= least and width(row) <= len(names) for row in self.below)
         return (fitting + 0.5) / (len(self.below) + 0.5) * (1 if is_names(names) else 0.5)
 
@@ -138,7 +141,7 @@ def _declared_separator(delimiter: str, shown: str) -> str:
 
 def _attempt(lines: list[str], separator: str, shown: str, first: int, *, fixed: bool) -> _Attempt | None:
     records: list[Record] = []
-    lines = ["\n" if RULE.fullmatch(line.strip()) else line for line in lines]
+    lines = [" \n" if RULE.fullmatch(line.strip()) else line for line in lines]
     # The sample may end within a quoted cell. If the file does, reading it says so.
     with suppress(UnclosedQuote):
         records.extend(split_records(lines, separator, shown, first))
@@ -149,7 +152,11 @@ def _attempt(lines: list[str], separator: str, shown: str, first: int, *, fixed:
         starts = [at for at, (_, cells) in enumerate(records) if cells][: 1 if fixed else 10]
         tables = [list(align_records(lines[at:], separator, first + at)) for at in starts]
         tried = [_Attempt(separator, table[0], [cells for _, cells in table[1:] if cells]) for table in tables]
-        return max((each for each in tried if each.below or each is tried[0]), key=lambda each: round(each.fit, 2))
+        # A title has an empty line under it more often than a header has.
+        return max(
+            (each for each in tried if each.below or each is tried[0]),
+            key=lambda each: (round(each.fit, 2), lines[each.header[0] - first + 1 :][:1] != ["\n"]),
+        )
     at = 0 if fixed else find_header([cells for _, cells in records])
     return _Attempt(separator, records[at], [cells for _, cells in records[at + 1 :] if width(cells)])
 

@@ -5,10 +5,13 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest, suggest
-from experiments_pipeline.project.source import Source
+
+if TYPE_CHECKING:
+    from experiments_pipeline.project.source import Source
 
 # Hidden files, Excel's lock files, and what Spark and Windows leave beside data.
 _NOT_DATA = re.compile(
@@ -17,7 +20,7 @@ _NOT_DATA = re.compile(
 _TABLE_LOGS = ("_delta_log", ".hoodie", "metadata/*.metadata.json")
 
 
-def find_files(source: Source, root: Path) -> tuple[Path, ...]:
+def find_files(source: "Source", root: Path) -> tuple[Path, ...]:
     """The source's files, sorted: the path as written, or else its matches as a glob. Folders give their files."""
     root = Path(os.path.normpath(root.absolute()))
     pattern = source.file or ""

@@ -13,7 +13,7 @@ _CURRENCY = (
     r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|kr\.?|zł|Kč|Ft|円)"
 )
 _PLAIN = r"-?[\d.,]+"
-_MARK_NAMES = {".": "point", ",": "comma"}
+MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def grammar(mark: str) -> str:
@@ -26,7 +26,8 @@ def grammar(mark: str) -> str:
 
 def bare_number(text: str) -> str:
     """Trimmed text without its currency sign, and with any form of minus as a leading hyphen."""
-    spaced = f"translate({text}, '−–\u00a0\u202f\u2009', '--   ')"
+    narrowed = f"translate({text}, '−–\u00a0\u202f\u2009０１２３４５６７８９－．，％', '--   0123456789-.,%')"
+    spaced = f"CASE WHEN strlen({text}) = length({text}) THEN {text} ELSE {narrowed} END"
     bare = replaced(
         spaced,
         (rf"^([(+-]?) *{_CURRENCY} *|^(.*?) *{_CURRENCY}(\)?)$", r"\1\2\3"),
@@ -40,7 +41,9 @@ def number_value(bare: str, mark: str) -> str:
     """A bare number as a double, or NULL if it is not one under this decimal mark."""
     thousands = literal(f"[{',' if mark == '.' else '.'} '’]")
     digits = f"replace(replace(regexp_replace({bare}, {thousands}, '', 'g'), ',', '.'), '%', 'e-2')"
-    return f"CASE WHEN {matches(bare, grammar(mark))} THEN try_cast({digits} AS DOUBLE) END"
+    return f"""CASE
+        WHEN {matches(bare, rf"-?[0-9]+([{mark}][0-9]+)?")} THEN try_cast(replace({bare}, ',', '.') AS DOUBLE)
+        WHEN {matches(bare, grammar(mark))} THEN try_cast({digits} AS DOUBLE) END"""
 
 
 def read_number(column: Column) -> Reading:
@@ -54,8 +57,6 @@ def read_number(column: Column) -> Reading:
         if not column.any(f"NOT isfinite({raw})"):
             return Reading(column, raw)
         return Reading(column, f"CASE WHEN isfinite({raw}) THEN {raw} END", {f"isinf({raw})": "is infinite"})
-    if column.type == "VARCHAR" and (plain := _read_plain(column)):
-        return plain
     column, text = column.present()
     column, bare = column.derive("bare", bare_number(text))
     exact = f"ends_with({raw}_cast, {literal(EXACT)})"
@@ -66,7 +67,7 @@ def read_number(column: Column) -> Reading:
             WHEN {matches(text, TRUE)} THEN 1 WHEN {matches(text, FALSE)} THEN 0
             WHEN {comma} THEN {number_value(bare, ",")} ELSE {number_value(bare, ".")} END""",
     )
-    under = f" with a decimal {detected}" if detected in _MARK_NAMES.values() else ""
+    under = f" with a decimal {detected}" if detected in MARK_NAMES.values() else ""
     unread = f"{text} IS NOT NULL AND {number} IS NULL"
     bad = {
         f"isinf({number}) OR ({unread} AND {matches(text, INFINITY)})": "is infinite",
@@ -87,28 +88,9 @@ def read_boolean(column: Column) -> Reading:
     return Reading(column, value, {f"{text} IS NOT NULL AND {value} IS NULL": "is not true or false"})
 
 
-def _read_plain(column: Column) -> Reading | None:
-    """The reading of a column that a program wrote, which a cast is enough for."""
-    raw = column.raw
-    odd, fractions, settling = column.count(
-        f"NOT {matches(raw, r'-?[0-9]{1,18}([.][0-9]+)?')}",
-        f"contains({raw}, '.')",
-        f"contains({raw}, '.') AND NOT {matches(raw, grammar(','))}",
-    )
-    if odd:
-        return None
-    if not fractions:
-        return Reading(column, f"try_cast({raw} AS BIGINT)")
-    parts = column.rows.parts
-    settled = (settling and len(parts) == 1) or all(part.point_is_decimal for part in parts)
-    if column.source.decimal == "." or (settled and not column.source.decimal):
-        return Reading(column, f"try_cast({raw} AS DOUBLE)", detected={"decimal mark": "point"})
-    return None
-
-
 def _decimal_commas(column: Column, text: str, bare: str, exact: str) -> tuple[str, str]:
     """The condition under which a row has a decimal comma, and the marks in words. Each file may have its own."""
-    point, comma = (f"{matches(bare, grammar(mark))}" for mark in ".,")
+    point, comma = (matches(bare, grammar(mark)) for mark in ".,")
     marked = f"NOT {exact} AND regexp_matches({bare}, '[.,]')"
     either = f"{marked} AND {point} AND {comma}"
     counts = column.count_by_part(
@@ -121,7 +103,7 @@ def _decimal_commas(column: Column, text: str, bare: str, exact: str) -> tuple[s
     if any(decorated for *_, decorated in counts.values()):
         _check_one_currency(column, text, f"({point} OR {comma})")
     if declared := column.source.decimal:
-        return str(declared == ","), _MARK_NAMES[declared]
+        return str(declared == ","), MARK_NAMES[declared]
     shown = {mark for points, commas, *_ in counts.values() for mark, n in ((".", points), (",", commas)) if n}
     marks: dict[int, str] = {}
     for part, (points, commas, unclear, unclear_commas, _) in counts.items():
@@ -143,7 +125,7 @@ def _decimal_commas(column: Column, text: str, bare: str, exact: str) -> tuple[s
             "reads in two ways, as the column does not show whether its mark is for decimals or thousands. "
             'Set `decimal: "."` or `decimal: ","` on the source.',
         )
-    detected = " and ".join(sorted({_MARK_NAMES[mark] for mark in marks.values()}))
+    detected = " and ".join(sorted({MARK_NAMES[mark] for mark in marks.values()}))
     return in_parts([part for part, mark in marks.items() if mark == ","]), detected
 
 

@@ -40,15 +40,15 @@ def read_time(column: Column, *, required: bool) -> Reading:
         local = f"timezone({literal(column.timezone)}, {value})"
         value = f"CASE WHEN {zoned} THEN try_cast({iso} AS TIMESTAMPTZ) ELSE {local} END"
     column, time = column.derive("time", value)
-    declared = column.source.date_format
-    unread = (
-        f"is not a date or time in the form {declared}" if declared else "is not a date or time (see `date_format`)"
-    )
-    # MySQL and others write the year 0 for no date.
-    bad = {f"{text} IS NOT NULL AND ({time} IS NULL OR {iso} < '0001')": unread}
-    if required:
-        bad[f"{text} IS NULL"] = "is a missing timestamp"
+    bad = time_faults(column, text, time, required=required)
     return Reading(column, time, bad, {"date format": spelling} if filled and spelling else {})
+
+
+def time_faults(column: Column, text: str, time: str, *, required: bool) -> dict[str, str]:
+    declared = column.source.date_format
+    form = f"in the form {declared}" if declared else "(see `date_format`)"
+    bad = {f"{text} IS NOT NULL AND {time} IS NULL": f"is not a date or time {form}"}
+    return bad | {f"{text} IS NULL": "is a missing timestamp"} if required else bad
 
 
 def _read_typed(column: Column, *, required: bool) -> Reading:

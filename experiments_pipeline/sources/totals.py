@@ -8,7 +8,7 @@ import duckdb
 from experiments_pipeline.sources.column import trimmed
 from experiments_pipeline.sources.numbers import bare_number, number_value
 from experiments_pipeline.sources.part import Part
-from experiments_pipeline.sources.quoting import literal, parquet_scan
+from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 
 _TAIL_ROWS = 10
 _TOTAL = re.compile(
@@ -16,7 +16,7 @@ _TOTAL = re.compile(
     r"(ins)?gesamt(summe|ergebnis)?|total g[eé]n[eé]ral|total geral|итого|всего|合計|合计|总计|総計)\b\W*",
     re.IGNORECASE,
 )
-_NOTE = re.compile(r"\(?\d+ rows?\b.*|[#*©].*|\D\S*: .*|\D\S* \S+ .*|end of \w+", re.IGNORECASE | re.DOTALL)
+_NOTE = re.compile(r"\(?\d+ rows?\b.*|[#*©`].*|\D\S*: .*|\D\S* \S+ .*|end of \w+", re.IGNORECASE | re.DOTALL)
 
 
 def without_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
@@ -50,17 +50,17 @@ def _is_note(cells: dict[str, str], columns: list[str], above: str, connection: 
     if len(columns) > 2:
         return True
     alike = f"contains(trim({first}), ' ') OR starts_with({first}, {literal(cells[first][0])})"
-    return not connection.execute(f"FROM {above} WHERE {columns[1]} <> '' AND ({alike}) LIMIT 1").fetchall()
+    complete = f"{columns[1]} <> '' AND NOT {matches(first, '(?i)' + _TOTAL.pattern)}"
+    return not connection.execute(f"FROM {above} WHERE {complete} AND ({alike}) LIMIT 1").fetchall()
 
 
 def _is_total(cells: dict[str, str], columns: list[str], above: str, connection: duckdb.DuckDBPyConnection) -> bool:
     column, label = next(iter(cells.items()))
     if _TOTAL.fullmatch(label):
-        if len(cells) < len(columns):
+        # A label that earlier rows have too is an ordinary value, unless the row adds them up.
+        earlier = f"FROM {above} WHERE trim({column}) = {literal(label)} LIMIT 1"
+        if not connection.execute(earlier).fetchall():
             return True
-        # In a full row, a label that earlier rows have too is an ordinary value.
-        earlier = f"SELECT 1 FROM {above} WHERE trim({column}) = {literal(label)} LIMIT 1"
-        return not connection.execute(earlier).fetchall()
     labelled = bool(_TOTAL.match(label))
     if not labelled and columns[0] in cells:
         return False

@@ -1,6 +1,7 @@
 """A sheet of an xlsx workbook as all-text Parquet, streamed."""
 
 import datetime as dt
+import re
 import warnings
 import zipfile
 import zlib
@@ -23,6 +24,7 @@ from experiments_pipeline.sources.staging import Row, stage_rows, text_fields
 
 # openpyxl lets through whatever its zip and XML readers raise.
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, IndexError, ValueError, TypeError, SyntaxError)
+_NO_RESULT = re.compile(rb"</f>(<v ?/>|<v></v>|</c>)")
 
 
 def parse_workbook(path: Path, shown: str, source: Source, target: Path, connection: duckdb.DuckDBPyConnection) -> Part:
@@ -31,10 +33,10 @@ def parse_workbook(path: Path, shown: str, source: Source, target: Path, connect
             # They concern styles and extensions, which hold no data.
             warnings.simplefilter("ignore")
             _check_archive(stream, shown)
-            with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)) as book:
+            with closing(_load(stream, results=True)) as book:
                 sheet = _choose_sheet(book.worksheets, source.sheet, shown)
                 skipped = (source.header_row or 1) - 1
-                rows = islice(_texts(sheet), skipped, None)
+                rows = islice(_with_formulas(sheet, stream) if _lacks_results(stream) else _texts(sheet), skipped, None)
                 sample = list(islice(rows, SAMPLE_ROWS))
                 if source.header_row and not any(map(width, sample[:1])):
                     raise DataError(f"{shown} has no column names in row {skipped + 1}, where `header_row` points.")
@@ -57,6 +59,10 @@ def parse_workbook(path: Path, shown: str, source: Source, target: Path, connect
         point_is_decimal=False,
         detected={"format": "xlsx", "sheet": sheet.title, "header row": str(skipped + at + 1)},
     )
+
+
+def _load(stream: IO[bytes], *, results: bool) -> Any:
+    return openpyxl.load_workbook(stream, read_only=True, data_only=results, keep_links=False)
 
 
 def _check_archive(stream: IO[bytes], shown: str) -> None:
@@ -94,6 +100,28 @@ def _texts(sheet: Any) -> Iterator[list[str]]:
     sheet.reset_dimensions()
     for row in sheet.iter_rows():
         yield [_text(cell) for cell in row]
+
+
+def _lacks_results(stream: IO[bytes]) -> bool:
+    """Whether a formula may have no saved result, as when a script wrote the workbook."""
+    with zipfile.ZipFile(stream) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/"):
+                with archive.open(name) as member:
+                    block = b""
+                    while more := member.read(1 << 20):
+                        if _NO_RESULT.search(block := block[-20:] + more):
+                            return True
+    return False
+
+
+def _with_formulas(sheet: Any, stream: IO[bytes]) -> Iterator[list[str]]:
+    """The rows, with the formula itself where its result is unknown, so that it does not pass for an empty cell."""
+    formulas = _load(stream, results=False)[sheet.title]
+    sheet.reset_dimensions()
+    for row, written in zip(sheet.iter_rows(), _texts(formulas), strict=True):
+        pairs = zip(row, written, strict=True)
+        yield [formula if cell.value is None and cell.data_type == "n" else _text(cell) for cell, formula in pairs]
 
 
 def _text(cell: Any) -> str:
