@@ -17,27 +17,34 @@ def plain(value: float, digits: int = 3) -> str:
 
 
 def percent(share: float, *, signed: bool = False) -> str:
-    """A lift or a share. Small ones get a second decimal, so that they do not read as 0."""
+    """A lift or a share. It gets more decimals where it would otherwise read as 0 or as 100%."""
     size = abs(100 * share)
-    text = f"{size:,.{0 if size >= 1000 else 2 if 0 < size < 0.1 else 1}f}%"
-    return _sign(share, signed) + text
+    if 0 < size < 0.01:
+        text = plain(size, 1)
+    elif 99.95 <= size < 100 - 1e-9:
+        text = f"{min(size, 99.99):.2f}"
+    else:
+        text = f"{size:,.{0 if size >= 1000 else 2 if 0 < size < 0.1 else 1}f}"
+    return f"{_sign(share, signed)}{text}%"
 
 
-def amount(value: float, form: str = "number", currency: str | None = None, *, signed: bool = False) -> str:
+def amount(
+    value: float, form: str = "number", currency: str | None = None, *, signed: bool = False, digits: int = 3
+) -> str:
     """A metric's value in its display format. A signed percent is a difference, in percentage points."""
     size = abs(value)
     if form == "percent":
-        text = plain(100 * size) + (" pp" if signed else "%")
+        text = plain(100 * size, digits) + (" pp" if signed else "%")
     elif form == "currency":
         symbol = currency or "$"
-        digits = f"{size:,.2f}" if 0.1 <= size < 1000 else plain(size, 2)
-        text = f"{symbol} {digits}" if symbol[-1].isalpha() else symbol + digits
+        figure = f"{size:,.{digits - 1}f}" if 0.1 <= size < 999.995 else plain(size, digits - 1)
+        text = f"{symbol} {figure}" if symbol[-1].isalpha() else symbol + figure
     elif form == "duration":
         units = ((86_400, "d"), (3600, "h"), (60, "min"), (1, "s"))
         seconds, unit = next((each for each in units if size >= 2 * each[0]), (1, "s") if size >= 1 else (1e-3, "ms"))
-        text = f"{plain(size / seconds)} {unit}" if size else "0 s"
+        text = f"{plain(size / seconds, digits)} {unit}" if size else "0 s"
     else:
-        text = plain(size)
+        text = plain(size, digits)
     return _sign(value, signed) + text
 
 

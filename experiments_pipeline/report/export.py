@@ -1,0 +1,52 @@
+"""Stored rows for other programs, at full precision."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+
+from experiments_pipeline.errors import ProjectError
+from experiments_pipeline.names import printable, suggest
+from experiments_pipeline.schemas.geo import GEO_TABLES
+from experiments_pipeline.schemas.results import DECISION_HISTORY, EXPERIMENT_TABLES
+from experiments_pipeline.store.read import Results
+
+_TABLES = {table.name: table.published for table in (*EXPERIMENT_TABLES, DECISION_HISTORY, *GEO_TABLES)}
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+_NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
+
+
+def to_json(results: Sequence[Results]) -> str:
+    """A list with each experiment's or geo test's name, kind, error and rows by table."""
+    entries = [{"name": each.name, "kind": each.kind, "error": each.error, "tables": each.tables} for each in results]
+    return json.dumps(entries, indent=2, allow_nan=False, default=_iso) + "\n"
+
+
+def to_csv(results: Sequence[Results], table: str | None) -> str:
+    """One table's rows: by default the scorecard, or geo_mde when there are only geo tests."""
+    if table is None:
+        table = "geo_mde" if {each.kind for each in results} == {"geo_test"} else "scorecard"
+    if table not in _TABLES:
+        raise ProjectError(f"There is no table {table!r} to show. {suggest(table, _TABLES)}")
+    columns, text = _TABLES[table].names, io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row[name]) for name in columns] for each in results for row in each.tables.get(table, ()))
+    return text.getvalue()
+
+
+def _iso(when: date) -> str:
+    if isinstance(when, datetime):
+        return when.replace(tzinfo=when.tzinfo or UTC).isoformat()
+    return when.isoformat()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        # A leading apostrophe makes a spreadsheet read the cell as text.
+        return "'" * bool(_FORMULA.match(value) and not _NEGATIVE.fullmatch(value)) + printable(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return _iso(value) if isinstance(value, date) else value

@@ -1,0 +1,192 @@
+"""A geo test's readout, detectable effects and designs as people read them."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from experiments_pipeline.formats import amount, counted, percent, plain
+from experiments_pipeline.report import wording
+from experiments_pipeline.report.outline import Decision
+from experiments_pipeline.report.wording import Badge, Estimate, shown
+from experiments_pipeline.store.read import Results, Row
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table whose cells are ready to show."""
+
+    headers: list[str]
+    rows: list[tuple[list[str], str]]
+    """Each row's cells, and why any is missing."""
+    labels: int = 1
+    """How many columns, from the left, hold words rather than numbers."""
+
+
+class GeoSummary:
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self.overview = results.tables["geo_tests"][0]
+        self.settings: dict[str, Any] = json.loads(self.overview["settings"])
+        self.confidence = wording.level(self.overview["confidence"])
+        self.treatment, self.control = (_geos(self.overview, side) for side in ("treatment", "control"))
+        self.latest: Row | None = next(reversed(results.tables["geo_results"]), None)
+
+    def amount(self, value: float, *, signed: bool = False) -> str:
+        return amount(value, self.overview["format"], self.overview["currency"], signed=signed)
+
+    def duration(self, periods: int) -> str:
+        return counted(periods, self.overview["period"])
+
+    @property
+    def sides(self) -> str:
+        if not self.treatment:
+            return ""
+        picked = ""
+        if self.overview["searched"]:
+            picked = f" (the search's best for {self.duration(self.settings['durations'][0])})"
+        control = wording.listed(self.control) if len(self.control) <= 4 else f"{len(self.control):,} other geos"
+        return f"Treatment{picked}: {wording.listed(self.treatment)}. Control: {control}."
+
+    @property
+    def decision(self) -> Decision:
+        badge, explanation = self._outcome(self.latest) if self.latest else self._plan()
+        return Decision(badge, "", explanation)
+
+    def _effect(self, row: Row) -> Estimate:
+        return wording.estimate(row, "cumulative_effect", lambda value: self.amount(value, signed=True), "cumulative")
+
+    def _outcome(self, row: Row) -> tuple[Badge, str]:
+        why = wording.reason(row["reason"])
+        if row["cumulative_effect"] is None:
+            return Badge("!", "No result", "warn"), why
+        effect, length = self._effect(row), self.duration(len(self.results.tables["geo_results"]))
+        bounds = f" ({self.confidence} interval {effect.interval})" if effect.interval else ""
+        share = "" if row["cumulative_lift"] is None else f", a lift of {wording.lift(row['cumulative_lift'])}"
+        sentences = [f"Over {length}, the effect on {self.overview['value_name']} is {effect.value}{bounds}{share}."]
+        if row["iroas"] is not None:
+            sentences.append(f"The return on the change in spend (iROAS) is {wording.estimate(row, 'iroas', plain)}.")
+        if self.overview["status"] == "running":
+            badge = Badge("→", "Still running", "info")
+            sentences.append("An early look is not a result.")
+        elif not effect.interval:
+            badge = Badge("!", "No interval", "warn")
+        elif row["cumulative_lower"] <= 0 <= row["cumulative_upper"]:
+            badge = Badge("○", "No clear effect", "quiet")
+        else:
+            rose = row["cumulative_effect"] > 0
+            sought = rose == (self.overview["better"] == "higher")
+            label = "Increase detected" if rose else "Decrease detected"
+            badge = Badge("✓", label, "good") if sought else Badge("✗", label, "bad")
+            sentences.append("" if sought else "That is the opposite of what the test looked for.")
+        return badge, " ".join(filter(None, [*sentences, why]))
+
+    def _plan(self) -> tuple[Badge, str]:
+        rows = self.results.tables["geo_mde"]
+        if not (usable := [row for row in rows if row["mde"] is not None]):
+            return Badge("!", "No detectable effect to plan on", "warn"), wording.reason(rows[0]["reason"])
+        # An uncalibrated MDE is too small, so it must not win the comparison.
+        best = min(usable, key=lambda row: (row["inflation"] is None, row["mde_rel"] or float("inf")))
+        total = f"{self.amount(best['mde'])} in all"
+        size = total if best["mde_rel"] is None else f"{percent(best['mde_rel'])} ({total})"
+        sentences = [
+            f"A test of {self.duration(best['duration'])} in {wording.listed(_geos(best, 'treatment'))} can detect "
+            f"a change in {self.overview['value_name']} of {size}.",
+            "That is the smallest of the durations tried."
+            if len(rows) == len(usable) > 1 and _least(best, rows)
+            else "",
+            f"It needs a budget of {self._spend(best['budget'])}." if best["budget"] is not None else "",
+            wording.reason(best["reason"]),
+        ]
+        return Badge("→", "Planning", "info"), " ".join(filter(None, sentences))
+
+    def _spend(self, value: float) -> str:
+        """Spend is money whatever the measured value is, but its currency is known only when that is money too."""
+        return self.amount(value) if self.overview["format"] == "currency" else plain(value)
+
+    @property
+    def readout(self) -> list[tuple[str, Estimate]]:
+        if not (row := self.latest):
+            return []
+        rows = self.results.tables["geo_results"]
+        expected = None if row["counterfactual"] is None else sum(each["counterfactual"] for each in rows)
+        figures = [
+            ("Cumulative effect", self._effect(row)),
+            ("Lift", wording.estimate(row, "cumulative_lift", wording.lift)),
+            (
+                "One-sided p-value" if self.settings["sides"] == 1 else "p-value",
+                Estimate(shown(row["p_value"], wording.p_value)),
+            ),
+            ("Observed", Estimate(self.amount(sum(each["observed"] for each in rows)))),
+            ("Expected without treatment", Estimate(shown(expected, self.amount))),
+        ]
+        if self.overview["cost_name"]:
+            figures.append(("Change in spend", Estimate(shown(row["cumulative_cost"], self._spend))))
+            figures.append(("iROAS", wording.estimate(row, "iroas", plain)))
+        return figures
+
+    @property
+    def detectable(self) -> Listing:
+        budget = "iroas" in self.settings
+        rows = [
+            (
+                [
+                    self.duration(row["duration"]),
+                    shown(row["mde_rel"], percent),
+                    shown(row["mde"], self.amount),
+                    *([shown(row["budget"], self._spend)] * budget),
+                    shown(row["formula_mde_rel"], percent),
+                    shown(row["inflation"], "{:.2f}×".format),
+                    shown(row["placebo_windows"], str),
+                ],
+                wording.reason(row["reason"]),
+            )
+            for row in self.results.tables["geo_mde"]
+        ]
+        headers = ["Duration", "MDE", "In all", *(["Budget"] * budget), "By formula", "Inflation", "Placebo windows"]
+        return Listing(headers, rows)
+
+    @property
+    def detectable_note(self) -> str:
+        sides = "one-sided" if self.settings["sides"] == 1 else "two-sided"
+        note = (
+            f"The MDE is the smallest effect found with {wording.level(self.settings['power'])} power ({sides}, alpha "
+            f"{self.settings['alpha']:g}). Plan with it: it is calibrated on past windows without treatment, while the "
+            "formula assumes independent errors."
+        )
+        note += " Each duration has its own best design." if self.overview["searched"] else ""
+        return note + (
+            f" The budget assumes an iROAS of {self.settings['iroas']:g}." if "iroas" in self.settings else ""
+        )
+
+    def designs(self, most: int) -> Listing:
+        """The best few for each duration."""
+        rows = [
+            (
+                [
+                    self.duration(row["duration"]),
+                    str(row["position"]),
+                    ", ".join(_geos(row, "treatment")) or wording.MISSING,
+                    self._control_of(row),
+                    shown(row["treatment_share"], percent),
+                    shown(row["correlation"], "{:.3f}".format),
+                    shown(row["mde_rel"], percent),
+                ],
+                wording.reason(row["reason"]),
+            )
+            for row in self.results.tables["geo_designs"]
+            if row["position"] <= most
+        ]
+        return Listing(["Duration", "Rank", "Treatment", "Control", "Share", "Correlation", "MDE"], rows, labels=4)
+
+    def _control_of(self, design: Row) -> str:
+        """Named only when the search chose them; otherwise they are simply the rest."""
+        geos = _geos(design, "control")
+        return ", ".join(geos) if "control_size" in self.settings["search"] else counted(len(geos), "geo")
+
+
+def _geos(row: Row, side: str) -> list[str]:
+    return list(json.loads(row[side] or "[]"))
+
+
+def _least(best: Row, rows: list[Row]) -> bool:
+    return all(row["mde_rel"] is not None and best["mde_rel"] <= row["mde_rel"] for row in rows)

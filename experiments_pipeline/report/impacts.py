@@ -1,0 +1,101 @@
+"""Topline and projected impact in each metric's own units, and what must be said beside them."""
+
+import json
+from dataclasses import dataclass
+
+from experiments_pipeline.formats import impact_amount, plain
+from experiments_pipeline.report import wording
+from experiments_pipeline.report.scores import Score, Scorecard
+from experiments_pipeline.report.wording import Estimate
+from experiments_pipeline.schemas.contract import REASONS
+from experiments_pipeline.store.read import Row
+
+
+@dataclass(frozen=True)
+class Impact:
+    metric: str
+    topline: str
+    now: Estimate
+    now_relative: Estimate
+    launch: Estimate
+    launch_relative: Estimate
+    note: str
+
+
+@dataclass(frozen=True)
+class Impacts:
+    groups: dict[str, list[Impact]]
+    """Only groups and metrics that have a figure; the notes account for the rest."""
+    notes: list[str]
+
+
+def impacts(card: Scorecard) -> Impacts:
+    toplines, projections = (
+        {(row["group_name"], row["metric"]): row for row in card.results.tables[table]}
+        for table in ("topline_impact", "projected_impact")
+    )
+    groups: dict[str, list[Impact]] = {}
+    absent: dict[str, dict[str, None]] = {}
+    for group in card.groups:
+        for score in card.overall(group):
+            key = group, score.row["metric"]
+            if toplines[key]["topline"] is None:
+                absent.setdefault(toplines[key]["reason"], {})[key[1]] = None
+            else:
+                groups.setdefault(group, []).append(_impact(score, toplines[key], projections[key]))
+    notes = _explanations(card, groups, list(projections.values())) if groups else []
+    for code, metrics in absent.items():
+        if not groups and len(absent) == 1:
+            notes.append(wording.reason(code))
+        else:
+            notes.append(f"No figure for {wording.listed(list(metrics))}: {REASONS[code]}.")
+    return Impacts(groups, notes)
+
+
+def _impact(score: Score, now: Row, launch: Row) -> Impact:
+    metric = score.metric
+
+    def form(value: float, signed: bool = True) -> str:
+        return impact_amount(value, metric["type"], metric["format"], metric["currency"], signed=signed)
+
+    def absolute(row: Row) -> Estimate:
+        found = wording.estimate(row, "impact", form)
+        return found._replace(interval=found.interval.replace(" a day", ""))
+
+    notes = [wording.reason(code) for code in dict.fromkeys((now["reason"], launch["reason"])) if code]
+    if (now["impact"] or 0) * (score.row["delta"] or 0) < 0:
+        notes.append("Its sign differs from the lift's, because impact uses neither CUPED nor caps.")
+    return Impact(
+        metric["metric"],
+        form(now["topline"], signed=False),
+        absolute(now),
+        wording.estimate(now, "impact_rel", wording.lift),
+        absolute(launch),
+        wording.estimate(launch, "impact_rel", wording.lift),
+        " ".join(notes),
+    )
+
+
+def _explanations(card: Scorecard, groups: dict[str, list[Impact]], projections: list[Row]) -> list[str]:
+    factors = sorted({row["launch_factor"] for row in projections if row["launch_factor"]})
+    scale = " to ".join(dict.fromkeys(plain(factor) for factor in factors[:1] + factors[-1:]))
+    reach = f", {scale} times its share in the test" if scale else ""
+    notes = [
+        "The topline is the metric over all units, exposed or not. A launch gives the group all eligible "
+        f"traffic{reach}; the projection keeps today's targeting."
+    ]
+    metrics = [card.metrics[name] for name in dict.fromkeys(each.metric for rows in groups.values() for each in rows)]
+    adjusted = {score.row["metric"] for group in groups for score in card.overall(group) if score.row["cuped"]}
+    if any(each["metric"] in adjusted or _capped(each) for each in metrics):
+        notes.append("Impact uses observed values without CUPED or caps, so it can differ from the lift, even in sign.")
+    if once := [each["metric"] for each in metrics if each["type"] in ("proportion", "distinct")]:
+        notes.append(
+            f"For {wording.listed(once, 4)}, each unit or value counts once in the whole experiment, so the figure "
+            "a day is not the number of daily uniques."
+        )
+    return notes
+
+
+def _capped(metric: Row) -> bool:
+    definition = json.loads(metric["definition"])
+    return any("cap" in part for part in definition.get("sides", [definition]))

@@ -1,0 +1,100 @@
+"""What comes before any table: what was tested, what to do, and whether to trust it."""
+
+from dataclasses import dataclass
+
+from experiments_pipeline.formats import counted
+from experiments_pipeline.names import ALL
+from experiments_pipeline.report import wording
+from experiments_pipeline.report.wording import Badge
+from experiments_pipeline.store.read import Results, Row
+
+_CHECK_TITLES = {
+    "aa_calibration": "A/A calibration",
+    "pre_exposure_bias": "Pre-exposure bias",
+    "durbin_watson": "Drift",
+}
+
+
+@dataclass(frozen=True)
+class Decision:
+    badge: Badge
+    subject: str
+    explanation: str
+
+
+@dataclass(frozen=True)
+class Check:
+    badge: Badge
+    title: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Health:
+    doubts: list[Check]
+    """Failures, then warnings."""
+    passed: list[Check]
+
+    @property
+    def badge(self) -> Badge:
+        if not self.doubts:
+            return wording.STATUSES["pass"]._replace(label=f"{counted(len(self.passed), 'check')} passed")
+        failed = sum(check.badge == wording.STATUSES["fail"] for check in self.doubts)
+        counts = ((failed, "failed check"), (len(self.doubts) - failed, "warning"))
+        return self.doubts[0].badge._replace(label=", ".join(counted(*each) for each in counts if each[0]))
+
+
+def health(results: Results) -> Health:
+    rows = results.tables["health_checks" if results.kind == "experiment" else "geo_checks"]
+    failed, warned, passed = ([_check(row) for row in rows if row["status"] == each] for each in wording.STATUSES)
+    return Health(failed + warned, passed)
+
+
+def _check(row: Row) -> Check:
+    title = _CHECK_TITLES.get(row["check_name"]) or wording.capitalised(row["check_name"].replace("_", " "))
+    subject = "" if row["subject"] == ALL else f" ({row['subject']})"
+    return Check(wording.STATUSES[row["status"]], title + subject, row["detail"])
+
+
+def recommendations(results: Results) -> list[Decision]:
+    return [
+        Decision(wording.RECOMMENDATIONS[row["recommendation"]], row["group_name"], row["explanation"])
+        for row in results.tables["decisions"]
+    ]
+
+
+def staleness(results: Results) -> str:
+    """What a failed run means for the rows that are shown."""
+    if not results.overview:
+        return "There are no results yet."
+    return f"The results below are from an earlier run, on {computed(results.overview)}."
+
+
+def computed(overview: Row) -> str:
+    return f"{wording.day(overview['computed_at'])} at {overview['computed_at']:%H:%M} UTC"
+
+
+def facts(results: Results) -> list[str]:
+    """The status, days and size, each in a few words."""
+    if not (overview := results.overview):
+        return []
+    return _experiment_facts(overview) if results.kind == "experiment" else _geo_facts(overview)
+
+
+def _experiment_facts(overview: Row) -> list[str]:
+    first, last, end = overview["start_day"], overview["as_of"], overview["end_day"]
+    dates = [wording.days(first, last), counted(overview["days"], "day")] if overview["days"] and last else []
+    if overview["status"] == "running":
+        status = f"Running until {wording.day(end)}"
+    else:
+        status = "Ended" if end else "No end set" if dates else "No dates"
+    return [status, *dates, counted(overview["units"], "unit")]
+
+
+def _geo_facts(overview: Row) -> list[str]:
+    found = ["Planning" if overview["status"] == "design" else overview["status"].capitalize()]
+    if overview["test_start"]:
+        found.append(f"Test {wording.days(overview['test_start'], overview['test_end'])}")
+    if overview["cooldown_end"]:
+        found.append(f"Cooldown to {wording.day(overview['cooldown_end'])}")
+    return [*found, f"Pretest {wording.days(overview['pretest_start'], overview['pretest_end'])}"]

@@ -1,0 +1,181 @@
+"""The scorecard's rows as people read them, and what must be said beside them."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from experiments_pipeline.formats import amount, counted, percent
+from experiments_pipeline.names import ALL, NONE, OTHER
+from experiments_pipeline.report import wording
+from experiments_pipeline.report.wording import Badge, Estimate
+from experiments_pipeline.store.read import Results, Row
+
+CORRECTIONS = {"holm": "Holm", "bh": "Benjamini–Hochberg", "bonferroni": "Bonferroni"}
+_NOTABLE = 5
+
+
+@dataclass(frozen=True)
+class Score:
+    """One group against control, on one metric in one segment."""
+
+    row: Row
+    metric: Row
+    trusted: bool
+
+    def amount(self, value: float, *, signed: bool = False, digits: int = 3) -> str:
+        return amount(value, self.metric["format"], self.metric["currency"], signed=signed, digits=digits)
+
+    @property
+    def means(self) -> tuple[str, str]:
+        """Control's and the group's. They get a fourth digit if three would hide their difference."""
+        values = self.row["control_mean"], self.row["mean"]
+        alike = None not in values and values[0] != values[1] and len(set(map(self.amount, values))) == 1
+        control, group = (wording.shown(each, lambda v: self.amount(v, digits=3 + alike)) for each in values)
+        return control, group
+
+    @property
+    def delta(self) -> Estimate:
+        return wording.estimate(self.row, "delta", lambda value: self.amount(value, signed=True))
+
+    def lift(self, bayesian: bool) -> Estimate:
+        found = wording.estimate(self.row, "posterior_lift" if bayesian else "lift", wording.lift)
+        unbounded = self.row["lift_interval"] == "unbounded" and not found.interval
+        return found._replace(interval="unbounded") if unbounded else found
+
+    def evidence(self, bayesian: bool) -> str:
+        if bayesian:
+            return wording.shown(self.row["chance_to_win"], wording.chance)
+        return wording.shown(self.row["p_adjusted"], wording.p_value)
+
+    @property
+    def risks(self) -> tuple[str, str]:
+        ship, keep = (wording.shown(self.row[column], _risk) for column in ("risk_ship", "risk_keep"))
+        return ship, keep
+
+    @property
+    def mde(self) -> str:
+        if self.row["mde_rel"] is not None:
+            return percent(self.row["mde_rel"])
+        return "" if self.row["mde"] is None else self.amount(self.row["mde"], signed=True).lstrip("+")
+
+    @property
+    def verdict(self) -> Badge:
+        """An invalid experiment's verdicts are withheld, so that nobody quotes a win from it."""
+        if self.trusted or not self.row["verdict"]:
+            return wording.VERDICTS[self.row["verdict"]]
+        return Badge("!", "Not valid", "quiet")
+
+    @property
+    def note(self) -> str:
+        """Why a number is missing, with the absolute effect if that is all there is."""
+        if not self.row["reason"]:
+            return ""
+        change = "" if self.row["delta"] is None else f" Absolute change: {self.delta}."
+        return wording.reason(self.row["reason"]) + change
+
+
+def _risk(value: float) -> str:
+    return "<0.01%" if value < 0.0001 else percent(value)
+
+
+class Scorecard:
+    """An experiment's comparisons, in the order of the project file."""
+
+    def __init__(self, results: Results) -> None:
+        overview = results.tables["experiments"][0]
+        self.results = results
+        self.control: str = overview["control"]
+        self.settings: dict[str, Any] = json.loads(overview["settings"])
+        self.analysis: dict[str, Any] = self.settings["analysis"]
+        self.bayesian: bool = self.analysis["engine"] == "bayesian"
+        self.confidence = wording.level(1 - self.analysis["alpha"])
+        self.groups: list[str] = [name for name in self.settings["groups"] if name != self.control]
+        metrics = sorted(results.tables["experiment_metrics"], key=lambda row: row["position"])
+        self.metrics: dict[str, Row] = {row["metric"]: row for row in metrics}
+        self.trusted = all(row["recommendation"] != "invalid" for row in results.tables["decisions"])
+        self._early = overview["status"] == "running" and not self.analysis["sequential"]
+
+    @cached_property
+    def _scores(self) -> dict[tuple[str, str, str], list[Score]]:
+        found: dict[tuple[str, str, str], list[Score]] = {}
+        for row in self.results.tables["scorecard"]:
+            score = Score(row, self.metrics[row["metric"]], self.trusted)
+            found.setdefault((row["group_name"], row["metric"], row["dimension"]), []).append(score)
+        return found
+
+    def overall(self, group: str) -> list[Score]:
+        return [score for metric in self.metrics for score in self._scores.get((group, metric, ALL), ())]
+
+    def segments(self, group: str, metric: str, dimension: str) -> list[Score]:
+        """The largest first, and those without a name of their own last."""
+        scores = self._scores.get((group, metric, dimension), ())
+        return sorted(scores, key=lambda s: (s.row["segment"] in (NONE, OTHER), -(s.row["units"] or 0)))
+
+    def sizes(self, group: str) -> str:
+        """The most units that any metric compares; windows can leave a metric with fewer."""
+        rows = [score.row for score in self.overall(group)]
+        own, control = (max((row[key] or 0 for row in rows), default=0) for key in ("units", "control_units"))
+        return f"{own:,} against {counted(control, 'unit')}"
+
+    @property
+    def caution(self) -> str:
+        if not self.trusted:
+            return "A failed check makes these figures invalid. Use them only to find the fault."
+        return "This is an early look: the intervals and verdicts hold only at the planned end." if self._early else ""
+
+    def notes(self, bayesian: bool) -> list[str]:
+        """What a reader needs in order not to misread the overall rows."""
+        scores = [score for group in self.groups for score in self.overall(group)]
+        notes = []
+        if adjusted := _names([score for score in scores if score.row["cuped"]]):
+            notes.append(
+                f"CUPED adjusts the effect on {adjusted} for what units did before exposure, so it differs from the "
+                "gap between the observed means."
+            )
+        if not bayesian and any(score.row["p_adjusted"] != score.row["p_value"] for score in scores):
+            method = CORRECTIONS[self.analysis["correction"]]
+            notes.append(
+                f"p-values are corrected for multiple comparisons ({method}; guardrails are not). Intervals are not, "
+                "so one can exclude zero while its verdict is inconclusive."
+            )
+        if not bayesian and self.analysis["sequential"]:
+            notes.append("Intervals and p-values are sequential: they hold however often you look.")
+        if bayesian != self.bayesian:
+            notes.append(f"The verdicts come from the {'Bayesian' if self.bayesian else 'frequentist'} view.")
+        return notes
+
+    def sensitivity(self, group: str) -> str:
+        """The smallest effects that the primary metrics could show."""
+        sizes = [f"{score.mde} in {score.row['metric']}" for score in self.overall(group) if score.mde]
+        return f"These units can detect a change of {wording.listed(sizes, 4)} (80% power)." if sizes else ""
+
+    def notable_segments(self) -> list[str]:
+        """A sentence for each segment with a clear result that its overall row lacks, or one to say there is none."""
+        dimensions = list(self.settings["dimensions"])
+        if not dimensions or not self.trusted:
+            return []
+        notable = [
+            score
+            for group in self.groups
+            for whole in self.overall(group)
+            for dimension in dimensions
+            for score in self._scores.get((group, whole.row["metric"], dimension), ())
+            if score.row["verdict"] in ("better", "worse") and score.row["verdict"] != whole.row["verdict"]
+        ]
+        if not notable:
+            return [f"No segment of {wording.listed(dimensions)} has a clear result other than the overall one."]
+        notable.sort(key=lambda score: (score.row["verdict"] != "worse", score.metric["position"]))
+        more = f"There are {len(notable) - _NOTABLE:,} more. " if len(notable) > _NOTABLE + 1 else ""
+        sentences = [self._finding(score) for score in (notable[:_NOTABLE] if more else notable)]
+        return [*sentences, f"{more}A segment's result is a lead to test, not a ground to decide on."]
+
+    def _finding(self, score: Score) -> str:
+        row = score.row
+        effect = score.delta if row["lift_lower"] is None else score.lift(self.bayesian)
+        where = f"{row['dimension']} = {row['segment']}"
+        return f"Where {where}, {row['group_name']} is {row['verdict']} on {row['metric']}: {effect}."
+
+
+def _names(scores: list[Score]) -> str:
+    return wording.listed(list(dict.fromkeys(score.row["metric"] for score in scores)), 4)

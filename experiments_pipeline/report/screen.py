@@ -1,0 +1,138 @@
+"""Lays text and tables out to a terminal's width. Words wrap; a number is never cut or broken."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rich.cells import cell_len, chop_cells
+from rich.console import Console
+from rich.text import Text
+
+from experiments_pipeline.names import printable
+
+_WIDEST = 110
+_GAP = 2
+_LABEL = 14
+"""Labels may be folded down to this width."""
+_ASCII = str.maketrans({"−": "-", "–": "-", "─": "-", "·": "|", "✓": "+", "✗": "x", "○": "o", "→": ">", "×": "x"})
+
+
+class Line(NamedTuple):
+    """A table's row. One with a single cell is a subheading."""
+
+    cells: Sequence[str]
+    note: str = ""
+    style: str = ""
+    last_style: str = ""
+
+
+class Screen:
+    """Collects lines as plain text, so that nothing in them is read as markup."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._width = max(min(console.width, _WIDEST), 24)
+        self._text = Text()
+
+    def flush(self) -> None:
+        self._console.print(self._text, soft_wrap=True, end="")
+        self._text = Text()
+
+    def blank(self) -> None:
+        self._text.append("\n")
+
+    def title(self, text: str) -> None:
+        self.paragraph(text, "bold")
+        self.paragraph("─" * self._width, "dim")
+
+    def heading(self, text: str, style: str = "bold") -> None:
+        self.blank()
+        self.paragraph(text, style)
+
+    def paragraph(self, text: str, style: str = "", indent: int = 0) -> None:
+        for line in _wrapped(self._safe(text), self._width - indent):
+            self._text.append(" " * indent).append(line, style).append("\n")
+
+    def verbatim(self, text: str, indent: int) -> None:
+        """Keeps lines whole, so that a path in an error can be copied."""
+        for line in self._safe(text).split("\n"):
+            self._text.append(f"{' ' * indent}{line}\n")
+
+    def table(self, headers: Sequence[str], lines: Sequence[Line], labels: Sequence[int] = (0,)) -> None:
+        """Columns in `labels` hold words and are set left; the rest hold numbers and are set right."""
+        lines = [Line(headers, style="dim"), *lines]
+        lines = [line._replace(cells=[" ".join(self._safe(cell).split()) for cell in line.cells]) for line in lines]
+        widths = _fitted([line.cells for line in lines if len(line.cells) > 1], labels, self._width - _GAP)
+        for line in lines if widths else lines[1:]:
+            if len(line.cells) == 1:
+                self.paragraph(line.cells[0], "italic", _GAP)
+            elif widths:
+                self._row(line, widths, labels)
+            else:
+                self._stacked(line, headers)
+            if line.note:
+                self.paragraph(line.note, "dim", 2 * _GAP)
+
+    def _row(self, line: Line, widths: list[int], labels: Sequence[int]) -> None:
+        cells = [_wrapped(cell, width) for cell, width in zip(line.cells, widths, strict=True)]
+        for height in range(max(map(len, cells))):
+            parts = []
+            for column, (cell, width) in enumerate(zip(cells, widths, strict=True)):
+                text = cell[height] if height < len(cell) else ""
+                padding = " " * (width - cell_len(text))
+                parts.append(" " * _GAP + (text + padding if column in labels else padding + text))
+            first, last = "".join(parts[:-1]), parts[-1].rstrip()
+            self._text.append(first if last else first.rstrip(), line.style)
+            self._text.append(last, line.last_style or line.style).append("\n")
+
+    def _stacked(self, line: Line, headers: Sequence[str]) -> None:
+        """A row as a list, where its numbers cannot stand side by side."""
+        self.paragraph(line.cells[0], "bold", _GAP)
+        for header, cell in zip(headers[1:], line.cells[1:], strict=True):
+            if cell:
+                self.paragraph(f"{header}: {cell}", indent=2 * _GAP)
+
+    def _safe(self, text: str) -> str:
+        text, encoding = printable(text), self._console.encoding
+        if encoding.startswith("utf"):
+            return text
+        return text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _fitted(rows: list[Sequence[str]], labels: Sequence[int], room: int) -> list[int] | None:
+    """Column widths within the room, or None if the numbers alone need more."""
+    columns = list(zip(*rows, strict=True))
+    widths = [max(1, *map(cell_len, column)) for column in columns]
+    words = [max((cell_len(word) for cell in column for word in cell.split()), default=1) for column in columns]
+    # A header may be a user's label, so only the cells below it hold a column open.
+    cells = [max(map(cell_len, column[1:]), default=1) for column in columns]
+    figures = [max((cell_len(word) for cell in column[1:] for word in cell.split()), default=1) for column in columns]
+    folded = [min(word, _LABEL) for word in words]
+    whole_cells = [max(word, 0 if n in labels[:-1] else cells[n]) for n, word in enumerate(words)]
+    whole_figures = [word if n in labels else max(word, figures[n]) for n, word in enumerate(folded)]
+    short_labels = [max(word, 0 if n in labels[:1] else cells[n]) for n, word in enumerate(folded)]
+    room -= _GAP * (len(columns) - 1)
+    for least in (whole_cells, short_labels, whole_figures):
+        if sum(least) <= room:
+            while sum(widths) > room:
+                widths[max(range(len(widths)), key=lambda n: widths[n] - least[n])] -= 1
+            return widths
+    return None
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    lines = []
+    for paragraph in text.split("\n"):
+        if cell_len(paragraph) <= width:
+            lines.append(paragraph)
+            continue
+        line = ""
+        for word in re.findall(r"[^ ]+", paragraph):
+            if line and cell_len(line) + 1 + cell_len(word) <= width:
+                line += f" {word}"
+            else:
+                *whole, last = chop_cells(word, width) or [word]
+                lines += [line, *whole] if line else whole
+                line = last
+        lines.append(line)
+    return lines

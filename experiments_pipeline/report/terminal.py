@@ -1,0 +1,140 @@
+"""Results in the terminal: the decision, then the doubts, then the figures."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from rich.console import Console
+
+from experiments_pipeline.report import outline, wording
+from experiments_pipeline.report.geo import GeoSummary, Listing
+from experiments_pipeline.report.impacts import Impact, impacts
+from experiments_pipeline.report.scores import Scorecard
+from experiments_pipeline.report.screen import Line, Screen
+from experiments_pipeline.report.wording import MISSING, Estimate, Tone
+from experiments_pipeline.store.read import Results
+
+_STYLES: dict[Tone, str] = {"good": "green", "bad": "red", "warn": "yellow", "info": "blue", "quiet": ""}
+_DESIGNS = 3
+
+
+def print_results(results: Sequence[Results], console: Console) -> None:
+    screen = Screen(console)
+    for each in results:
+        screen.blank()
+        _heading(screen, each)
+        if each.overview and each.kind == "experiment":
+            _experiment(screen, each)
+        elif each.overview:
+            _geo_test(screen, each)
+        screen.blank()
+        screen.flush()
+
+
+def _heading(screen: Screen, results: Results) -> None:
+    screen.title(results.name + (" (geo test)" if results.kind == "geo_test" else ""))
+    if results.overview:
+        if description := results.overview["description"]:
+            screen.paragraph(description.strip())
+        screen.paragraph(" · ".join(outline.facts(results)), "dim")
+    if results.error is not None:
+        screen.heading(f"{wording.RUN_FAILED}. {outline.staleness(results)}", "bold red")
+        screen.verbatim(results.error, 2)
+
+
+def _decisions_and_health(screen: Screen, decisions: list[outline.Decision], health: outline.Health) -> None:
+    for decision in decisions:
+        subject = f": {decision.subject}" if decision.subject else ""
+        screen.heading(str(decision.badge).upper() + subject, f"bold {_STYLES[decision.badge.tone]}")
+        screen.paragraph(decision.explanation, indent=2)
+    screen.heading(f"Health: {health.badge.label}")
+    for check in health.doubts:
+        screen.paragraph(f"{check.badge}: {check.title}", _STYLES[check.badge.tone], 2)
+        screen.paragraph(check.detail, indent=4)
+
+
+def _notes(screen: Screen, notes: Sequence[str]) -> None:
+    if notes:
+        screen.blank()
+    for note in notes:
+        screen.paragraph(note, "dim", 2)
+
+
+def _experiment(screen: Screen, results: Results) -> None:
+    card = Scorecard(results)
+    _decisions_and_health(screen, outline.recommendations(results), outline.health(results))
+    if card.caution:
+        screen.heading(f"! {card.caution}", "yellow")
+    for group in card.groups:
+        screen.heading(f"Scorecard: {group} against {card.control} ({card.sizes(group)})")
+        evidence = "Chance to win" if card.bayesian else "p-value"
+        headers = ["Metric", card.control, group, "Lift", f"{card.confidence} interval", evidence, "Verdict"]
+        screen.table(headers, list(_score_lines(card, group)), labels=(0, 6))
+        if sensitivity := card.sensitivity(group):
+            screen.paragraph(sensitivity, "dim", 2)
+    _notes(screen, card.notes(card.bayesian))
+    _impact(screen, card)
+    if sentences := card.notable_segments():
+        screen.heading("Segments")
+        for sentence in sentences:
+            screen.paragraph(sentence, indent=2)
+
+
+def _score_lines(card: Scorecard, group: str) -> Iterator[Line]:
+    for role, scores in groupby(card.overall(group), lambda score: str(score.row["role"])):
+        yield Line([f"{role.capitalize()}:"])
+        for score in scores:
+            lift, verdict = score.lift(card.bayesian), score.verdict
+            name = score.row["metric"] + (" (lower is better)" if score.metric["better"] == "lower" else "")
+            cells = [
+                name,
+                *score.means,
+                lift.value,
+                lift.interval or MISSING,
+                score.evidence(card.bayesian),
+                str(verdict),
+            ]
+            yield Line(cells, score.note, last_style=_STYLES[verdict.tone])
+
+
+def _impact(screen: Screen, card: Scorecard) -> None:
+    found = impacts(card)
+    for group, rows in found.groups.items():
+        screen.heading(f"Impact of {group}" + ("" if card.trusted else " (not valid)"))
+        lines = [line for row in rows for line in _impact_lines(row, card.confidence)]
+        screen.table(["Metric", "Topline", "Impact in the test", "Projected at launch"], lines)
+    if found.groups:
+        _notes(screen, found.notes)
+    elif found.notes:
+        screen.heading("Impact")
+        screen.paragraph("\n".join(found.notes), indent=2)
+
+
+def _impact_lines(row: Impact, confidence: str) -> list[Line]:
+    def both(absolute: Estimate, relative: Estimate) -> str:
+        return absolute.value if relative.value == MISSING else f"{absolute.value} ({relative.value})"
+
+    lines = [Line([row.metric, row.topline, both(row.now, row.now_relative), both(row.launch, row.launch_relative)])]
+    if row.now.interval:
+        lines.append(Line(["", f"{confidence} interval", row.now.interval, row.launch.interval], style="dim"))
+    return [*lines[:-1], lines[-1]._replace(note=row.note)]
+
+
+def _geo_test(screen: Screen, results: Results) -> None:
+    summary = GeoSummary(results)
+    _decisions_and_health(screen, [summary.decision], outline.health(results))
+    if summary.sides:
+        screen.heading(summary.sides, "")
+    if summary.latest:
+        screen.heading(f"Readout to {wording.day(summary.latest['day'])}")
+        lines = [Line([label, *figure]) for label, figure in summary.readout]
+        lines[-1] = lines[-1]._replace(note=wording.reason(summary.latest["reason"]))
+        screen.table(["", "Estimate", f"{summary.confidence} interval"], lines)
+    _listing(screen, "Minimum detectable effect (MDE) by duration", summary.detectable)
+    _notes(screen, [summary.detectable_note])
+    _listing(screen, "Best designs", summary.designs(_DESIGNS))
+
+
+def _listing(screen: Screen, title: str, listing: Listing) -> None:
+    if listing.rows:
+        screen.heading(title)
+        screen.table(listing.headers, [Line(*row) for row in listing.rows], range(listing.labels))

@@ -1,0 +1,105 @@
+"""The words and marks that the terminal and the HTML report share."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Literal, NamedTuple
+
+from experiments_pipeline.formats import percent
+from experiments_pipeline.schemas.contract import REASONS
+from experiments_pipeline.store.read import Row
+
+MISSING = "–"
+Tone = Literal["good", "bad", "warn", "quiet", "info"]
+
+
+class Badge(NamedTuple):
+    """An outcome. Its mark and label say everything that its colour does."""
+
+    mark: str
+    label: str
+    tone: Tone
+
+    def __str__(self) -> str:
+        return f"{self.mark} {self.label}".strip()
+
+
+class Estimate(NamedTuple):
+    value: str
+    interval: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.value} ({self.interval})" if self.interval else self.value
+
+
+RECOMMENDATIONS = {
+    "ship": Badge("✓", "Ship", "good"),
+    "do_not_ship": Badge("✗", "Do not ship", "bad"),
+    "review": Badge("!", "Review", "warn"),
+    "keep_running": Badge("→", "Keep running", "info"),
+    "inconclusive": Badge("○", "Inconclusive", "quiet"),
+    "invalid": Badge("✗", "Invalid", "bad"),
+}
+VERDICTS = {
+    "better": Badge("✓", "Better", "good"),
+    "worse": Badge("✗", "Worse", "bad"),
+    "inconclusive": Badge("○", "Inconclusive", "quiet"),
+    None: Badge("", "No result", "quiet"),
+}
+STATUSES = {
+    "fail": Badge("✗", "Failed", "bad"),
+    "warn": Badge("!", "Warning", "warn"),
+    "pass": Badge("✓", "Passed", "good"),
+}
+RUN_FAILED = Badge("✗", "The latest run failed", "bad")
+
+
+def lift(share: float) -> str:
+    return percent(share, signed=True)
+
+
+def shown(value: float | None, form: Callable[[float], str]) -> str:
+    return MISSING if value is None else form(value)
+
+
+def estimate(row: Row, column: str, form: Callable[[float], str], bounds: str | None = None) -> Estimate:
+    """A column with its `_lower` and `_upper`, which may go by another stem."""
+    lower, upper = (row[f"{bounds or column}_{side}"] for side in ("lower", "upper"))
+    return Estimate(shown(row[column], form), "" if lower is None else f"{form(lower)} to {form(upper)}")
+
+
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else f"{value:.3f}" if value < 0.2 else f"{value:.2f}"
+
+
+def chance(value: float) -> str:
+    """A probability, which never reads as certain."""
+    return ">99.9%" if value > 0.999 else "<0.1%" if value < 0.001 else percent(value)
+
+
+def level(share: float) -> str:
+    """A share that was set, not measured, so it needs no fixed decimals."""
+    return f"{100 * share:.4g}%"
+
+
+def reason(code: str | None) -> str:
+    return capitalised(REASONS.get(code, code)) + "." if code else ""
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%b} {when.year}"
+
+
+def days(first: date, last: date) -> str:
+    if first == last:
+        return day(first)
+    return f"{f'{first.day} {first:%b}' if first.year == last.year else day(first)} to {day(last)}"
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    if len(names) > most + 1:
+        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
