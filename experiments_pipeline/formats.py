@@ -29,19 +29,30 @@ def percent(share: float, *, signed: bool = False) -> str:
 
 
 def amount(
-    value: float, form: str = "number", currency: str | None = None, *, signed: bool = False, digits: int = 3
+    value: float,
+    form: str = "number",
+    currency: str | None = None,
+    *,
+    signed: bool = False,
+    digits: int = 3,
+    beside: float | None = None,
 ) -> str:
-    """A metric's value in its display format. A signed percent is a difference, in percentage points."""
+    """A metric's value in its display format. A signed percent is a difference, in percentage points.
+
+    A duration takes the unit that suits the value it stands `beside`, so that the two can be compared.
+    """
     size = abs(value)
     if form == "percent":
         text = plain(100 * size, digits) + (" pp" if signed else "%")
     elif form == "currency":
         symbol = currency or "$"
-        figure = f"{size:,.{digits - 1}f}" if 0.1 <= size < 999.995 else plain(size, digits - 1)
+        cents = 0.1 <= size < (99.995 if signed else 999.995)
+        figure = f"{size:,.{digits - 1}f}" if cents else plain(size, digits - 1)
         text = f"{symbol} {figure}" if symbol[-1].isalpha() else symbol + figure
     elif form == "duration":
         units = ((86_400, "d"), (3600, "h"), (60, "min"), (1, "s"))
-        seconds, unit = next((each for each in units if size >= 2 * each[0]), (1, "s") if size >= 1 else (1e-3, "ms"))
+        scale = abs(beside or value)
+        seconds, unit = next((each for each in units if scale >= 3 * each[0]), (1, "s") if scale >= 1 else (1e-3, "ms"))
         text = f"{plain(size / seconds, digits)} {unit}" if size else "0 s"
     else:
         text = plain(size, digits)

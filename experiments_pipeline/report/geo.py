@@ -50,7 +50,28 @@ class GeoSummary:
     @property
     def decision(self) -> Decision:
         badge, explanation = self._outcome(self.latest) if self.latest else self._plan()
-        return Decision(badge, "", explanation)
+        return Decision(badge, "", explanation, "; ".join(f"{label}: {figure}" for label, figure in self.headline))
+
+    @property
+    def headline(self) -> list[tuple[str, Estimate]]:
+        """The figures beside the decision."""
+        if self.latest:
+            columns = (("Lift", "cumulative_lift", wording.lift), ("iROAS", "iroas", plain))
+            figures = [(label, wording.estimate(self.latest, column, form)) for label, column, form in columns]
+        elif best := self._best:
+            figures = [
+                (f"MDE in {self.duration(best['duration'])}", Estimate(shown(best["mde_rel"], percent))),
+                ("Budget", Estimate(shown(best["budget"], self._spend))),
+            ]
+        else:
+            figures = []
+        return [(label, figure) for label, figure in figures if figure.value != wording.MISSING]
+
+    @property
+    def _best(self) -> Row | None:
+        """The duration with the smallest MDE. An uncalibrated MDE is too small, so it must not win."""
+        usable = [row for row in self.results.tables["geo_mde"] if row["mde"] is not None]
+        return min(usable, key=lambda row: (row["inflation"] is None, row["mde_rel"] or float("inf")), default=None)
 
     def _effect(self, row: Row) -> Estimate:
         return wording.estimate(row, "cumulative_effect", lambda value: self.amount(value, signed=True), "cumulative")
@@ -82,18 +103,14 @@ class GeoSummary:
 
     def _plan(self) -> tuple[Badge, str]:
         rows = self.results.tables["geo_mde"]
-        if not (usable := [row for row in rows if row["mde"] is not None]):
+        if not (best := self._best):
             return Badge("!", "No detectable effect to plan on", "warn"), wording.reason(rows[0]["reason"])
-        # An uncalibrated MDE is too small, so it must not win the comparison.
-        best = min(usable, key=lambda row: (row["inflation"] is None, row["mde_rel"] or float("inf")))
         total = f"{self.amount(best['mde'])} in all"
         size = total if best["mde_rel"] is None else f"{percent(best['mde_rel'])} ({total})"
         sentences = [
             f"A test of {self.duration(best['duration'])} in {wording.listed(_geos(best, 'treatment'))} can detect "
             f"a change in {self.overview['value_name']} of {size}.",
-            "That is the smallest of the durations tried."
-            if len(rows) == len(usable) > 1 and _least(best, rows)
-            else "",
+            "That is the smallest of the durations tried." if len(rows) > 1 and _least(best, rows) else "",
             f"It needs a budget of {self._spend(best['budget'])}." if best["budget"] is not None else "",
             wording.reason(best["reason"]),
         ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from experiments_pipeline.formats import impact_amount, plain
 from experiments_pipeline.report import wording
+from experiments_pipeline.report.outline import Decision
 from experiments_pipeline.report.scores import Score, Scorecard
 from experiments_pipeline.report.wording import Estimate
 from experiments_pipeline.schemas.contract import REASONS
@@ -27,6 +28,22 @@ class Impacts:
     groups: dict[str, list[Impact]]
     """Only groups and metrics that have a figure; the notes account for the rest."""
     notes: list[str]
+
+    def headline(self, card: Scorecard, decision: Decision) -> list[tuple[str, Estimate]]:
+        """The figures beside a decision. A review weighs several, so its harm stands beside its gain."""
+        scores = card.overall(decision.subject)
+        lead = [score for score in scores if score.row["metric"] == decision.metric]
+        review = decision.badge == wording.RECOMMENDATIONS["review"]
+        harms = [each for each in scores if each.row["verdict"] == "worse" and each.row["role"] != "secondary"]
+        figures = [
+            (f"Lift in {score.row['metric']}", score.lift(bayesian=False))
+            for score in lead + harms[:review]
+            if score.row["lift_lower"] is not None
+        ]
+        launches = [each for each in self.groups.get(decision.subject, ()) if each.metric == decision.metric]
+        return figures + [
+            ("Projected at launch", each.launch) for each in launches if each.launch.interval and not review
+        ]
 
 
 def impacts(card: Scorecard) -> Impacts:

@@ -1,5 +1,6 @@
 """What comes before any table: what was tested, what to do, and whether to trust it."""
 
+import json
 from dataclasses import dataclass
 
 from experiments_pipeline.formats import counted
@@ -20,6 +21,9 @@ class Decision:
     badge: Badge
     subject: str
     explanation: str
+    figure: str = ""
+    """The number that it rests on most, for the index."""
+    metric: str | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,10 @@ class Health:
     doubts: list[Check]
     """Failures, then warnings."""
     passed: list[Check]
+
+    @property
+    def passed_label(self) -> str:
+        return f"{counted(len(self.passed), 'other check' if self.doubts else 'health check')} passed"
 
     @property
     def badge(self) -> Badge:
@@ -57,17 +65,33 @@ def _check(row: Row) -> Check:
 
 
 def recommendations(results: Results) -> list[Decision]:
-    return [
-        Decision(wording.RECOMMENDATIONS[row["recommendation"]], row["group_name"], row["explanation"])
-        for row in results.tables["decisions"]
-    ]
+    """In the order of the groups in the project file."""
+    groups = list(json.loads(results.tables["experiments"][0]["settings"])["groups"])
+    return sorted(map(_decision, results.tables["decisions"]), key=lambda made: groups.index(made.subject))
+
+
+def _decision(row: Row) -> Decision:
+    badge = wording.RECOMMENDATIONS[row["recommendation"]]
+    if row["recommendation"] == "invalid":
+        return Decision(badge, row["group_name"], row["explanation"])
+    figure = "" if row["lift_lower"] is None else f"{row['metric']} {wording.estimate(row, 'lift', wording.lift)}"
+    return Decision(badge, row["group_name"], row["explanation"], figure, row["metric"])
+
+
+def changes(results: Results) -> list[tuple[str, Decision]]:
+    """Each recommendation with its day, newest first, once any has changed."""
+    rows = results.tables["decision_history"]
+    if all(row["revision"] == 1 for row in rows):
+        return []
+    rows = sorted(rows, key=lambda row: (row["computed_at"], row["revision"]), reverse=True)
+    return [(wording.day(row["as_of"] or row["computed_at"]), _decision(row)) for row in rows]
 
 
 def staleness(results: Results) -> str:
     """What a failed run means for the rows that are shown."""
     if not results.overview:
         return "There are no results yet."
-    return f"The results below are from an earlier run, on {computed(results.overview)}."
+    return f"These results are from an earlier run, on {computed(results.overview)}."
 
 
 def computed(overview: Row) -> str:

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 from experiments_pipeline.formats import amount, counted, percent
@@ -13,6 +14,7 @@ from experiments_pipeline.store.read import Results, Row
 
 CORRECTIONS = {"holm": "Holm", "bh": "Benjamini–Hochberg", "bonferroni": "Bonferroni"}
 _NOTABLE = 5
+_IMPORTANCE = ("primary", "guardrail", "secondary")
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,17 @@ class Score:
     trusted: bool
 
     def amount(self, value: float, *, signed: bool = False, digits: int = 3) -> str:
-        return amount(value, self.metric["format"], self.metric["currency"], signed=signed, digits=digits)
+        form, currency = self.metric["format"], self.metric["currency"]
+        beside = self.row["delta" if signed else "control_mean"]
+        return amount(value, form, currency, signed=signed, digits=digits, beside=beside)
+
+    @property
+    def overall(self) -> bool:
+        return bool(self.row["dimension"] == ALL)
+
+    @property
+    def size(self) -> str:
+        return counted((self.row["units"] or 0) + (self.row["control_units"] or 0), "unit")
 
     @property
     def means(self) -> tuple[str, str]:
@@ -107,9 +119,21 @@ class Scorecard:
     def overall(self, group: str) -> list[Score]:
         return [score for metric in self.metrics for score in self._scores.get((group, metric, ALL), ())]
 
-    def segments(self, group: str, metric: str, dimension: str) -> list[Score]:
+    def by_role(self, group: str) -> dict[str, list[Score]]:
+        roles = groupby(self.overall(group), lambda score: str(score.row["role"]))
+        return {role.capitalize(): list(scores) for role, scores in roles}
+
+    def by_importance(self) -> list[Score]:
+        """Every overall row, with those that decide first."""
+        scores = [score for group in self.groups for score in self.overall(group)]
+        return sorted(scores, key=lambda score: (_IMPORTANCE.index(score.row["role"]), score.metric["position"]))
+
+    def name_of(self, score: Score) -> str:
+        return f"{score.row['metric']}" + (f" ({score.row['group_name']})" if len(self.groups) > 1 else "")
+
+    def segments(self, whole: Score, dimension: str) -> list[Score]:
         """The largest first, and those without a name of their own last."""
-        scores = self._scores.get((group, metric, dimension), ())
+        scores = self._scores.get((whole.row["group_name"], whole.row["metric"], dimension), ())
         return sorted(scores, key=lambda s: (s.row["segment"] in (NONE, OTHER), -(s.row["units"] or 0)))
 
     def sizes(self, group: str) -> str:
@@ -126,7 +150,7 @@ class Scorecard:
 
     def notes(self, bayesian: bool) -> list[str]:
         """What a reader needs in order not to misread the overall rows."""
-        scores = [score for group in self.groups for score in self.overall(group)]
+        scores = self.by_importance()
         notes = []
         if adjusted := _names([score for score in scores if score.row["cuped"]]):
             notes.append(
@@ -157,15 +181,14 @@ class Scorecard:
             return []
         notable = [
             score
-            for group in self.groups
-            for whole in self.overall(group)
+            for whole in self.by_importance()
             for dimension in dimensions
-            for score in self._scores.get((group, whole.row["metric"], dimension), ())
+            for score in self.segments(whole, dimension)
             if score.row["verdict"] in ("better", "worse") and score.row["verdict"] != whole.row["verdict"]
         ]
         if not notable:
             return [f"No segment of {wording.listed(dimensions)} has a clear result other than the overall one."]
-        notable.sort(key=lambda score: (score.row["verdict"] != "worse", score.metric["position"]))
+        notable.sort(key=lambda score: score.row["verdict"] != "worse")
         more = f"There are {len(notable) - _NOTABLE:,} more. " if len(notable) > _NOTABLE + 1 else ""
         sentences = [self._finding(score) for score in (notable[:_NOTABLE] if more else notable)]
         return [*sentences, f"{more}A segment's result is a lead to test, not a ground to decide on."]

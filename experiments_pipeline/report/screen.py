@@ -14,7 +14,7 @@ _WIDEST = 110
 _GAP = 2
 _LABEL = 14
 """Labels may be folded down to this width."""
-_ASCII = str.maketrans({"−": "-", "–": "-", "─": "-", "·": "|", "✓": "+", "✗": "x", "○": "o", "→": ">", "×": "x"})
+_ASCII = str.maketrans("−–─·✓✗○→↓×", "---|+xo>vx")
 
 
 class Line(NamedTuple):

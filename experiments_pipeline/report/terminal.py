@@ -1,7 +1,6 @@
 """Results in the terminal: the decision, then the doubts, then the figures."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 
 from rich.console import Console
 
@@ -71,7 +70,8 @@ def _experiment(screen: Screen, results: Results) -> None:
         screen.table(headers, list(_score_lines(card, group)), labels=(0, 6))
         if sensitivity := card.sensitivity(group):
             screen.paragraph(sensitivity, "dim", 2)
-    _notes(screen, card.notes(card.bayesian))
+    lower = any(metric["better"] == "lower" for metric in card.metrics.values())
+    _notes(screen, ["↓ Lower is better."] * lower + card.notes(card.bayesian))
     _impact(screen, card)
     if sentences := card.notable_segments():
         screen.heading("Segments")
@@ -80,11 +80,11 @@ def _experiment(screen: Screen, results: Results) -> None:
 
 
 def _score_lines(card: Scorecard, group: str) -> Iterator[Line]:
-    for role, scores in groupby(card.overall(group), lambda score: str(score.row["role"])):
-        yield Line([f"{role.capitalize()}:"])
+    for role, scores in card.by_role(group).items():
+        yield Line([f"{role}:"])
         for score in scores:
             lift, verdict = score.lift(card.bayesian), score.verdict
-            name = score.row["metric"] + (" (lower is better)" if score.metric["better"] == "lower" else "")
+            name = score.row["metric"] + (" ↓" if score.metric["better"] == "lower" else "")
             cells = [
                 name,
                 *score.means,

@@ -1,0 +1,200 @@
+"""What each chart shows, as plain data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+from experiments_pipeline.formats import MINUS, counted
+from experiments_pipeline.report import wording
+from experiments_pipeline.report.geo import GeoSummary
+from experiments_pipeline.report.scores import Score, Scorecard
+from experiments_pipeline.store.read import Row
+
+MAX_TRENDS = 6
+MAX_GROUPS = 5
+Values = Sequence[float | None]
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    values: Values
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    x: Sequence[date] | Sequence[int]
+    series: Sequence[Series]
+    tick: Callable[[float], str]
+    band: tuple[Values, Values] | None = None
+    shape: Literal["line", "steps", "points"] = "line"
+    zero: bool = True
+    """Whether the value axis must reach 0."""
+    settles: bool = False
+    """Whether the first values are so noisy that the axis should fit only the later ones."""
+    marks: dict[str, date] = field(default_factory=dict)
+    x_label: str = ""
+    key: bool = True
+    """Whether it also goes into the asset's metadata."""
+
+
+def _column(rows: Sequence[Row], name: str) -> Values:
+    return [row[name] for row in rows]
+
+
+def _tick(value: float, unit: str = "") -> str:
+    """A round number without trailing zeros."""
+    size = abs(value)
+    scale, suffix = next(((s, x) for s, x in ((1e9, "B"), (1e6, "M"), (1e3, "k")) if size >= max(s, 1e4)), (1, ""))
+    return f"{MINUS if value < 0 else ''}{unit}{size / scale:,.10g}{suffix}"
+
+
+def _share_tick(value: float) -> str:
+    return _tick(100 * value) + "%"
+
+
+def _lift_tick(value: float) -> str:
+    return "+" * (value > 0) + _share_tick(value)
+
+
+def trends(card: Scorecard) -> tuple[list[Chart], str]:
+    """Lift over time for the metrics that matter most, and a note on the rest."""
+    daily: dict[tuple[str, str], list[Row]] = {}
+    for row in card.results.tables["scorecard_daily"]:
+        daily.setdefault((row["group_name"], row["metric"]), []).append(row)
+    if not daily:
+        return [], "There are no daily results: they are turned off (daily: false), or every metric is a quantile."
+    column = "posterior_lift" if card.bayesian else "lift"
+    charts: list[Chart] = []
+    drawable, absent = 0, []
+    for score in card.by_importance():
+        rows = daily.get((score.row["group_name"], score.row["metric"]), [])
+        if all(row[column] is None for row in rows):
+            absent.append(card.name_of(score))
+        elif (drawable := drawable + 1) <= MAX_TRENDS:
+            charts.append(_trend(card, score, rows, column, key=not charts or score.row["role"] == "primary"))
+    notes = [f"Each point uses all data up to its day, with its {card.confidence} interval."] if charts else []
+    if charts and not card.analysis["sequential"]:
+        notes.append("A band that leaves zero on some day is not a result; only the planned end counts.")
+    if absent:
+        notes.append(f"No chart for {wording.listed(absent, 4)}: quantiles and missing lifts have no daily values.")
+    if drawable > MAX_TRENDS:
+        notes.append(f"The scorecard_daily table has {drawable - MAX_TRENDS:,} more.")
+    return charts, " ".join(notes)
+
+
+def _trend(card: Scorecard, score: Score, rows: list[Row], column: str, key: bool) -> Chart:
+    lower, upper = _column(rows, f"{column}_lower"), _column(rows, f"{column}_upper")
+    gaps = sum(bound is None for bound in lower)
+    caption = f"{score.row['role'].capitalize()}; {score.metric['better']} is better."
+    caption += f" No band on {counted(gaps, 'day')} with too little data to bound the lift." if gaps else ""
+    return Chart(
+        f"Lift in {card.name_of(score)}",
+        caption,
+        [row["day"] for row in rows],
+        [Series("Lift", _column(rows, column))],
+        _lift_tick,
+        band=(lower, upper),
+        settles=True,
+        key=key,
+    )
+
+
+def traffic(card: Scorecard) -> list[Chart]:
+    groups: dict[str, list[Row]] = {name: [] for name in (card.control, *card.groups)}
+    for row in card.results.tables["allocation_history"]:
+        groups[row["group_name"]].append(row)
+    if not (control := groups[card.control]):
+        return []
+    days, drawn = [row["day"] for row in control], list(groups.items())[:MAX_GROUPS]
+    some = f" The first {MAX_GROUPS} of {len(groups)} groups." if len(groups) > MAX_GROUPS else ""
+    shares = [Series(name, _column(rows, "population_share")) for name, rows in drawn]
+    units = [Series(name, _column(rows, "cumulative_units")) for name, rows in drawn]
+    return [
+        Chart(
+            "Allocation",
+            f"The share of eligible traffic.{some}",
+            days,
+            [*shares, Series("In all", _column(control, "layer_allocation"))],
+            _share_tick,
+            shape="steps",
+        ),
+        Chart("Enrolment", f"Units exposed up to each day.{some}", days, units, _tick),
+    ]
+
+
+def _value_tick(summary: GeoSummary) -> Callable[[float], str]:
+    if summary.overview["format"] == "percent":
+        return _share_tick
+    if summary.overview["format"] == "duration":
+        return lambda value: f"{_tick(value)} s"
+    symbol = (summary.overview["currency"] or "$") if summary.overview["format"] == "currency" else ""
+    return lambda value: _tick(value, f"{symbol} " if symbol.isalpha() else symbol)
+
+
+def readout(summary: GeoSummary) -> list[Chart]:
+    rows = summary.results.tables["geo_results"]
+    if not summary.latest or summary.latest["counterfactual"] is None:
+        return []
+    before = summary.results.tables["geo_fit"][-max(len(rows) // 2, 7) :]
+    days, tick = [row["day"] for row in rows], _value_tick(summary)
+    cooldown = {"Cooldown": row["day"] for row in reversed(rows) if row["phase"] == "cooldown"}
+    lower, upper = (
+        [None] * len(before) + [None if row[side] is None else row["observed"] - row[side] for row in rows]
+        for side in ("effect_upper", "effect_lower")
+    )
+    expected = Series("Counterfactual", [*_column(before, "fitted"), *_column(rows, "counterfactual")])
+    return [
+        Chart(
+            "Observed against counterfactual",
+            f"The treatment geos, and what the control geos predict for them ({summary.confidence} band).",
+            [row["day"] for row in (*before, *rows)],
+            [Series("Observed", _column([*before, *rows], "observed")), expected],
+            tick,
+            band=(lower, upper),
+            zero=False,
+            marks={"Test": days[0], **cooldown},
+        ),
+        Chart(
+            "Cumulative effect",
+            f"Observed less counterfactual, summed from the test's start ({summary.confidence} band).",
+            days,
+            [Series("Effect", _column(rows, "cumulative_effect"))],
+            tick,
+            band=(_column(rows, "cumulative_lower"), _column(rows, "cumulative_upper")),
+            marks=cooldown,
+        ),
+    ]
+
+
+def planning(summary: GeoSummary) -> list[Chart]:
+    charts = []
+    if rows := [row for row in summary.results.tables["geo_mde"] if row["mde_rel"] is not None]:
+        calibrated = Series("Calibrated", [row["mde_rel"] if row["inflation"] else None for row in rows])
+        charts.append(
+            Chart(
+                "MDE against duration",
+                "The smallest detectable effect, as a share of the treatment geos' usual total.",
+                [row["duration"] for row in rows],
+                [calibrated, Series("By formula", _column(rows, "formula_mde_rel"))],
+                _share_tick,
+                shape="points",
+                x_label=f"Duration in {summary.overview['period']}s",
+            )
+        )
+    if rows := summary.results.tables["geo_fit"]:
+        caption = "The treatment geos before the test, and their fit to the control geos."
+        charts.append(
+            Chart(
+                "Pretest fit",
+                f"{caption} {wording.reason(rows[0]['reason'])}".strip(),
+                [row["day"] for row in rows],
+                [Series("Observed", _column(rows, "observed")), Series("Fitted", _column(rows, "fitted"))],
+                _value_tick(summary),
+                zero=False,
+            )
+        )
+    return charts

@@ -1,0 +1,172 @@
+"""Draws a chart as SVG with Matplotlib.
+
+Text stays text, so the reader's fonts show any script. Margins, ticks and the legend are placed by arithmetic,
+because Matplotlib's own layout passes take several times as long as the drawing.
+"""
+
+import io
+import math
+import re
+import threading
+import warnings
+from datetime import date
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+from rich.cells import cell_len, set_cell_size
+
+from experiments_pipeline.names import printable
+from experiments_pipeline.report.charts import Chart
+
+_WIDTH, _HEIGHT, _FONT, _LEGEND_ROW = 400, 230, 11.5, 17
+_MUTED, _GRID = "#5b6470", "#e6e8ec"
+_LINES = (
+    ("#2454b8", "-"),
+    ("#b45309", (0, (4, 2))),
+    ("#0f766e", (0, (1, 1.5))),
+    ("#7e3fb0", (0, (6, 2, 1, 2))),
+    ("#be185d", (0, (9, 3))),
+    ("#39414d", (0, (2, 4))),
+)
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "report",
+    "text.parse_math": False,
+    "text.usetex": False,
+    "text.color": _MUTED,
+    "font.size": _FONT,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "figure.facecolor": "white",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
+# Matplotlib's settings and the warning filters belong to the whole process.
+_DRAWING = threading.Lock()
+
+
+def draw(chart: Chart) -> str:
+    with _DRAWING, mpl.rc_context(_STYLE), warnings.catch_warnings():
+        # Matplotlib's font only measures the text; it need not have the glyphs.
+        warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
+        text = io.StringIO()
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        FigureCanvasSVG(_figure(chart)).print_svg(text, metadata=no_metadata)  # type: ignore[no-untyped-call]
+    svg = text.getvalue()
+    # Several drawings share a page, where their groups' ids would clash.
+    return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
+
+
+def _figure(chart: Chart) -> Figure:
+    x = np.array([each.toordinal() if isinstance(each, date) else each for each in chart.x], dtype=float)
+    ticks = _value_ticks(chart)
+    labels = [printable(chart.tick(tick)) for tick in ticks]
+    legend_rows = math.ceil(len(chart.series) / 3) if len(chart.series) > 1 else 0
+    left = 12 + 0.62 * _FONT * max(map(cell_len, labels))
+    bottom, top = 38 if chart.x_label else 24, 12 + _LEGEND_ROW * legend_rows
+
+    figure = Figure(figsize=(_WIDTH / 72, _HEIGHT / 72), dpi=72)
+    axes = figure.add_axes((left / _WIDTH, bottom / _HEIGHT, 1 - (left + 14) / _WIDTH, 1 - (bottom + top) / _HEIGHT))
+    axes.set_axis_off()
+    margin = (x[-1] - x[0]) * (0.08 if chart.shape == "points" else 0.015) or 1
+    slack = (ticks[-1] - ticks[0]) / 100
+    axes.set(xlim=(x[0] - margin, x[-1] + margin), ylim=(ticks[0] - slack, ticks[-1] + slack))
+    for tick, label in zip(ticks, labels, strict=True):
+        axes.axhline(tick, color=_GRID if tick else _MUTED, linewidth=0.8, zorder=0)
+        axes.text(-0.02, tick, label, transform=axes.get_yaxis_transform(), ha="right", va="center_baseline")
+    _label_days(axes, chart)
+    _plot(axes, chart, x)
+    if legend_rows:
+        _legend(figure, chart, left)
+    return figure
+
+
+def _value_ticks(chart: Chart) -> list[float]:
+    values = np.array([*(series.values for series in chart.series), *(chart.band or ())], dtype=float)
+    values = values[:, np.isfinite(values).any(axis=0)]
+    if chart.settles:
+        values = values[:, values.shape[1] // 4 :]
+    found = np.append(values[np.isfinite(values)], [0.0] * chart.zero)
+    low, high = found.min(), found.max()
+    if high - low <= 1e-9 * abs(high):
+        low, high = (low - abs(low) / 10, high + abs(high) / 10) if high else (0, 1)
+    whole = all(isinstance(value, int) for value in chart.series[0].values)
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
+    step = ticks[1] - ticks[0]
+    return [round(tick / step) * step + 0.0 for tick in ticks if low - step * 0.999 < tick < high + step * 0.999]
+
+
+def _label_days(axes: Axes, chart: Chart) -> None:
+    below = axes.get_xaxis_transform()
+    first, last = chart.x[0], chart.x[-1]
+    if isinstance(first, date) and isinstance(last, date):
+        span = (last - first).days
+        step = next((days for days in (1, 2, 7, 14, 28) if span < 5 * days), math.ceil(span / 4.5))
+        days = map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1, step))
+        labels = {day.toordinal(): f"{day:%b %Y}" if span > 300 else f"{day.day} {day:%b}" for day in days}
+    else:
+        durations = [each for each in chart.x if isinstance(each, int)]
+        labels = {}
+        for each in durations:
+            if not labels or each - max(labels) >= (durations[-1] - durations[0]) / 12:
+                labels[each] = str(each)
+    for position, label in labels.items():
+        axes.text(position, -0.035, label, transform=below, ha="center", va="top")
+    if chart.x_label:
+        axes.text(0.5, -0.13, chart.x_label, transform=axes.transAxes, ha="center", va="top")
+    for row, (label, day) in enumerate(chart.marks.items()):
+        axes.axvline(day.toordinal(), color=_MUTED, linewidth=0.8, linestyle=":")
+        late = day.toordinal() > np.interp(0.75, (0, 1), axes.get_xlim())
+        place: Any = {"ha": "right" if late else "left", "va": "top", "transform": below}
+        axes.text(day.toordinal(), 0.98 - 0.09 * row, f"\u00a0{label}\u00a0", **place)
+
+
+def _plot(axes: Axes, chart: Chart, x: NDArray[np.float64]) -> None:
+    if chart.band:
+        lower, upper = np.array(chart.band, dtype=float)
+        colour = _LINES[len(chart.series) - 1][0]
+        axes.fill_between(x, lower, upper, color=colour, alpha=0.15, linewidth=0)
+        alone = _alone(lower)
+        if alone.any():
+            axes.vlines(x[alone], lower[alone], upper[alone], color=colour, alpha=0.25, linewidth=6)
+    for number, series in enumerate(chart.series):
+        values, style = np.array(series.values, dtype=float), _line_style(chart, number)
+        if chart.shape != "points" and (alone := _alone(values)).any():
+            style |= {"marker": "o", "markevery": alone.tolist()}
+        axes.plot(x, values, drawstyle="steps-post" if chart.shape == "steps" else "default", **style)
+
+
+def _alone(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Values without a neighbour, which a line or a band would not show."""
+    present = np.pad(np.isfinite(values), 1)
+    return present[1:-1] & ~present[:-2] & ~present[2:]
+
+
+def _line_style(chart: Chart, number: int) -> dict[str, Any]:
+    colour, dashes = _LINES[number]
+    style = {"color": colour, "linestyle": dashes, "linewidth": 1.2 if len(chart.x) > 60 else 1.8, "markersize": 5}
+    return style | {"marker": "os"[number]} if chart.shape == "points" else style
+
+
+def _legend(figure: Figure, chart: Chart, left: float) -> None:
+    column = (_WIDTH - left) / min(len(chart.series), 3) if len(chart.series) > 2 else 150
+    for number, series in enumerate(chart.series):
+        x, y = left + column * (number % 3), 1 - (9 + _LEGEND_ROW * (number // 3)) / _HEIGHT
+        style = _line_style(chart, number) | {"markevery": [1]}
+        figure.add_artist(Line2D(np.array([x, x + 10, x + 20]) / _WIDTH, [y] * 3, **style))
+        label = _shortened(" ".join(printable(series.label).split()), int((column - 26) / (0.55 * _FONT)))
+        figure.text((x + 25) / _WIDTH, y, label, va="center_baseline")
+
+
+def _shortened(label: str, room: int) -> str:
+    """Keeps both ends, since groups' labels often differ only in their last characters."""
+    if cell_len(label) <= room:
+        return label
+    return f"{set_cell_size(label, room - 1 - cell_len(label[-3:])).rstrip()}…{label[-3:]}"

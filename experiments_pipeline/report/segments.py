@@ -1,0 +1,38 @@
+"""The segment tables of a page, within a bound on its size."""
+
+from dataclasses import dataclass
+
+from experiments_pipeline.formats import counted
+from experiments_pipeline.report.bars import Axis
+from experiments_pipeline.report.scores import Score, Scorecard
+
+MAX_ROWS = 600
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """One group's result on one metric, in each segment of each dimension."""
+
+    whole: Score
+    dimensions: dict[str, list[Score]]
+    axis: Axis
+
+
+def breakdowns(card: Scorecard) -> tuple[list[Breakdown], str]:
+    """The tables, and a note on any rows that did not fit."""
+    found, room, left_out = [], MAX_ROWS, 0
+    for whole in card.by_importance():
+        dimensions = {}
+        for dimension in card.settings["dimensions"]:
+            scores = card.segments(whole, dimension)
+            if left_out or len(scores) > room:
+                left_out += len(scores)
+            elif scores:
+                dimensions[dimension] = scores
+                room -= len(scores)
+        if dimensions:
+            rows = [whole, *(score for scores in dimensions.values() for score in scores)]
+            axis = Axis.around(rows, ["posterior_lift" if card.bayesian else "lift"])
+            found.append(Breakdown(whole, dimensions, axis))
+    note = f"Left out to keep this page small: {counted(left_out, 'segment row')}. The scorecard table has them all."
+    return found, note if left_out else ""

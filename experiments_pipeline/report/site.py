@@ -1,0 +1,138 @@
+"""The HTML report: a self-contained page for each experiment and geo test, and an index of them."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from experiments_pipeline.errors import PipelineError
+from experiments_pipeline.names import printable, slug
+from experiments_pipeline.report import charts, definitions, outline, wording
+from experiments_pipeline.report.bars import Axis
+from experiments_pipeline.report.charts import Chart
+from experiments_pipeline.report.geo import GeoSummary
+from experiments_pipeline.report.impacts import impacts
+from experiments_pipeline.report.scores import Scorecard
+from experiments_pipeline.report.segments import breakdowns
+from experiments_pipeline.store.read import Results
+
+INDEX_TABLES = ("decisions", "health_checks", "geo_mde", "geo_results", "geo_checks")
+"""What `write_index` needs, beside each one's overview."""
+
+_DESIGNS = 10
+
+
+@dataclass(frozen=True)
+class Page:
+    path: Path
+    plots: dict[str, str]
+    """The key plots by title, each a Markdown image with a data URI."""
+
+
+@dataclass(frozen=True)
+class Plot:
+    chart: Chart
+    svg: Markup
+
+
+def write_page(results: Results, folder: Path) -> Page:
+    if not results.overview:
+        template, context, plots = "page.html", {}, {}
+    elif results.kind == "experiment":
+        template, (context, plots) = "experiment.html", _experiment(results)
+    else:
+        template, (context, plots) = "geo_test.html", _geo_test(results)
+    path = _write(folder / _file_name(results.name), template, results=results, plots=plots, **context)
+    return Page(path, {plot.chart.title: _image(plot) for each in plots.values() for plot in each if plot.chart.key})
+
+
+def write_index(results: Sequence[Results], folder: Path) -> Path:
+    links = {each.name: file for each in results if (folder / (file := _file_name(each.name))).is_file()}
+    decisions = {each.name: _decisions(each) for each in results}
+    return _write(folder / "index.html", "index.html", everything=results, links=links, decisions=decisions)
+
+
+def remove_page(name: str, folder: Path) -> None:
+    (folder / _file_name(name)).unlink(missing_ok=True)
+
+
+def _file_name(name: str) -> str:
+    return f"{slug(name)}.html"
+
+
+def _decisions(results: Results) -> list[outline.Decision]:
+    if not results.overview:
+        return []
+    return outline.recommendations(results) if results.kind == "experiment" else [GeoSummary(results).decision]
+
+
+def _experiment(results: Results) -> tuple[dict[str, Any], dict[str, list[Plot]]]:
+    card = Scorecard(results)
+    trends, trends_note = charts.trends(card)
+    segments, segments_note = breakdowns(card)
+    context = {
+        "card": card,
+        "decisions": _decisions(results),
+        "axis": Axis.around(card.by_importance(), ("lift", "posterior_lift")),
+        "impacts": impacts(card),
+        "trends_note": trends_note,
+        "segments": segments,
+        "segments_note": segments_note,
+    }
+    return context, {"trends": _drawn(trends), "traffic": _drawn(charts.traffic(card))}
+
+
+def _geo_test(results: Results) -> tuple[dict[str, Any], dict[str, list[Plot]]]:
+    summary = GeoSummary(results)
+    context = {"summary": summary, "designs": summary.designs(_DESIGNS)}
+    return context, {"readout": _drawn(charts.readout(summary)), "planning": _drawn(charts.planning(summary))}
+
+
+def _drawn(wanted: list[Chart]) -> list[Plot]:
+    if not wanted:
+        return []
+    # Imported here because it takes longer than a whole page, and some pages have no charts.
+    from experiments_pipeline.report.drawing import draw
+
+    return [Plot(chart, Markup(draw(chart))) for chart in wanted]
+
+
+def _image(plot: Plot) -> str:
+    return f"![chart](data:image/svg+xml;base64,{b64encode(plot.svg.encode()).decode()})"
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("experiments_pipeline.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.globals |= {"wording": wording, "outline": outline, "definitions": definitions}
+    return environment
+
+
+def _write(path: Path, template: str, **context: Any) -> Path:
+    """A reader sees the old file or the new one, never a part."""
+    html = _environment().get_template(template).render(context)
+    draft = path.with_name(f".{uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(html, encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise PipelineError(f"The report cannot be written to {path}: {error.strerror}.") from None
+    return path
