@@ -1,7 +1,8 @@
 """A column to be examined, and the SQL that then reads it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import Any, Self
 
 import duckdb
@@ -58,7 +59,7 @@ class Column:
 
     def query(self) -> str:
         """The rows that are whole, with every step."""
-        return with_steps(f"FROM ({self.rows.select({self.raw: self.name})}) WHERE fault IS NULL", self.steps)
+        return with_steps(f"FROM ({self.rows.select({self.raw: self.name})}) WHERE fault IS NULL", [self])
 
     def aggregate(self, *aggregates: str) -> tuple[Any, ...]:
         return self.connection.execute(f"SELECT {', '.join(aggregates)} FROM ({self.query()})").fetchall()[0]
@@ -98,9 +99,10 @@ class Reading:
         return self.value == self.column.raw and not self.bad
 
 
-def with_steps(query: str, steps: tuple[str, ...]) -> str:
-    for step in steps:
-        query = f"SELECT *, {step} FROM ({query})"
+def with_steps(query: str, columns: Iterable[Column]) -> str:
+    """The query with the columns' steps, side by side, as DuckDB limits the depth of a query."""
+    for steps in zip_longest(*(column.steps for column in columns)):
+        query = f"SELECT *, {', '.join(filter(None, steps))} FROM ({query})"
     return query
 
 

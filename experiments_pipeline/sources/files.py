@@ -1,5 +1,6 @@
 """A source's files as a table whose columns can be had as typed Parquet."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -101,6 +102,8 @@ def _open(
     connection: duckdb.DuckDBPyConnection,
 ) -> FileTable:
     version = files_version(paths)
+    if odd := next((path for path in paths if re.search("[\ud800-\udfff]", str(path))), None):
+        raise DataError(f"The name of {str(odd)!r} is not UTF-8. Rename it.")
     cache = Cache(folder.absolute() / "files", digest(origin), digest(version, __version__))
 
     def build(draft: Path) -> None:

@@ -21,9 +21,10 @@ def width(cells: Sequence[str]) -> int:
 
 
 def is_names(cells: Sequence[str]) -> bool:
-    """Whether a row could be a header. Some names may be numbers, such as years, but not the first or most."""
-    values = [bool(_VALUE.fullmatch(cell.strip())) for cell in cells if cell.strip()]
-    return bool(values) and not values[0] and sum(values) < len(values) / 2
+    """Whether a row could be a header. Some names may be numbers, but not the first, nor most unless they are years."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    values = [cell for cell in filled if _VALUE.fullmatch(cell) and not re.fullmatch(r"(19|20)\d\d", cell)]
+    return bool(filled) and not _VALUE.fullmatch(filled[0]) and len(values) < len(filled) / 2
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> int:
@@ -44,6 +45,9 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
     for index in uncommented[1:10]:
         if _replaces(rows, index, header):
             header = index
+    # Rows that are wider than their header are then refused as such, and not taken for it.
+    if not is_names(rows[header]) and header and is_names(rows[header - 1]):
+        return header - 1
     return header
 
 

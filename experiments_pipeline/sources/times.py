@@ -47,7 +47,7 @@ def read_time(column: Column, *, required: bool) -> Reading:
 def time_faults(column: Column, text: str, time: str, *, required: bool) -> dict[str, str]:
     declared = column.source.date_format
     form = f"in the form {declared}" if declared else "(see `date_format`)"
-    bad = {f"{text} IS NOT NULL AND {time} IS NULL": f"is not a date or time {form}"}
+    bad = {f"{text} IS NOT NULL AND ({time} IS NULL OR {time} < '0001-01-01')": f"is not a date or time {form}"}
     return bad | {f"{text} IS NULL": "is a missing timestamp"} if required else bad
 
 

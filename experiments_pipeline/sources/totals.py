@@ -7,7 +7,7 @@ import duckdb
 
 from experiments_pipeline.sources.column import trimmed
 from experiments_pipeline.sources.numbers import bare_number, number_value
-from experiments_pipeline.sources.part import Part
+from experiments_pipeline.sources.part import EXACT, Part
 from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 
 _TAIL_ROWS = 10
@@ -16,7 +16,8 @@ _TOTAL = re.compile(
     r"(ins)?gesamt(summe|ergebnis)?|total g[eé]n[eé]ral|total geral|итого|всего|合計|合计|总计|総計)\b\W*",
     re.IGNORECASE,
 )
-_NOTE = re.compile(r"\(?\d+ rows?\b.*|[#*©`].*|\D\S*: .*|\D\S* \S+ .*|end of \w+", re.IGNORECASE | re.DOTALL)
+_STATISTIC = re.compile(r"(average|avg|mean|median|min(imum)?|max(imum)?|count|std\.? ?dev)\W*", re.IGNORECASE)
+_NOTE = re.compile(r"\(?\d+ rows?\b.*|[#*©`\x1a].*|\D\S*: .*|\D\S* \S+ .*|end of \w+", re.IGNORECASE | re.DOTALL)
 
 
 def without_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
@@ -28,15 +29,22 @@ def without_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnect
         "ORDER BY file_row_number DESC"
     ).fetchall()
     rows = part.rows
-    left_out: list[str] = []
+    labels: list[str] = []
     for row in tail:
         cells = {column: cell.strip() for column, cell in zip(columns, row, strict=True) if cell and cell.strip()}
-        above = f"(FROM {scan} WHERE file_row_number < {rows - 1})"
-        if cells and not (_is_note(cells, columns, above, connection) or _is_total(cells, columns, above, connection)):
+        labels.append(repr(" ".join(cells.values()).replace(EXACT, "")[:40]))
+        earlier = part.rows - len(labels)
+        above = f"(FROM {scan} WHERE file_row_number < {earlier})"
+        if not cells or _is_note(cells, columns, above, connection):
+            if rows > earlier + 1:
+                break
+            rows = earlier
+        elif _is_total(cells, columns, above, connection):
+            rows = earlier
+        # An average and the like go only with a total above them.
+        elif not _STATISTIC.fullmatch(next(iter(cells.values()))):
             break
-        rows -= 1
-        left_out.insert(0, repr(" ".join(cells.values())[:40]))
-    if not left_out:
+    if not (left_out := labels[: part.rows - rows][::-1]):
         return part
     detected = {**part.detected, "left out at the end": ", ".join(left_out)}
     return part.model_copy(update={"rows": rows, "detected": detected})
@@ -61,7 +69,7 @@ def _is_total(cells: dict[str, str], columns: list[str], above: str, connection:
         earlier = f"FROM {above} WHERE trim({column}) = {literal(label)} LIMIT 1"
         if not connection.execute(earlier).fetchall():
             return True
-    labelled = bool(_TOTAL.match(label))
+    labelled = bool(_TOTAL.match(label)) or any(map(_TOTAL.fullmatch, cells.values()))
     if not labelled and columns[0] in cells:
         return False
     numbers = {name: cell for name, cell in cells.items() if re.fullmatch(r"\W*\d[\d.,' \xa0]*\W*", cell)}

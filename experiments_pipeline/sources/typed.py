@@ -56,7 +56,7 @@ def type_columns(
     items = [f"{value} AS {name}" for value, name in zip(values, names, strict=True)] or ["ordinal"]
     query = with_steps(
         rows.select({reading.column.raw: need.column for need, reading in readings.items()}),
-        tuple(step for reading in readings.values() for step in reading.column.steps),
+        (reading.column for reading in readings.values()),
     )
     problems = ["fault IS NOT NULL", *(condition for reading in readings.values() for condition in reading.bad)]
     problem = f"CASE {' '.join(f'WHEN {condition} THEN {at}' for at, condition in enumerate(problems))} END"

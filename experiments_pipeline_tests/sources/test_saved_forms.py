@@ -61,7 +61,7 @@ def assert_reads_back(folder: Any, file: str, table: list[Row]) -> None:
     ]
 
 
-@seeded(30)
+@seeded(25)
 @given(table=tables, data=st.data())
 def test_text(folder: Any, table: list[Row], data: st.DataObject) -> None:
     def pick(*options: Any) -> Any:

@@ -29,6 +29,9 @@ NEEDS = ("id:id", "amount:number")
         "id  seen at           amount\n1   2026-03-01 10:00  10\n2                     20\n3   2026-03-01 11:00\n",
         "id,amount\n1,10\n2,20\n3,\nGrand Total,30\n\nExported by Ann on Monday\n",
         "id,amount\n1,10\n2,20\n3,\n,30\n",
+        "id,amount\n1,10\n2,20\n3,\nTotal,30\nAverage,15\n\x1a",
+        "n,id,amount\n1,1,10\n2,2,20\n3,3,\n4,TOTAL,30\n",
+        "id;amount;2024;2025\n1;10;1,5;1,5\n2;20;1,5;1,5\n3;;1,5;1,5\n",
         "id;amount\n1;10\n2;20\n3;\nTotal (3 users);30,00\n",
     ],
 )
@@ -42,6 +45,7 @@ def test_layouts(folder: Any, text: str) -> None:
         ["a,1", "b,2", "Total Wine,4"],
         ["a,1", "b,2", ",4"],
         ["a,1", "b,2", "c,3"],
+        ["Ann,1", "Max,2"],
         ["total,1", "b,2", "total,4"],
         ["New York,1", "Salt Lake City,"],
     ],
@@ -100,6 +104,7 @@ def test_line_numbers_count_titles_blanks_and_quoted_breaks(folder: Any, encodin
     [
         ("id,amount\n1,1\n2,1,5\n3,1\n", "line 3: the row '2,1,5' has 3 cells where the header has 2"),
         ("id,amount,\n1,1,\n2,1,5\n3,1,\n", "line 3: the row '2,1,5' has 3 cells"),
+        ("id,amount\n1,1,5\n2,1,5\n", "line 2: the row '1,1,5' has 3 cells"),
         ("id,note,amount\n1,a,1\n2,b", "may be cut off"),
         ('id,amount\n1,"1\n2,2\n3,"3"\n', "line 2: a quote"),
         ("id,amount, Amount\n1,2,3\n", "'amount' appears twice"),
