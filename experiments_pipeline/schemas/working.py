@@ -50,7 +50,7 @@ GEO_SERIES = Table(
     "geo_series",
     "The source summed by day and geo.",
     (
-        key("day", "A day in the project's time zone.", "date"),
+        Column("day", "date", "A day in the project's time zone.", required=True),
         text("geo", "The geo's label, as the source spells it."),
         number("value", "The sum of the test's value."),
         number("cost", "The sum of its cost."),

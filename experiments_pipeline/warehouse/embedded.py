@@ -130,5 +130,5 @@ class Embedded(Warehouse):
 
     def _batches(self, select: str) -> Iterator[pa.RecordBatch]:
         with explained():
-            reader: pa.RecordBatchReader = self._connection.execute(select).to_arrow_reader(BATCH_ROWS)
+            reader: pa.RecordBatchReader = self._connection.sql(select).to_arrow_reader(BATCH_ROWS)
             yield from reader

@@ -47,7 +47,7 @@ class Stage:
 
     def frame(self, step: str) -> pd.DataFrame:
         with explained():
-            table: pa.Table = self._connection.execute(f"FROM {CATALOG}.staged.{step} ORDER BY rowid").to_arrow_table()
+            table: pa.Table = self._connection.sql(f"FROM {CATALOG}.staged.{step} ORDER BY rowid").to_arrow_table()
         frame: pd.DataFrame = table.to_pandas()
         return frame
 
