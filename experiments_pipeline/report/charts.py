@@ -57,7 +57,7 @@ def _share_tick(value: float) -> str:
 
 
 def _lift_tick(value: float) -> str:
-    return "+" * (value > 0) + _share_tick(value)
+    return ("+" if value > 0 else "") + _share_tick(value)
 
 
 def trends(card: Scorecard) -> tuple[list[Chart], str]:

@@ -100,7 +100,7 @@ def _value_ticks(chart: Chart) -> list[float]:
     whole = all(isinstance(value, int) for value in chart.series[0].values)
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
     step = ticks[1] - ticks[0]
-    return [round(tick / step) * step + 0.0 for tick in ticks if low - step * 0.999 < tick < high + step * 0.999]
+    return [float(round(tick / step) * step) for tick in ticks if low - step * 0.999 < tick < high + step * 0.999]
 
 
 def _label_days(axes: Axes, chart: Chart) -> None:
