@@ -1,0 +1,65 @@
+PYTHON ?= python3
+BIN := .venv/bin
+COMMA := ,
+DEPENDENCIES := pyproject.toml constraints.txt
+
+.PHONY: run dev test test-e2e test-spark lint bench calibration generated clean
+
+run: .venv/.base ## analyse the demo in seeds/
+	$(BIN)/experiments-pipeline run --project seeds
+
+dev: .venv/.base ## open the Dagster UI on the demo
+	$(BIN)/experiments-pipeline dev --project seeds
+
+test: .venv/.test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+test-e2e: .venv/.dev ## the real daemon and a browser; needs Chromium on PATH
+	$(BIN)/pytest -q -m e2e
+
+# Pandera imports PySpark wherever it is installed, which would slow every other command.
+test-spark: .venv-spark/.spark ## needs Java 17 or later
+	.venv-spark/bin/pytest -q -m spark experiments_pipeline_tests/spark
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.run $(ARGS)
+
+calibration: .venv/.base ## rewrite the table in docs/calibration.md
+	$(BIN)/python -m benchmarks.calibration
+
+generated: .venv/.test ## rewrite the files that come from the models and contracts
+	$(BIN)/python -m experiments_pipeline_tests.generated
+
+clean:
+	rm -rf .venv .venv-spark seeds/output benchmarks/data
+
+# uv takes a fraction of pip's time, but only pip knows of a mirror in pip.conf.
+# Bytecode is compiled now, or every start might pay for it.
+define install
+	test -x $(@D)/bin/uv || { $(PYTHON) -m venv $(@D) && $(@D)/bin/pip install -q -c constraints.txt uv; }
+	$(@D)/bin/uv pip install -q --python $(@D)/bin/python --compile-bytecode -c constraints.txt $(2) -e '.$(if $(1),[$(1)])' \
+		|| $(@D)/bin/pip install -q -c constraints.txt $(2) -e '.$(if $(1),[$(1)])'
+	$(@D)/bin/python -m compileall -q experiments_pipeline
+	touch $@
+endef
+
+.venv/.base: $(DEPENDENCIES)
+	$(call install,)
+
+.venv/.test: $(DEPENDENCIES)
+	$(call install,test)
+
+.venv/.dev: $(DEPENDENCIES)
+	$(call install,test$(COMMA)dev)
+
+.venv/.bench: $(DEPENDENCIES)
+	$(call install,test$(COMMA)bench)
+
+.venv-spark/.spark: $(DEPENDENCIES) constraints-spark.txt
+	$(call install,test$(COMMA)spark,-c constraints-spark.txt)
