@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Self
 
-from experiments_pipeline.formats import MINUS, plain
+from experiments_pipeline.report import wording
 from experiments_pipeline.report.scores import Score
 
 _ROUND_LIMITS = (1, 2, 3, 4, 5, 6, 8, 10)
@@ -43,9 +43,9 @@ class Axis:
         return cls(next(step * power for step in _ROUND_LIMITS if step * power >= widest * (1 - 1e-9)))
 
     @property
-    def labels(self) -> tuple[str, str, str]:
-        size = plain(100 * self.limit, 1)
-        return f"{MINUS}{size}%", "0", f"+{size}%"
+    def labels(self) -> list[str]:
+        """Five, evenly spaced."""
+        return [wording.lift_tick(self.limit * part) if part else "0" for part in (-1, -0.5, 0, 0.5, 1)]
 
     def legend(self, scores: Sequence[Score]) -> str:
         """What the unusual bars mean, if there are any."""

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
-from experiments_pipeline.formats import MINUS, counted
+from experiments_pipeline.formats import counted
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.geo import GeoSummary
 from experiments_pipeline.report.scores import Score, Scorecard
+from experiments_pipeline.report.wording import Estimate, Tone
 from experiments_pipeline.store.read import Row
 
 MAX_TRENDS = 6
@@ -37,27 +38,15 @@ class Chart:
     """Whether the first values are so noisy that the axis should fit only the later ones."""
     marks: dict[str, date] = field(default_factory=dict)
     x_label: str = ""
+    latest: Estimate | None = None
+    """The figure at which the line ends."""
+    tone: Tone = "info"
     key: bool = True
     """Whether it also goes into the asset's metadata."""
 
 
 def _column(rows: Sequence[Row], name: str) -> Values:
     return [row[name] for row in rows]
-
-
-def _tick(value: float, unit: str = "") -> str:
-    """A round number without trailing zeros."""
-    size = abs(value)
-    scale, suffix = next(((s, x) for s, x in ((1e9, "B"), (1e6, "M"), (1e3, "k")) if size >= max(s, 1e4)), (1, ""))
-    return f"{MINUS if value < 0 else ''}{unit}{size / scale:,.10g}{suffix}"
-
-
-def _share_tick(value: float) -> str:
-    return _tick(100 * value) + "%"
-
-
-def _lift_tick(value: float) -> str:
-    return ("+" if value > 0 else "") + _share_tick(value)
 
 
 def trends(card: Scorecard) -> tuple[list[Chart], str]:
@@ -76,7 +65,8 @@ def trends(card: Scorecard) -> tuple[list[Chart], str]:
             absent.append(card.name_of(score))
         elif (drawable := drawable + 1) <= MAX_TRENDS:
             charts.append(_trend(card, score, rows, column, key=not charts or score.row["role"] == "primary"))
-    notes = [f"Each point uses all data up to its day, with its {card.confidence} interval."] if charts else []
+    method = f"Each point uses all data up to its day. Its {card.confidence} band may run off the chart at first."
+    notes = [method] if charts else []
     if charts and not card.analysis["sequential"]:
         notes.append("A band that leaves zero on some day is not a result; only the planned end counts.")
     if absent:
@@ -90,15 +80,17 @@ def _trend(card: Scorecard, score: Score, rows: list[Row], column: str, key: boo
     lower, upper = _column(rows, f"{column}_lower"), _column(rows, f"{column}_upper")
     gaps = sum(bound is None for bound in lower)
     caption = f"{score.row['role'].capitalize()}; {score.metric['better']} is better."
-    caption += f" No band on {counted(gaps, 'day')} with too little data to bound the lift." if gaps else ""
+    caption += f" No band on {counted(gaps, 'day')} on which the data cannot bound the lift." if gaps else ""
     return Chart(
         f"Lift in {card.name_of(score)}",
         caption,
         [row["day"] for row in rows],
         [Series("Lift", _column(rows, column))],
-        _lift_tick,
+        wording.lift_tick,
         band=(lower, upper),
         settles=True,
+        latest=wording.estimate(rows[-1], column, wording.lift),
+        tone=score.verdict.tone,
         key=key,
     )
 
@@ -119,20 +111,20 @@ def traffic(card: Scorecard) -> list[Chart]:
             f"The share of eligible traffic.{some}",
             days,
             [*shares, Series("In all", _column(control, "layer_allocation"))],
-            _share_tick,
+            wording.share_tick,
             shape="steps",
         ),
-        Chart("Enrolment", f"Units exposed up to each day.{some}", days, units, _tick),
+        Chart("Enrolment", f"Units exposed up to each day.{some}", days, units, wording.tick),
     ]
 
 
 def _value_tick(summary: GeoSummary) -> Callable[[float], str]:
     if summary.overview["format"] == "percent":
-        return _share_tick
+        return wording.share_tick
     if summary.overview["format"] == "duration":
-        return lambda value: f"{_tick(value)} s"
+        return lambda value: f"{wording.tick(value)} s"
     symbol = (summary.overview["currency"] or "$") if summary.overview["format"] == "currency" else ""
-    return lambda value: _tick(value, f"{symbol} " if symbol.isalpha() else symbol)
+    return lambda value: wording.tick(value, f"{symbol} " if symbol.isalpha() else symbol)
 
 
 def readout(summary: GeoSummary) -> list[Chart]:
@@ -166,6 +158,7 @@ def readout(summary: GeoSummary) -> list[Chart]:
             tick,
             band=(_column(rows, "cumulative_lower"), _column(rows, "cumulative_upper")),
             marks=cooldown,
+            latest=summary.effect(summary.latest),
         ),
     ]
 
@@ -180,7 +173,7 @@ def planning(summary: GeoSummary) -> list[Chart]:
                 "The smallest detectable effect, as a share of the treatment geos' usual total.",
                 [row["duration"] for row in rows],
                 [calibrated, Series("By formula", _column(rows, "formula_mde_rel"))],
-                _share_tick,
+                wording.share_tick,
                 shape="points",
                 x_label=f"Duration in {summary.overview['period']}s",
             )

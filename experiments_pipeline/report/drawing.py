@@ -25,7 +25,7 @@ from rich.cells import cell_len, set_cell_size
 from experiments_pipeline.names import printable
 from experiments_pipeline.report.charts import Chart
 
-_WIDTH, _HEIGHT, _FONT, _LEGEND_ROW = 400, 230, 11.5, 17
+_WIDTH, _HEIGHT, _FONT, _LEGEND_ROW = 400, 200, 11, 17
 _MUTED, _GRID = "#5b6470", "#e6e8ec"
 _LINES = (
     ("#2454b8", "-"),
@@ -35,6 +35,7 @@ _LINES = (
     ("#be185d", (0, (9, 3))),
     ("#39414d", (0, (2, 4))),
 )
+_TONES = {"good": "#14693f", "bad": "#b3261e"}
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "report",
@@ -66,18 +67,20 @@ def draw(chart: Chart) -> str:
 
 def _figure(chart: Chart) -> Figure:
     x = np.array([each.toordinal() if isinstance(each, date) else each for each in chart.x], dtype=float)
-    ticks = _value_ticks(chart)
+    low, high = _value_range(chart)
+    ticks = _value_ticks(chart, low, high)
     labels = [printable(chart.tick(tick)) for tick in ticks]
     legend_rows = math.ceil(len(chart.series) / 3) if len(chart.series) > 1 else 0
-    left = 12 + 0.62 * _FONT * max(map(cell_len, labels))
+    left = 10 + 0.66 * _FONT * max(map(cell_len, labels))
     bottom, top = 38 if chart.x_label else 24, 12 + _LEGEND_ROW * legend_rows
 
     figure = Figure(figsize=(_WIDTH / 72, _HEIGHT / 72), dpi=72)
     axes = figure.add_axes((left / _WIDTH, bottom / _HEIGHT, 1 - (left + 14) / _WIDTH, 1 - (bottom + top) / _HEIGHT))
     axes.set_axis_off()
     margin = (x[-1] - x[0]) * (0.08 if chart.shape == "points" else 0.015) or 1
-    slack = (ticks[-1] - ticks[0]) / 100
-    axes.set(xlim=(x[0] - margin, x[-1] + margin), ylim=(ticks[0] - slack, ticks[-1] + slack))
+    slack = (high - low) / 25
+    axes.set_xlim(x[0] - margin, x[-1] + margin)
+    axes.set_ylim(min(low - slack, ticks[0] - slack / 4), max(high + slack, ticks[-1] + slack / 4))
     for tick, label in zip(ticks, labels, strict=True):
         axes.axhline(tick, color=_GRID if tick else _MUTED, linewidth=0.8, zorder=0)
         axes.text(-0.02, tick, label, transform=axes.get_yaxis_transform(), ha="right", va="center_baseline")
@@ -88,19 +91,24 @@ def _figure(chart: Chart) -> Figure:
     return figure
 
 
-def _value_ticks(chart: Chart) -> list[float]:
+def _value_range(chart: Chart) -> tuple[float, float]:
     values = np.array([*(series.values for series in chart.series), *(chart.band or ())], dtype=float)
     values = values[:, np.isfinite(values).any(axis=0)]
     if chart.settles:
         values = values[:, values.shape[1] // 4 :]
     found = np.append(values[np.isfinite(values)], [0.0] * chart.zero)
-    low, high = found.min(), found.max()
+    low, high = float(found.min()), float(found.max())
     if high - low <= 1e-9 * abs(high):
-        low, high = (low - abs(low) / 10, high + abs(high) / 10) if high else (0, 1)
+        return (low - abs(low) / 10, high + abs(high) / 10) if high else (0, 1)
+    return low, high
+
+
+def _value_ticks(chart: Chart, low: float, high: float) -> list[float]:
+    """The axis goes on to the next round number only where that is near."""
     whole = all(isinstance(value, int) for value in chart.series[0].values)
-    ticks = MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
-    step = ticks[1] - ticks[0]
-    return [float(round(tick / step) * step) for tick in ticks if low - step * 0.999 < tick < high + step * 0.999]
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
+    step = float(ticks[1] - ticks[0])
+    return [round(tick / step) * step for tick in ticks if low - 0.6 * step < tick < high + 0.6 * step]
 
 
 def _label_days(axes: Axes, chart: Chart) -> None:
@@ -120,7 +128,7 @@ def _label_days(axes: Axes, chart: Chart) -> None:
     for position, label in labels.items():
         axes.text(position, -0.035, label, transform=below, ha="center", va="top")
     if chart.x_label:
-        axes.text(0.5, -0.13, chart.x_label, transform=axes.transAxes, ha="center", va="top")
+        axes.text(0.5, -0.15, chart.x_label, transform=axes.transAxes, ha="center", va="top")
     for row, (label, day) in enumerate(chart.marks.items()):
         axes.axvline(day.toordinal(), color=_MUTED, linewidth=0.8, linestyle=":")
         late = day.toordinal() > np.interp(0.75, (0, 1), axes.get_xlim())
@@ -131,15 +139,17 @@ def _label_days(axes: Axes, chart: Chart) -> None:
 def _plot(axes: Axes, chart: Chart, x: NDArray[np.float64]) -> None:
     if chart.band:
         lower, upper = np.array(chart.band, dtype=float)
-        colour = _LINES[len(chart.series) - 1][0]
+        colour = _line_style(chart, len(chart.series) - 1)["color"]
         axes.fill_between(x, lower, upper, color=colour, alpha=0.15, linewidth=0)
         alone = _alone(lower)
         if alone.any():
             axes.vlines(x[alone], lower[alone], upper[alone], color=colour, alpha=0.25, linewidth=6)
     for number, series in enumerate(chart.series):
         values, style = np.array(series.values, dtype=float), _line_style(chart, number)
-        if chart.shape != "points" and (alone := _alone(values)).any():
-            style |= {"marker": "o", "markevery": alone.tolist()}
+        dots = _alone(values)
+        dots[-1] |= chart.latest is not None
+        if chart.shape != "points" and dots.any():
+            style |= {"marker": "o", "markevery": dots.tolist()}
         axes.plot(x, values, drawstyle="steps-post" if chart.shape == "steps" else "default", **style)
 
 
@@ -151,6 +161,7 @@ def _alone(values: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 def _line_style(chart: Chart, number: int) -> dict[str, Any]:
     colour, dashes = _LINES[number]
+    colour = _TONES.get(chart.tone, colour)
     style = {"color": colour, "linestyle": dashes, "linewidth": 1.2 if len(chart.x) > 60 else 1.8, "markersize": 5}
     return style | {"marker": "os"[number]} if chart.shape == "points" else style
 

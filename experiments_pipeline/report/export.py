@@ -14,7 +14,8 @@ from experiments_pipeline.schemas.results import DECISION_HISTORY, EXPERIMENT_TA
 from experiments_pipeline.store.read import Results
 
 _TABLES = {table.name: table.published for table in (*EXPERIMENT_TABLES, DECISION_HISTORY, *GEO_TABLES)}
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+# Where a spreadsheet splits on semicolons, it ignores these quotes, so a cell can also start within the text.
+_FORMULA = re.compile(r"""(?:^|(?<=[;\n]))(?=[\s"]*[=+\-@＝＋－＠])""")
 _NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
@@ -46,7 +47,7 @@ def _iso(when: date) -> str:
 def _cell(value: object) -> object:
     if isinstance(value, str):
         # A leading apostrophe makes a spreadsheet read the cell as text.
-        return "'" * bool(_FORMULA.match(value) and not _NEGATIVE.fullmatch(value)) + printable(value)
+        return value if _NEGATIVE.fullmatch(value) else printable(_FORMULA.sub("'", value))
     if isinstance(value, bool):
         return str(value).lower()
     return _iso(value) if isinstance(value, date) else value

@@ -50,14 +50,18 @@ class GeoSummary:
     @property
     def decision(self) -> Decision:
         badge, explanation = self._outcome(self.latest) if self.latest else self._plan()
-        return Decision(badge, "", explanation, "; ".join(f"{label}: {figure}" for label, figure in self.headline))
+        figure = next((f"{label}: {figure}" for label, figure in self.headline), "")
+        return Decision(badge, (), explanation, figure)
 
     @property
     def headline(self) -> list[tuple[str, Estimate]]:
         """The figures beside the decision."""
         if self.latest:
-            columns = (("Lift", "cumulative_lift", wording.lift), ("iROAS", "iroas", plain))
-            figures = [(label, wording.estimate(self.latest, column, form)) for label, column, form in columns]
+            figures = [
+                ("Lift", wording.estimate(self.latest, "cumulative_lift", wording.lift)),
+                ("Effect", self.effect(self.latest)),
+                ("iROAS", wording.estimate(self.latest, "iroas", plain)),
+            ]
         elif best := self._best:
             figures = [
                 (f"MDE in {self.duration(best['duration'])}", Estimate(shown(best["mde_rel"], percent))),
@@ -73,14 +77,14 @@ class GeoSummary:
         usable = [row for row in self.results.tables["geo_mde"] if row["mde"] is not None]
         return min(usable, key=lambda row: (row["inflation"] is None, row["mde_rel"] or float("inf")), default=None)
 
-    def _effect(self, row: Row) -> Estimate:
+    def effect(self, row: Row) -> Estimate:
         return wording.estimate(row, "cumulative_effect", lambda value: self.amount(value, signed=True), "cumulative")
 
     def _outcome(self, row: Row) -> tuple[Badge, str]:
         why = wording.reason(row["reason"])
         if row["cumulative_effect"] is None:
             return Badge("!", "No result", "warn"), why
-        effect, length = self._effect(row), self.duration(len(self.results.tables["geo_results"]))
+        effect, length = self.effect(row), self.duration(len(self.results.tables["geo_results"]))
         bounds = f" ({self.confidence} interval {effect.interval})" if effect.interval else ""
         share = "" if row["cumulative_lift"] is None else f", a lift of {wording.lift(row['cumulative_lift'])}"
         sentences = [f"Over {length}, the effect on {self.overview['value_name']} is {effect.value}{bounds}{share}."]
@@ -110,7 +114,7 @@ class GeoSummary:
         sentences = [
             f"A test of {self.duration(best['duration'])} in {wording.listed(_geos(best, 'treatment'))} can detect "
             f"a change in {self.overview['value_name']} of {size}.",
-            "That is the smallest of the durations tried." if len(rows) > 1 and _least(best, rows) else "",
+            "No other duration tried is as sensitive." if len(rows) > 1 and _least(best, rows) else "",
             f"It needs a budget of {self._spend(best['budget'])}." if best["budget"] is not None else "",
             wording.reason(best["reason"]),
         ]
@@ -127,7 +131,7 @@ class GeoSummary:
         rows = self.results.tables["geo_results"]
         expected = None if row["counterfactual"] is None else sum(each["counterfactual"] for each in rows)
         figures = [
-            ("Cumulative effect", self._effect(row)),
+            ("Cumulative effect", self.effect(row)),
             ("Lift", wording.estimate(row, "cumulative_lift", wording.lift)),
             (
                 "One-sided p-value" if self.settings["sides"] == 1 else "p-value",

@@ -31,16 +31,17 @@ class Impacts:
 
     def headline(self, card: Scorecard, decision: Decision) -> list[tuple[str, Estimate]]:
         """The figures beside a decision. A review weighs several, so its harm stands beside its gain."""
-        scores = card.overall(decision.subject)
+        group = decision.groups[0]
+        scores = card.overall(group)
         lead = [score for score in scores if score.row["metric"] == decision.metric]
         review = decision.badge == wording.RECOMMENDATIONS["review"]
         harms = [each for each in scores if each.row["verdict"] == "worse" and each.row["role"] != "secondary"]
         figures = [
             (f"Lift in {score.row['metric']}", score.lift(bayesian=False))
-            for score in lead + harms[:review]
+            for score in lead + (harms[:1] if review else [])
             if score.row["lift_lower"] is not None
         ]
-        launches = [each for each in self.groups.get(decision.subject, ()) if each.metric == decision.metric]
+        launches = [each for each in self.groups.get(group, ()) if each.metric == decision.metric]
         return figures + [
             ("Projected at launch", each.launch) for each in launches if each.launch.interval and not review
         ]

@@ -1,7 +1,7 @@
 """What comes before any table: what was tested, what to do, and whether to trust it."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL
@@ -14,12 +14,14 @@ _CHECK_TITLES = {
     "pre_exposure_bias": "Pre-exposure bias",
     "durbin_watson": "Drift",
 }
+# Alone in the index, these recommendations' figures would read as a win.
+_QUALIFIERS = {"review": ", but another metric is worse", "keep_running": " so far"}
 
 
 @dataclass(frozen=True)
 class Decision:
     badge: Badge
-    subject: str
+    groups: tuple[str, ...]
     explanation: str
     figure: str = ""
     """The number that it rests on most, for the index."""
@@ -54,28 +56,32 @@ class Health:
 
 def health(results: Results) -> Health:
     rows = results.tables["health_checks" if results.kind == "experiment" else "geo_checks"]
-    failed, warned, passed = ([_check(row) for row in rows if row["status"] == each] for each in wording.STATUSES)
+    told = " ".join(row["explanation"] for row in results.tables.get("decisions", ()))
+    failed, warned, passed = ([_check(row, told) for row in rows if row["status"] == each] for each in wording.STATUSES)
     return Health(failed + warned, passed)
 
 
-def _check(row: Row) -> Check:
+def _check(row: Row, told: str) -> Check:
     title = _CHECK_TITLES.get(row["check_name"]) or wording.capitalised(row["check_name"].replace("_", " "))
     subject = "" if row["subject"] == ALL else f" ({row['subject']})"
-    return Check(wording.STATUSES[row["status"]], title + subject, row["detail"])
+    return Check(wording.STATUSES[row["status"]], title + subject, "See above." if row["detail"] in told else row["detail"])
 
 
 def recommendations(results: Results) -> list[Decision]:
-    """In the order of the groups in the project file."""
-    groups = list(json.loads(results.tables["experiments"][0]["settings"])["groups"])
-    return sorted(map(_decision, results.tables["decisions"]), key=lambda made: groups.index(made.subject))
+    """In the order of the groups in the project file. An invalid experiment has one for all its groups."""
+    order = list(json.loads(results.tables["experiments"][0]["settings"])["groups"])
+    rows = sorted(results.tables["decisions"], key=lambda row: order.index(row["group_name"]))
+    if rows and all(row["recommendation"] == "invalid" for row in rows):
+        return [replace(_decision(rows[0]), groups=tuple(row["group_name"] for row in rows))]
+    return [_decision(row) for row in rows]
 
 
 def _decision(row: Row) -> Decision:
-    badge = wording.RECOMMENDATIONS[row["recommendation"]]
+    made = Decision(wording.RECOMMENDATIONS[row["recommendation"]], (row["group_name"],), row["explanation"])
     if row["recommendation"] == "invalid":
-        return Decision(badge, row["group_name"], row["explanation"])
-    figure = "" if row["lift_lower"] is None else f"{row['metric']} {wording.estimate(row, 'lift', wording.lift)}"
-    return Decision(badge, row["group_name"], row["explanation"], figure, row["metric"])
+        return made
+    figure = f"{row['metric']} {wording.estimate(row, 'lift', wording.lift)}{_QUALIFIERS.get(row['recommendation'], '')}"
+    return replace(made, figure="" if row["lift_lower"] is None else figure, metric=row["metric"])
 
 
 def changes(results: Results) -> list[tuple[str, Decision]]:

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from typing import Any
 
@@ -40,10 +40,13 @@ class Score:
 
     @property
     def means(self) -> tuple[str, str]:
-        """Control's and the group's. They get a fourth digit if three would hide their difference."""
+        """Control's and the group's, with a digit more to show a difference, or as many as a clear one takes."""
         values = self.row["control_mean"], self.row["mean"]
-        alike = None not in values and values[0] != values[1] and len(set(map(self.amount, values))) == 1
-        control, group = (wording.shown(each, lambda v: self.amount(v, digits=3 + alike)) for each in values)
+        most = 15 if self.row["verdict"] in ("better", "worse") else 4
+        for digits in range(3, most + 1):
+            control, group = (wording.shown(each, partial(self.amount, digits=digits)) for each in values)
+            if control != group or values[0] == values[1]:
+                break
         return control, group
 
     @property
@@ -79,12 +82,17 @@ class Score:
         return Badge("!", "Not valid", "quiet")
 
     @property
+    def reason(self) -> str:
+        """Why a number is missing."""
+        if self.row["reason"] == "no_variance" and self.row["delta_lower"] is not None:
+            return "The group's values do not vary, so the lift has no interval."
+        return wording.reason(self.row["reason"])
+
+    @property
     def note(self) -> str:
-        """Why a number is missing, with the absolute effect if that is all there is."""
-        if not self.row["reason"]:
-            return ""
-        change = "" if self.row["delta"] is None else f" Absolute change: {self.delta}."
-        return wording.reason(self.row["reason"]) + change
+        """The reason, for a table without the absolute effect, which is then all there is."""
+        known = self.reason and self.row["delta"] is not None
+        return f"{self.reason} Absolute change: {self.delta}." if known else self.reason
 
 
 def _risk(value: float) -> str:
@@ -187,7 +195,7 @@ class Scorecard:
             if score.row["verdict"] in ("better", "worse") and score.row["verdict"] != whole.row["verdict"]
         ]
         if not notable:
-            return [f"No segment of {wording.listed(dimensions)} has a clear result other than the overall one."]
+            return [f"In {wording.listed(dimensions)}, no segment shows a gain or loss that the overall result does not."]
         notable.sort(key=lambda score: score.row["verdict"] != "worse")
         more = f"There are {len(notable) - _NOTABLE:,} more. " if len(notable) > _NOTABLE + 1 else ""
         sentences = [self._finding(score) for score in (notable[:_NOTABLE] if more else notable)]

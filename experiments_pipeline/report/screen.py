@@ -14,6 +14,8 @@ _WIDEST = 110
 _GAP = 2
 _LABEL = 14
 """Labels may be folded down to this width."""
+_WORD = re.compile(r"[^ ]+(?:(?<=\d) (?:pp|ms|s|min|h|d)\b[^ ]*)?")
+"""A number and its unit are one word."""
 _ASCII = str.maketrans("−–─·✓✗○→↓×", "---|+xo>vx")
 
 
@@ -103,10 +105,10 @@ def _fitted(rows: list[Sequence[str]], labels: Sequence[int], room: int) -> list
     """Column widths within the room, or None if the numbers alone need more."""
     columns = list(zip(*rows, strict=True))
     widths = [max(1, *map(cell_len, column)) for column in columns]
-    words = [max((cell_len(word) for cell in column for word in cell.split()), default=1) for column in columns]
+    words = [max((cell_len(word) for cell in column for word in _WORD.findall(cell)), default=1) for column in columns]
     # A header may be a user's label, so only the cells below it hold a column open.
     cells = [max(map(cell_len, column[1:]), default=1) for column in columns]
-    figures = [max((cell_len(word) for cell in column[1:] for word in cell.split()), default=1) for column in columns]
+    figures = [max((cell_len(word) for cell in column[1:] for word in _WORD.findall(cell)), default=1) for column in columns]
     folded = [min(word, _LABEL) for word in words]
     whole_cells = [max(word, 0 if n in labels[:-1] else cells[n]) for n, word in enumerate(words)]
     whole_figures = [word if n in labels else max(word, figures[n]) for n, word in enumerate(folded)]
@@ -127,7 +129,7 @@ def _wrapped(text: str, width: int) -> list[str]:
             lines.append(paragraph)
             continue
         line = ""
-        for word in re.findall(r"[^ ]+", paragraph):
+        for word in _WORD.findall(paragraph):
             if line and cell_len(line) + 1 + cell_len(word) <= width:
                 line += f" {word}"
             else:

@@ -1,5 +1,6 @@
 """The segment tables of a page, within a bound on its size."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from experiments_pipeline.formats import counted
@@ -16,6 +17,13 @@ class Breakdown:
     whole: Score
     dimensions: dict[str, list[Score]]
     axis: Axis
+
+    @property
+    def tally(self) -> str:
+        """What a reader would find on opening it."""
+        verdicts = Counter(score.verdict.label.lower() for scores in self.dimensions.values() for score in scores)
+        direction = "; lower is better" if self.whole.metric["better"] == "lower" else ""
+        return ", ".join(f"{number:,} {label}" for label, number in sorted(verdicts.items())) + direction
 
 
 def breakdowns(card: Scorecard) -> tuple[list[Breakdown], str]:

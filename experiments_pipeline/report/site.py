@@ -25,7 +25,7 @@ from experiments_pipeline.store.read import Results
 INDEX_TABLES = ("decisions", "health_checks", "geo_mde", "geo_results", "geo_checks")
 """What `write_index` needs, beside each one's overview."""
 
-_DESIGNS = 10
+_DESIGNS = 5
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def _heading(screen: Screen, results: Results) -> None:
 
 def _decisions_and_health(screen: Screen, decisions: list[outline.Decision], health: outline.Health) -> None:
     for decision in decisions:
-        subject = f": {decision.subject}" if decision.subject else ""
+        subject = f": {', '.join(decision.groups)}" if decision.groups else ""
         screen.heading(str(decision.badge).upper() + subject, f"bold {_STYLES[decision.badge.tone]}")
         screen.paragraph(decision.explanation, indent=2)
     screen.heading(f"Health: {health.badge.label}")
@@ -99,8 +99,8 @@ def _score_lines(card: Scorecard, group: str) -> Iterator[Line]:
 def _impact(screen: Screen, card: Scorecard) -> None:
     found = impacts(card)
     for group, rows in found.groups.items():
-        screen.heading(f"Impact of {group}" + ("" if card.trusted else " (not valid)"))
-        lines = [line for row in rows for line in _impact_lines(row, card.confidence)]
+        screen.heading(f"Impact of {group} ({f'with {card.confidence} intervals' if card.trusted else 'not valid'})")
+        lines = [line for row in rows for line in _impact_lines(row)]
         screen.table(["Metric", "Topline", "Impact in the test", "Projected at launch"], lines)
     if found.groups:
         _notes(screen, found.notes)
@@ -109,13 +109,13 @@ def _impact(screen: Screen, card: Scorecard) -> None:
         screen.paragraph("\n".join(found.notes), indent=2)
 
 
-def _impact_lines(row: Impact, confidence: str) -> list[Line]:
+def _impact_lines(row: Impact) -> list[Line]:
     def both(absolute: Estimate, relative: Estimate) -> str:
         return absolute.value if relative.value == MISSING else f"{absolute.value} ({relative.value})"
 
     lines = [Line([row.metric, row.topline, both(row.now, row.now_relative), both(row.launch, row.launch_relative)])]
     if row.now.interval:
-        lines.append(Line(["", f"{confidence} interval", row.now.interval, row.launch.interval], style="dim"))
+        lines.append(Line(["", "", row.now.interval, row.launch.interval], style="dim"))
     return [*lines[:-1], lines[-1]._replace(note=row.note)]
 
 

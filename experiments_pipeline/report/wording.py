@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Literal, NamedTuple
 
-from experiments_pipeline.formats import percent
+from experiments_pipeline.formats import MINUS, percent
 from experiments_pipeline.schemas.contract import REASONS
 from experiments_pipeline.store.read import Row
 
@@ -81,6 +81,21 @@ def level(share: float) -> str:
     return f"{100 * share:.4g}%"
 
 
+def tick(value: float, unit: str = "") -> str:
+    """A round number on an axis, without trailing zeros."""
+    size = abs(value)
+    scale, suffix = next(((s, x) for s, x in ((1e9, "B"), (1e6, "M"), (1e3, "k")) if size >= max(s, 1e4)), (1, ""))
+    return f"{'-' if value < 0 else ''}{unit}{size / scale:,.10g}{suffix}".replace("-", MINUS)
+
+
+def share_tick(share: float) -> str:
+    return f"{tick(100 * share)}%"
+
+
+def lift_tick(share: float) -> str:
+    return f"{'+' if share > 0 else ''}{share_tick(share)}"
+
+
 def reason(code: str | None) -> str:
     return capitalised(REASONS.get(code, code)) + "." if code else ""
 
@@ -96,7 +111,8 @@ def day(when: date) -> str:
 def days(first: date, last: date) -> str:
     if first == last:
         return day(first)
-    return f"{f'{first.day} {first:%b}' if first.year == last.year else day(first)} to {day(last)}"
+    start = f"{first.day} {first:%b}" if first.year == last.year else day(first)
+    return f"{start} to {day(last)}"
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
