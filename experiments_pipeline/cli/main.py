@@ -3,7 +3,9 @@
 import argparse
 import importlib
 import io
+import math
 import os
+import re
 import signal
 import sys
 import traceback
@@ -26,6 +28,53 @@ def day(text: str) -> date:
     if not 1900 <= parsed.year <= 2999:
         raise argparse.ArgumentTypeError(f"{text} is not between the years 1900 and 2999")
     return parsed
+
+
+def share(text: str) -> float:
+    """A fraction above 0, as 0.05 or 5%."""
+    try:
+        value = float(text.strip().removesuffix("%"))
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size above 0, such as 5% or 0.05")
+    if "%" not in text and value > 1:
+        raise argparse.ArgumentTypeError(f"write {text}% for a percentage: a bare number is a fraction")
+    return value / 100 if "%" in text else value
+
+
+def lift(text: str) -> float:
+    if share(text) == 1 and "%" not in text:
+        raise argparse.ArgumentTypeError("write 1% or 100%")
+    return share(text)
+
+
+def allocation(text: str) -> float:
+    if share(text) > 1:
+        raise argparse.ArgumentTypeError(f"{text} is more than all of the traffic")
+    return share(text)
+
+
+def chance(text: str) -> float:
+    if not 0.5 <= share(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text} is not at least 50% and below 100%")
+    return share(text)
+
+
+def split(text: str) -> list[float]:
+    try:
+        weights = [float(part.strip().removesuffix("%")) for part in re.split("[:/,]", text)]
+    except ValueError:
+        weights = []
+    if len(weights) < 2 or not all(1e-9 < weight < 1e9 for weight in weights):
+        raise argparse.ArgumentTypeError(f"{text!r} is not two or more weights above 0, such as 90:10 or 1:1:1")
+    return weights
+
+
+def weeks(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= 52):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of weeks from 1 to 52")
+    return int(text)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -76,6 +125,24 @@ def parser() -> argparse.ArgumentParser:
     sql = command("sql", "sql", "print the SQL that an experiment or geo test runs")
     sql.add_argument("name", metavar="NAME")
     as_of(sql)
+
+    power = command("power", "power", "plan an experiment from its metrics' history: MDE, units and days")
+    power.add_argument("metrics", nargs="*", metavar="METRIC", help="its primary metrics")
+    power.add_argument(
+        "--lift", type=lift, help="the improvement to detect, as 5%% or 0.05: adds units and days needed"
+    )
+    power.add_argument("--allocation", type=allocation, metavar="SHARE", help="of traffic let in (default: 100%%)")
+    power.add_argument("--split", type=split, metavar="A:B", help="the groups' weights, control first (default: 50:50)")
+    power.add_argument(
+        "--population", metavar="SOURCE", help="units enter at their first row here (default: the metric's source)"
+    )
+    power.add_argument(
+        "--experiment", metavar="NAME", help="take metrics, allocation, split and analysis from this one"
+    )
+    power.add_argument("--power", type=chance, default=0.8, metavar="SHARE", help="(default: 80%%)")
+    power.add_argument("--weeks", type=weeks, default=8, metavar="N", help="the longest duration to try (default: 8)")
+    as_of(power)
+    power.add_argument("--format", choices=("table", "json"), default="table")
 
     simulate = command("simulate", "starter", "write simulated sources with known true effects, at any size")
     simulate.add_argument("folder", nargs="?", type=Path, metavar="DIR")
