@@ -9,7 +9,7 @@ from experiments_pipeline.formats import counted
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.geo import GeoSummary
 from experiments_pipeline.report.scores import Score, Scorecard
-from experiments_pipeline.report.wording import Estimate, Tone
+from experiments_pipeline.report.wording import Badge, Estimate
 from experiments_pipeline.store.read import Row
 
 MAX_TRENDS = 6
@@ -40,7 +40,7 @@ class Chart:
     x_label: str = ""
     latest: Estimate | None = None
     """The figure at which the line ends."""
-    tone: Tone = "info"
+    verdict: Badge | None = None
     key: bool = True
     """Whether it also goes into the asset's metadata."""
 
@@ -90,7 +90,7 @@ def _trend(card: Scorecard, score: Score, rows: list[Row], column: str, key: boo
         band=(lower, upper),
         settles=True,
         latest=wording.estimate(rows[-1], column, wording.lift),
-        tone=score.verdict.tone,
+        verdict=score.verdict,
         key=key,
     )
 
@@ -110,7 +110,7 @@ def traffic(card: Scorecard) -> list[Chart]:
             "Allocation",
             f"The share of eligible traffic.{some}",
             days,
-            [*shares, Series("In all", _column(control, "layer_allocation"))],
+            [*shares, Series("All groups", _column(control, "layer_allocation"))],
             wording.share_tick,
             shape="steps",
         ),

@@ -161,7 +161,8 @@ def _alone(values: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 def _line_style(chart: Chart, number: int) -> dict[str, Any]:
     colour, dashes = _LINES[number]
-    colour = _TONES.get(chart.tone, colour)
+    if chart.verdict:
+        colour = _TONES.get(chart.verdict.tone, colour)
     style = {"color": colour, "linestyle": dashes, "linewidth": 1.2 if len(chart.x) > 60 else 1.8, "markersize": 5}
     return style | {"marker": "os"[number]} if chart.shape == "points" else style
 

@@ -64,7 +64,9 @@ def health(results: Results) -> Health:
 def _check(row: Row, told: str) -> Check:
     title = _CHECK_TITLES.get(row["check_name"]) or wording.capitalised(row["check_name"].replace("_", " "))
     subject = "" if row["subject"] == ALL else f" ({row['subject']})"
-    return Check(wording.STATUSES[row["status"]], title + subject, "See above." if row["detail"] in told else row["detail"])
+    return Check(
+        wording.STATUSES[row["status"]], title + subject, "See above." if row["detail"] in told else row["detail"]
+    )
 
 
 def recommendations(results: Results) -> list[Decision]:
@@ -80,7 +82,9 @@ def _decision(row: Row) -> Decision:
     made = Decision(wording.RECOMMENDATIONS[row["recommendation"]], (row["group_name"],), row["explanation"])
     if row["recommendation"] == "invalid":
         return made
-    figure = f"{row['metric']} {wording.estimate(row, 'lift', wording.lift)}{_QUALIFIERS.get(row['recommendation'], '')}"
+    figure = (
+        f"{row['metric']} {wording.estimate(row, 'lift', wording.lift)}{_QUALIFIERS.get(row['recommendation'], '')}"
+    )
     return replace(made, figure="" if row["lift_lower"] is None else figure, metric=row["metric"])
 
 

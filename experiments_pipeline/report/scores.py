@@ -156,6 +156,10 @@ class Scorecard:
             return "A failed check makes these figures invalid. Use them only to find the fault."
         return "This is an early look: the intervals and verdicts hold only at the planned end." if self._early else ""
 
+    @cached_property
+    def corrected(self) -> bool:
+        return any(row["p_adjusted"] != row["p_value"] for row in self.results.tables["scorecard"])
+
     def notes(self, bayesian: bool) -> list[str]:
         """What a reader needs in order not to misread the overall rows."""
         scores = self.by_importance()
@@ -165,11 +169,11 @@ class Scorecard:
                 f"CUPED adjusts the effect on {adjusted} for what units did before exposure, so it differs from the "
                 "gap between the observed means."
             )
-        if not bayesian and any(score.row["p_adjusted"] != score.row["p_value"] for score in scores):
+        if not bayesian and self.corrected:
             method = CORRECTIONS[self.analysis["correction"]]
             notes.append(
-                f"p-values are corrected for multiple comparisons ({method}; guardrails are not). Intervals are not, "
-                "so one can exclude zero while its verdict is inconclusive."
+                f"p-values are corrected for multiple comparisons ({method}), except for guardrails. Intervals are "
+                "not, so one can exclude zero while its verdict is inconclusive."
             )
         if not bayesian and self.analysis["sequential"]:
             notes.append("Intervals and p-values are sequential: they hold however often you look.")
@@ -195,7 +199,9 @@ class Scorecard:
             if score.row["verdict"] in ("better", "worse") and score.row["verdict"] != whole.row["verdict"]
         ]
         if not notable:
-            return [f"In {wording.listed(dimensions)}, no segment shows a gain or loss that the overall result does not."]
+            return [
+                f"In {wording.listed(dimensions)}, no segment shows a gain or loss that the overall result does not."
+            ]
         notable.sort(key=lambda score: score.row["verdict"] != "worse")
         more = f"There are {len(notable) - _NOTABLE:,} more. " if len(notable) > _NOTABLE + 1 else ""
         sentences = [self._finding(score) for score in (notable[:_NOTABLE] if more else notable)]

@@ -108,7 +108,9 @@ def _fitted(rows: list[Sequence[str]], labels: Sequence[int], room: int) -> list
     words = [max((cell_len(word) for cell in column for word in _WORD.findall(cell)), default=1) for column in columns]
     # A header may be a user's label, so only the cells below it hold a column open.
     cells = [max(map(cell_len, column[1:]), default=1) for column in columns]
-    figures = [max((cell_len(word) for cell in column[1:] for word in _WORD.findall(cell)), default=1) for column in columns]
+    figures = [
+        max((cell_len(word) for cell in column[1:] for word in _WORD.findall(cell)), default=1) for column in columns
+    ]
     folded = [min(word, _LABEL) for word in words]
     whole_cells = [max(word, 0 if n in labels[:-1] else cells[n]) for n, word in enumerate(words)]
     whole_figures = [word if n in labels else max(word, figures[n]) for n, word in enumerate(folded)]

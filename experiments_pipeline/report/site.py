@@ -26,6 +26,7 @@ INDEX_TABLES = ("decisions", "health_checks", "geo_mde", "geo_results", "geo_che
 """What `write_index` needs, beside each one's overview."""
 
 _DESIGNS = 5
+_PICTURED = 20
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,10 @@ class Plot:
 
 
 def write_page(results: Results, folder: Path) -> Page:
+    path = folder / _file_name(results.name)
     if not results.overview:
-        template, context, plots = "page.html", {}, {}
-    elif results.kind == "experiment":
-        template, (context, plots) = "experiment.html", _experiment(results)
-    else:
-        template, (context, plots) = "geo_test.html", _geo_test(results)
-    path = _write(folder / _file_name(results.name), template, results=results, plots=plots, **context)
-    return Page(path, {plot.chart.title: _image(plot) for each in plots.values() for plot in each if plot.chart.key})
+        return Page(_write(path, "page.html", results=results), {})
+    return _experiment(results, path) if results.kind == "experiment" else _geo_test(results, path)
 
 
 def write_index(results: Sequence[Results], folder: Path) -> Path:
@@ -72,26 +69,34 @@ def _decisions(results: Results) -> list[outline.Decision]:
     return outline.recommendations(results) if results.kind == "experiment" else [GeoSummary(results).decision]
 
 
-def _experiment(results: Results) -> tuple[dict[str, Any], dict[str, list[Plot]]]:
+def _experiment(results: Results, path: Path) -> Page:
     card = Scorecard(results)
+    scores = card.by_importance()
+    axis = Axis.around(scores, ("lift", "posterior_lift"))
     trends, trends_note = charts.trends(card)
     segments, segments_note = breakdowns(card)
-    context = {
-        "card": card,
-        "decisions": _decisions(results),
-        "axis": Axis.around(card.by_importance(), ("lift", "posterior_lift")),
-        "impacts": impacts(card),
-        "trends_note": trends_note,
-        "segments": segments,
-        "segments_note": segments_note,
-    }
-    return context, {"trends": _drawn(trends), "traffic": _drawn(charts.traffic(card))}
+    plots = {"trends": _drawn(trends), "traffic": _drawn(charts.traffic(card))}
+    _write(
+        path,
+        "experiment.html",
+        results=results,
+        card=card,
+        axis=axis,
+        plots=plots,
+        impacts=impacts(card),
+        trends_note=trends_note,
+        segments=segments,
+        segments_note=segments_note,
+    )
+    picture = _environment().get_template("scorecard.svg").render(card=card, axis=axis, rows=scores[:_PICTURED])
+    return Page(path, {"Scorecard": _image(picture), **_key_images(plots)})
 
 
-def _geo_test(results: Results) -> tuple[dict[str, Any], dict[str, list[Plot]]]:
+def _geo_test(results: Results, path: Path) -> Page:
     summary = GeoSummary(results)
-    context = {"summary": summary, "designs": summary.designs(_DESIGNS)}
-    return context, {"readout": _drawn(charts.readout(summary)), "planning": _drawn(charts.planning(summary))}
+    plots = {"readout": _drawn(charts.readout(summary)), "planning": _drawn(charts.planning(summary))}
+    _write(path, "geo_test.html", results=results, summary=summary, plots=plots, designs=summary.designs(_DESIGNS))
+    return Page(path, _key_images(plots))
 
 
 def _drawn(wanted: list[Chart]) -> list[Plot]:
@@ -103,8 +108,12 @@ def _drawn(wanted: list[Chart]) -> list[Plot]:
     return [Plot(chart, Markup(draw(chart))) for chart in wanted]
 
 
-def _image(plot: Plot) -> str:
-    return f"![chart](data:image/svg+xml;base64,{b64encode(plot.svg.encode()).decode()})"
+def _key_images(plots: dict[str, list[Plot]]) -> dict[str, str]:
+    return {plot.chart.title: _image(plot.svg) for each in plots.values() for plot in each if plot.chart.key}
+
+
+def _image(svg: str) -> str:
+    return f"![chart](data:image/svg+xml;base64,{b64encode(svg.encode()).decode()})"
 
 
 @cache
