@@ -58,16 +58,19 @@ def compare(
 ) -> Comparison:
     """Compares two groups. Sequences are periods with different splits, and are stratified.
 
-    `prior` is the mean and standard deviation of a normal prior on the lift. `expected_units` turns on sequential testing.
+    `prior` is the mean and sd of a normal prior on the lift. `expected_units` turns on sequential testing.
     """
-    if not 0 < alpha < 1 or (prior and prior[1] <= 0) or (expected_units is not None and expected_units <= 0):
-        raise ValueError("alpha must be between 0 and 1, and the prior's sd and expected_units above 0")
+    if not 0 < alpha < 1 or (expected_units is not None and not 0 < expected_units < math.inf):
+        raise ValueError("alpha must be between 0 and 1, and expected_units above 0")
+    if prior and not (math.isfinite(prior[0]) and 0 < prior[1] < math.inf):
+        raise ValueError("the prior needs a finite mean, and a finite sd above 0")
     if lift_interval not in ("fieller", "delta") or better not in ("higher", "lower"):
         raise ValueError("lift_interval is 'fieller' or 'delta', and better is 'higher' or 'lower'")
-    controls = control if isinstance(control, Sequence) else [control]
-    treatments = treatment if isinstance(treatment, Sequence) else [treatment]
-    if len({getattr(group, "ratio", None) for group in (*controls, *treatments)}) != 1:
-        raise ValueError("both groups must hold the same kind of metric")
+    controls, treatments = _periods(control), _periods(treatment)
+    if not controls or len(controls) != len(treatments):
+        raise ValueError("both groups need the same number of periods, and at least one")
+    if len({(g.ratio, len(g.means)) if isinstance(g, Summary) else None for g in (*controls, *treatments)}) != 1:
+        raise ValueError("both groups must hold the same kind of metric, and both or neither a pre-period")
     if (found := effect(controls, treatments)) is None:
         return _incomparable(controls, treatments)
 
@@ -95,6 +98,16 @@ def compare(
         return replace(result, lift_interval="unbounded", reason="unbounded_lift")
     result = replace(result, lift_lower=bounds[0], lift_upper=bounds[1], lift_interval=lift_interval)
     return _with_posterior(result, lift, lift_se, prior, alpha, sign)
+
+
+def _periods(group: Group | Sequence[Group]) -> Sequence[Group]:
+    periods = group if isinstance(group, Sequence) else [group]
+    for each in periods:
+        if not isinstance(each, Summary | Estimate):
+            raise TypeError("compare takes the results of summarize or estimate_quantile, not the values themselves")
+        if isinstance(each, Estimate) and not (math.isfinite(each.mean or 0) and 0 <= (each.variance or 0) < math.inf):
+            raise ValueError("an estimate needs a finite mean, and a finite variance that is not negative")
+    return periods
 
 
 def _incomparable(controls: Sequence[Group], treatments: Sequence[Group]) -> Comparison:

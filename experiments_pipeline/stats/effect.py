@@ -61,7 +61,7 @@ def effect(control: Sequence[Group], treatment: Sequence[Group]) -> Effect | Non
 
 def _within_period(control: Group, treatment: Group) -> Effect | None:
     c, t = observed(control), observed(treatment)
-    if c.mean is None or c.variance is None or t.mean is None or t.variance is None:
+    if c.mean is None or c.variance is None or t.mean is None or t.variance is None or min(c.units, t.units) < 2:
         return None
     plain = Effect(
         c.units, t.units, c.mean, t.mean, t.mean - c.mean, c.variance, t.variance, c.variance, t.variance, -c.variance

@@ -1,6 +1,7 @@
 """A/A tests: how often random splits of one group look different."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,24 +14,57 @@ _SEED = 1
 _CHANCE = 0.01
 
 
-def false_positives(
-    summarise: Callable[[NDArray[np.bool_]], Group], buckets: int, share: float, splits: int, alpha: float
-) -> tuple[int, int]:
-    """How many splits were significant, and how many could be tested.
+@dataclass(frozen=True)
+class Resplits:
+    """How many splits could be tested, and in how many the treated side was significantly lower or higher."""
 
-    Each puts `share` of the buckets on one side; `summarise` gives the group that a mask of buckets holds.
-    """
+    alpha: float
+    tested: int
+    lower: int
+    higher: int
+
+    @property
+    def significant(self) -> int:
+        return self.lower + self.higher
+
+    @property
+    def too_many(self) -> bool:
+        return _tail(self.significant, self.tested, self.alpha) < _CHANCE
+
+    @property
+    def lopsided(self) -> bool:
+        """Skew in an uneven split moves errors from one side to the other long before it raises their sum."""
+        return 2 * _tail(max(self.lower, self.higher), self.tested, self.alpha / 2) < _CHANCE
+
+
+def resplit(
+    summarise: Callable[[NDArray[np.bool_]], Group], buckets: int, share: float, splits: int, alpha: float
+) -> Resplits:
+    """Each split treats `share` of the buckets; `summarise` gives the group that a mask of buckets holds."""
     random = np.random.default_rng(_SEED)
-    significant = tested = 0
+    tested = lower = higher = 0
     for _ in range(splits):
         treated = random.permutation(buckets) < round(share * buckets)
         found = effect([summarise(~treated)], [summarise(treated)])
         if found and found.variance:
             tested += 1
-            significant += Test.of(found, alpha, None).p_value(found.delta / found.variance**0.5) < alpha
-    return significant, tested
+            if Test.of(found, alpha, None).p_value(found.delta / found.variance**0.5) < alpha:
+                lower += found.delta < 0
+                higher += found.delta > 0
+    return Resplits(alpha, tested, lower, higher)
+
+
+def _tail(count: int, trials: int, rate: float) -> float:
+    """The chance of at least this many."""
+    return float(special.bdtrc(count - 1, trials, rate)) if count else 1.0
+
+
+def false_positives(
+    summarise: Callable[[NDArray[np.bool_]], Group], buckets: int, share: float, splits: int, alpha: float
+) -> tuple[int, int]:
+    found = resplit(summarise, buckets, share, splits, alpha)
+    return found.significant, found.tested
 
 
 def beyond_chance(significant: int, tested: int, alpha: float) -> bool:
-    """Whether a true rate of alpha gives this many, or more, less than once in a hundred times."""
-    return significant > 0 and float(special.bdtrc(significant - 1, tested, alpha)) < _CHANCE
+    return _tail(significant, tested, alpha) < _CHANCE

@@ -47,6 +47,8 @@ class Summary:
             raise ValueError(f"expected {width} or {2 * width} means and a square covariance matrix of that size")
         if units < 0 or not math.isfinite(centre.sum() + spread.sum()) or spread.diagonal().min() < 0:
             raise ValueError("units and variances cannot be negative, and all moments must be finite")
+        if np.abs(spread - spread.T).max() > 1e-6 * spread.diagonal().max():
+            raise ValueError("the covariance matrix must be symmetric")
         # Some engines leave rounding error as the variance of a constant such as 0.1.
         varies = np.sqrt(spread.diagonal()) > ROUNDING * np.abs(centre)
         spread *= varies[:, None] & varies
