@@ -1,5 +1,6 @@
 """What a reader must know before trusting a plan."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from experiments_pipeline.analysis.moments import zeros
@@ -17,7 +18,8 @@ _MISTUNED = 5
 
 
 def notes(design: Design, plan: Plan, history: History, forecasts: Sequence[Forecast]) -> list[str]:
-    found = list(_history(design, plan, history))
+    """The most important first: a wrong population can halve the MDE."""
+    found: list[str] = []
     if design.exposure_log and history.days:
         found.append(
             f"{design.population} is a log of exposures. It has only the traffic that its experiments let in, and if "
@@ -25,6 +27,7 @@ def notes(design: Design, plan: Plan, history: History, forecasts: Sequence[Fore
         )
     for metric, forecast in zip(plan.metrics, forecasts, strict=True):
         found += _unseen_units(design, plan, metric, history, forecast)
+    found += _history(design, plan, history)
     if any(metric.quantile for metric in plan.metrics):
         found.append("A quantile gets no CUPED, and its variance is a rougher estimate than a mean's.")
     if design.expected_units and (needed := max(each.units_needed or 0 for each in forecasts)):
@@ -60,17 +63,18 @@ def _unseen_units(
     design: Design, plan: Plan, metric: MetricPlan, history: History, forecast: Forecast
 ) -> Iterator[str]:
     """A source of purchases knows nothing of visitors who never buy, and their zeros are variance too."""
-    last = forecast.durations[-1]
+    tightest = min(forecast.durations, key=lambda each: each.mde_rel or math.inf)
+    days = forecast.days_needed or tightest.days
+    replay = history.replay(days)
+    group, mde = replay.metrics[metric.name], duration_of(design, plan, metric, replay, days).mde_rel
     own = metric.sides[0].measure.source == design.population and plan.project.sources[design.population].timestamp
-    replay = history.replay(last.days)
-    group = replay.metrics[metric.name]
-    if not (own and last.mde_rel and isinstance(group, Summary)) or metric.ratio:
+    if not (own and mde and isinstance(group, Summary)) or metric.ratio:
         return
     crowd = pool([one_period(group), zeros(group.units * (_CROWD - 1), 1, ratio=False)])
-    widest = duration_of(design, plan, metric, Replay(replay.units * _CROWD, {metric.name: crowd}), last.days).mde_rel
-    if widest and widest > _WORTH_SAYING * last.mde_rel:
+    widest = duration_of(design, plan, metric, Replay(replay.units * _CROWD, {metric.name: crowd}), days).mde_rel
+    if widest and widest > _WORTH_SAYING * mde:
         yield (
             f"Only units with a row in {design.population} are counted. If others would enter too, the MDE of "
-            f"{metric.name} at {last.days} days may be up to {percent(widest)}, not {percent(last.mde_rel)}: "
-            "name a source that has them all with --population."
+            f"{metric.name} at {days} days may be up to {percent(widest)}, not {percent(mde)}: "
+            "name a source that has them all, such as visits or users, with --population."
         )

@@ -67,13 +67,14 @@ class Trial:
         lifted = self.outcome.lifted_variance(self.direction * lift)
         if lifted is None or min(control, treatment) < 2:
             return 0.0
+        if self.bayesian:
+            # The posterior takes its error at the observed lift, so the bar has the error of a lift on the bar.
+            se = self._lift_se(lift, units)
+            bar = min(max(se * self._convincing(se), 0), lift)
+            at_bar = self._lift_se(bar, units)
+            return float(special.ndtr((lift - at_bar * self._convincing(at_bar)) / se))
         squared = self.outcome.baseline**2
         vc, vt = self.outcome.adjusted_variance / control / squared, lifted / treatment / squared
-        if self.bayesian:
-            # The posterior is of the lift, whose error includes the baseline's.
-            change = self.direction * lift * math.copysign(1, self.outcome.baseline)
-            se = math.sqrt(vt + vc * (1 + 2 * change) + change**2 * self.outcome.variance / control / squared)
-            return float(special.ndtr(lift / se - self._convincing(se)))
         df = (vc + vt) ** 2 / (vc**2 / (control - 1) + vt**2 / (treatment - 1))
         critical = Test(self.alpha, df, round(control + treatment), self.expected_units).detectable(0.5, self.tests)
         return float(special.stdtr(df, lift / math.sqrt(vc + vt) - critical))
@@ -89,6 +90,15 @@ class Trial:
         """In all groups together. None for a lift that the metric cannot have."""
         units = _smallest(lambda units: self.power(lift, units) >= power, 1, _MOST_UNITS)
         return None if units is None else math.ceil(units)
+
+    def _lift_se(self, lift: float, units: float) -> float:
+        """The delta method's, which includes the baseline's error."""
+        outcome, change = self.outcome, self.direction * lift * math.copysign(1, self.outcome.baseline)
+        control = outcome.adjusted_variance * (1 + 2 * change) + outcome.variance * change**2
+        treatment = outcome.lifted_variance(self.direction * lift) or 0
+        return math.sqrt((control / self.control_share + treatment / self.treatment_share) / units) / abs(
+            outcome.baseline
+        )
 
     def _convincing(self, se: float) -> float:
         """The observed lift, in standard errors, at which the chance to win is 1 − alpha."""

@@ -1,0 +1,57 @@
+"""The planned power against textbook sample sizes, and against simulated experiments."""
+
+import math
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+from scipy import stats
+
+from benchmarks import calibration_power
+from experiments_pipeline.stats.power import Outcome, Trial
+
+CONVERSION = Trial(Outcome(0.1, 0.09, 0.09, "proportion"), 0.5, 0.5)
+REVENUE = Trial(Outcome(20, 2500, 1600, "amounts"), 0.5, 0.5)
+TRIALS = [
+    CONVERSION,
+    REVENUE,
+    replace(REVENUE, outcome=Outcome(-20, 2500, 1600, "amounts")),
+    replace(CONVERSION, direction=-1, control_share=0.9, treatment_share=0.1),
+    replace(REVENUE, tests=4, expected_units=5000),
+    replace(REVENUE, bayesian=True, prior=(0, 0.1)),
+]
+
+
+@pytest.mark.parametrize("tests", [1, 3])
+def test_two_proportions_need_the_textbook_units(tests):
+    z = stats.norm.isf(0.025 / tests) + stats.norm.ppf(0.8)
+    each = z**2 * (0.1 * 0.9 + 0.11 * 0.89) / 0.01**2
+    assert replace(CONVERSION, tests=tests).units_needed(0.1, 0.8) == approx(2 * each, abs=5)
+
+
+def test_a_small_trial_has_the_power_of_the_noncentral_t():
+    # So large a baseline that the lift leaves the variance alone.
+    trial = Trial(Outcome(1e6, 1, 1, "amounts"), 0.5, 0.5)
+    exact = stats.nct.sf(stats.t.isf(0.025, 32), 32, math.sqrt(17 / 2))
+    assert trial.power(1e-6, 34) == approx(exact, abs=0.003)
+
+
+@pytest.mark.parametrize("trial", TRIALS)
+def test_mde_and_units_needed_are_inverses(trial):
+    mde = trial.mde(40_000, 0.9)
+    assert trial.power(mde, 40_000) == approx(0.9)
+    assert trial.units_needed(mde, 0.9) == approx(40_000, abs=1)
+
+
+def test_a_lift_that_cannot_be_has_no_plan():
+    assert CONVERSION.units_needed(9.5, 0.8) is None
+    assert replace(REVENUE, direction=-1).units_needed(1.0, 0.8) is None
+    assert replace(CONVERSION, direction=-1).mde(40, 0.8) is None
+
+
+def test_simulated_experiments_find_the_planned_lift():
+    wanted = ("sum, CUPED, 4 weeks", "ratio, CUPED", "three groups, Holm", "sequential, at the last look")
+    rows = list(calibration_power.rows(0.15, [each for each in calibration_power.SCENARIOS if each.name in wanted]))
+    assert len(rows) == len(wanted)
+    assert all(row.holds(errors=2) for row in rows), rows
+    assert sum(row.measured for row in rows) / len(rows) == approx(0.8, abs=0.035)
