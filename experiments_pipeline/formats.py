@@ -5,27 +5,35 @@ import math
 MINUS = "−"
 
 
-def plain(value: float, digits: int = 3) -> str:
-    """At least `digits` significant digits, and every digit before the decimal point."""
+def plain(value: float, digits: int = 3, beside: float = 0) -> str:
+    """`digits` significant digits, and every digit before the decimal point.
+
+    It has no more decimals than a larger value that it stands `beside`, unless it would then read as 0.
+    """
     size = abs(value)
     if size == 0:
         return "0"
     if not 1e-6 <= size < 1e15:
         return f"{value:.{digits - 1}e}".replace("-", MINUS)
-    decimals = max(0, digits - 1 - math.floor(math.log10(float(f"{size:.{digits}g}"))))
-    return f"{value:,.{decimals}f}".replace("-", MINUS)
+    decimals = _decimals(max(size, abs(beside)), digits)
+    return f"{value:,.{decimals if round(size, decimals) else _decimals(size, 1)}f}".replace("-", MINUS)
 
 
-def percent(share: float, *, signed: bool = False) -> str:
+def percent(share: float, *, signed: bool = False, decimals: int = 1) -> str:
     """A lift or a share. It gets more decimals where it would otherwise read as 0 or as 100%."""
     size = abs(100 * share)
-    if 0 < size < 0.01:
+    if 0 < size < 0.1 ** max(decimals, 2):
         text = plain(size, 1)
     elif 99.95 <= size < 100 - 1e-9:
         text = f"{min(size, 99.99):.2f}"
     else:
-        text = f"{size:,.{0 if size >= 1000 else 2 if 0 < size < 0.1 else 1}f}"
+        text = f"{size:,.{0 if size >= 1000 else max(decimals, 2 if 0 < size < 0.1 else 1)}f}"
     return f"{_sign(share, signed)}{text}%"
+
+
+def lift_decimals(lower: float, upper: float) -> int:
+    """Enough decimals of a percent to tell a narrow interval's bounds from its middle."""
+    return 1 if upper - lower >= 0.01 else 2 if upper - lower >= 0.001 else 3
 
 
 def amount(
@@ -35,40 +43,45 @@ def amount(
     *,
     signed: bool = False,
     digits: int = 3,
-    beside: float | None = None,
+    beside: float = 0,
 ) -> str:
     """A metric's value in its display format. A signed percent is a difference, in percentage points.
 
-    A duration takes the unit that suits the value it stands `beside`, so that the two can be compared.
+    It takes the decimals and the unit of time of the value that it stands `beside`, so that the two can be compared.
     """
-    size = abs(value)
+    size, scale = abs(value), abs(beside or value)
     if form == "percent":
-        text = plain(100 * size, digits) + (" pp" if signed else "%")
+        text = plain(100 * size, digits, 100 * scale) + (" pp" if signed else "%")
     elif form == "currency":
         symbol = currency or "$"
-        cents = 0.1 <= size < (99.995 if signed else 999.995)
-        figure = f"{size:,.{digits - 1}f}" if cents else plain(size, digits - 1)
+        cents = size >= 0.005 and 0.1 <= max(size, scale) < (99.995 if signed else 999.995)
+        figure = f"{size:,.{digits - 1}f}" if cents else plain(size, digits - 1, scale)
         text = f"{symbol} {figure}" if symbol[-1].isalpha() else symbol + figure
     elif form == "duration":
         units = ((86_400, "d"), (3600, "h"), (60, "min"), (1, "s"))
-        scale = abs(beside or value)
         seconds, unit = next((each for each in units if scale >= 3 * each[0]), (1, "s") if scale >= 1 else (1e-3, "ms"))
-        text = f"{plain(size / seconds, digits)} {unit}" if size else "0 s"
+        text = f"{plain(size / seconds, digits, scale / seconds)} {unit}" if size else "0 s"
     else:
-        text = plain(size, digits)
+        text = plain(size, digits, scale)
     return _sign(value, signed) + text
 
 
-def impact_amount(value: float, metric_type: str, form: str, currency: str | None, *, signed: bool = True) -> str:
+def impact_amount(
+    value: float, metric_type: str, form: str, currency: str | None, *, signed: bool = True, beside: float = 0
+) -> str:
     """A topline or its change: a ratio's own value, or else a total for each day."""
     if metric_type in ("mean", "ratio"):
-        return amount(value, form, currency, signed=signed)
+        return amount(value, form, currency, signed=signed, beside=beside)
     # The daily total of a proportion is a number of units, not a percentage.
-    return f"{amount(value, 'number' if form == 'percent' else form, currency, signed=signed)} a day"
+    return f"{amount(value, 'number' if form == 'percent' else form, currency, signed=signed, beside=beside)} a day"
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _decimals(size: float, digits: int) -> int:
+    return max(0, digits - 1 - math.floor(math.log10(float(f"{size:.{digits}g}"))))
 
 
 def _sign(value: float, signed: bool) -> str:

@@ -54,6 +54,8 @@ def trends(card: Scorecard) -> tuple[list[Chart], str]:
     daily: dict[tuple[str, str], list[Row]] = {}
     for row in card.results.tables["scorecard_daily"]:
         daily.setdefault((row["group_name"], row["metric"]), []).append(row)
+    if not card.results.tables["allocation_history"]:
+        return [], "The experiment has no days with data, so there are no charts of lift, allocation or enrolment."
     if not daily:
         return [], "There are no daily results: they are turned off (daily: false), or every metric is a quantile."
     column = "posterior_lift" if card.bayesian else "lift"
@@ -89,7 +91,7 @@ def _trend(card: Scorecard, score: Score, rows: list[Row], column: str, key: boo
         wording.lift_tick,
         band=(lower, upper),
         settles=True,
-        latest=wording.estimate(rows[-1], column, wording.lift),
+        latest=wording.lift(rows[-1], column),
         verdict=score.verdict,
         key=key,
     )
@@ -133,7 +135,8 @@ def readout(summary: GeoSummary) -> list[Chart]:
         return []
     before = summary.results.tables["geo_fit"][-max(len(rows) // 2, 7) :]
     days, tick = [row["day"] for row in rows], _value_tick(summary)
-    cooldown = {"Cooldown": row["day"] for row in reversed(rows) if row["phase"] == "cooldown"}
+    cooling = [row["day"] for row in rows if row["phase"] == "cooldown"]
+    cooldown = {"Cooldown": cooling[0]} if cooling else {}
     lower, upper = (
         [None] * len(before) + [None if row[side] is None else row["observed"] - row[side] for row in rows]
         for side in ("effect_upper", "effect_lower")
@@ -148,7 +151,7 @@ def readout(summary: GeoSummary) -> list[Chart]:
             tick,
             band=(lower, upper),
             zero=False,
-            marks={"Test": days[0], **cooldown},
+            marks={"Test starts": days[0], **cooldown},
         ),
         Chart(
             "Cumulative effect",

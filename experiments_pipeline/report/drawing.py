@@ -35,7 +35,7 @@ _LINES = (
     ("#be185d", (0, (9, 3))),
     ("#39414d", (0, (2, 4))),
 )
-_TONES = {"good": "#14693f", "bad": "#b3261e"}
+_TONES = {"good": "#14693f", "bad": "#b3261e", "quiet": "#475569"}
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "report",
@@ -75,7 +75,7 @@ def _figure(chart: Chart) -> Figure:
     bottom, top = 38 if chart.x_label else 24, 12 + _LEGEND_ROW * legend_rows
 
     figure = Figure(figsize=(_WIDTH / 72, _HEIGHT / 72), dpi=72)
-    axes = figure.add_axes((left / _WIDTH, bottom / _HEIGHT, 1 - (left + 14) / _WIDTH, 1 - (bottom + top) / _HEIGHT))
+    axes = figure.add_axes((left / _WIDTH, bottom / _HEIGHT, 1 - (left + 26) / _WIDTH, 1 - (bottom + top) / _HEIGHT))
     axes.set_axis_off()
     margin = (x[-1] - x[0]) * (0.08 if chart.shape == "points" else 0.015) or 1
     slack = (high - low) / 25
@@ -94,10 +94,12 @@ def _figure(chart: Chart) -> Figure:
 def _value_range(chart: Chart) -> tuple[float, float]:
     values = np.array([*(series.values for series in chart.series), *(chart.band or ())], dtype=float)
     values = values[:, np.isfinite(values).any(axis=0)]
-    if chart.settles:
-        values = values[:, values.shape[1] // 4 :]
-    found = np.append(values[np.isfinite(values)], [0.0] * chart.zero)
+    later = values[:, values.shape[1] // 4 :] if chart.settles else values
+    found = np.append(later[np.isfinite(later)], [0.0] * chart.zero)
     low, high = float(found.min()), float(found.max())
+    # The early line stays in view too, unless that would flatten the rest.
+    near = values[0][abs(values[0] - (low + high) / 2) <= high - low]
+    low, high = float(near.min(initial=low)), float(near.max(initial=high))
     if high - low <= 1e-9 * abs(high):
         return (low - abs(low) / 10, high + abs(high) / 10) if high else (0, 1)
     return low, high
@@ -116,8 +118,10 @@ def _label_days(axes: Axes, chart: Chart) -> None:
     first, last = chart.x[0], chart.x[-1]
     if isinstance(first, date) and isinstance(last, date):
         span = (last - first).days
-        step = next((days for days in (1, 2, 7, 14, 28) if span < 5 * days), math.ceil(span / 4.5))
-        days = map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1, step))
+        step = next((days for days in (1, 2, 3, 7, 14, 28) if span < 5 * days), math.ceil(span / 4.5))
+        # The last day always has a label, and others make room for it.
+        earlier = range(first.toordinal(), last.toordinal() - span // 7, step)
+        days = [*map(date.fromordinal, earlier), last]
         labels = {day.toordinal(): f"{day:%b %Y}" if span > 300 else f"{day.day} {day:%b}" for day in days}
     else:
         durations = [each for each in chart.x if isinstance(each, int)]

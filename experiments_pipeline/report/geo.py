@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from experiments_pipeline.formats import amount, counted, percent, plain
@@ -31,8 +32,8 @@ class GeoSummary:
         self.treatment, self.control = (_geos(self.overview, side) for side in ("treatment", "control"))
         self.latest: Row | None = next(reversed(results.tables["geo_results"]), None)
 
-    def amount(self, value: float, *, signed: bool = False) -> str:
-        return amount(value, self.overview["format"], self.overview["currency"], signed=signed)
+    def amount(self, value: float, *, signed: bool = False, beside: float = 0) -> str:
+        return amount(value, self.overview["format"], self.overview["currency"], signed=signed, beside=beside)
 
     def duration(self, periods: int) -> str:
         return counted(periods, self.overview["period"])
@@ -58,7 +59,7 @@ class GeoSummary:
         """The figures beside the decision."""
         if self.latest:
             figures = [
-                ("Lift", wording.estimate(self.latest, "cumulative_lift", wording.lift)),
+                ("Lift", wording.lift(self.latest, "cumulative_lift")),
                 ("Effect", self.effect(self.latest)),
                 ("iROAS", wording.estimate(self.latest, "iroas", plain)),
             ]
@@ -78,7 +79,7 @@ class GeoSummary:
         return min(usable, key=lambda row: (row["inflation"] is None, row["mde_rel"] or float("inf")), default=None)
 
     def effect(self, row: Row) -> Estimate:
-        return wording.estimate(row, "cumulative_effect", lambda value: self.amount(value, signed=True), "cumulative")
+        return wording.estimate(row, "cumulative_effect", partial(self.amount, signed=True), "cumulative")
 
     def _outcome(self, row: Row) -> tuple[Badge, str]:
         why = wording.reason(row["reason"])
@@ -86,7 +87,7 @@ class GeoSummary:
             return Badge("!", "No result", "warn"), why
         effect, length = self.effect(row), self.duration(len(self.results.tables["geo_results"]))
         bounds = f" ({self.confidence} interval {effect.interval})" if effect.interval else ""
-        share = "" if row["cumulative_lift"] is None else f", a lift of {wording.lift(row['cumulative_lift'])}"
+        share = "" if row["cumulative_lift"] is None else f", a lift of {wording.lift(row, 'cumulative_lift').value}"
         sentences = [f"Over {length}, the effect on {self.overview['value_name']} is {effect.value}{bounds}{share}."]
         if row["iroas"] is not None:
             sentences.append(f"The return on the change in spend (iROAS) is {wording.estimate(row, 'iroas', plain)}.")
@@ -132,7 +133,7 @@ class GeoSummary:
         expected = None if row["counterfactual"] is None else sum(each["counterfactual"] for each in rows)
         figures = [
             ("Cumulative effect", self.effect(row)),
-            ("Lift", wording.estimate(row, "cumulative_lift", wording.lift)),
+            ("Lift", wording.lift(row, "cumulative_lift")),
             (
                 "One-sided p-value" if self.settings["sides"] == 1 else "p-value",
                 Estimate(shown(row["p_value"], wording.p_value)),

@@ -11,6 +11,8 @@ from experiments_pipeline.report.wording import Estimate
 from experiments_pipeline.schemas.contract import REASONS
 from experiments_pipeline.store.read import Row
 
+_COUNTED_ONCE = ("proportion", "distinct")
+
 
 @dataclass(frozen=True)
 class Impact:
@@ -37,14 +39,25 @@ class Impacts:
         review = decision.badge == wording.RECOMMENDATIONS["review"]
         harms = [each for each in scores if each.row["verdict"] == "worse" and each.row["role"] != "secondary"]
         figures = [
-            (f"Lift in {score.row['metric']}", score.lift(bayesian=False))
+            (_lift_label(score, decision), score.lift(bayesian=False))
             for score in lead + (harms[:1] if review else [])
             if score.row["lift_lower"] is not None
         ]
-        launches = [each for each in self.groups.get(group, ()) if each.metric == decision.metric]
-        return figures + [
-            ("Projected at launch", each.launch) for each in launches if each.launch.interval and not review
-        ]
+        # Large type would lend a projection more weight than a review or an early look can bear.
+        if review or decision.badge == wording.RECOMMENDATIONS["keep_running"]:
+            return figures
+        launches = [each.launch for each in self.groups.get(group, ()) if each.metric == decision.metric]
+        once = ", counting each once" if lead and lead[0].metric["type"] in _COUNTED_ONCE else ""
+        return figures + [(f"Projected at launch{once}", launch) for launch in launches if launch.interval]
+
+
+def _lift_label(score: Score, decision: Decision) -> str:
+    """A lift's sign does not say whether it is good."""
+    label = f"Lift in {score.row['metric']}"
+    if decision.badge == wording.RECOMMENDATIONS["keep_running"]:
+        return f"{label} so far"
+    plain_gain = decision.badge == wording.RECOMMENDATIONS["ship"] and score.metric["better"] == "higher"
+    return label if plain_gain or score.row["verdict"] == "inconclusive" else f"{label} ({score.row['verdict']})"
 
 
 def impacts(card: Scorecard) -> Impacts:
@@ -73,30 +86,36 @@ def impacts(card: Scorecard) -> Impacts:
 def _impact(score: Score, now: Row, launch: Row) -> Impact:
     metric = score.metric
 
-    def form(value: float, signed: bool = True) -> str:
-        return impact_amount(value, metric["type"], metric["format"], metric["currency"], signed=signed)
+    def form(value: float, signed: bool = True, beside: float = 0) -> str:
+        return impact_amount(value, metric["type"], metric["format"], metric["currency"], signed=signed, beside=beside)
 
     def absolute(row: Row) -> Estimate:
         found = wording.estimate(row, "impact", form)
         return found._replace(interval=found.interval.replace(" a day", ""))
 
-    notes = [wording.reason(code) for code in dict.fromkeys((now["reason"], launch["reason"])) if code]
+    notes = list(dict.fromkeys(_reason(row) for row in (now, launch) if row["reason"]))
     if (now["impact"] or 0) * (score.row["delta"] or 0) < 0:
         notes.append("Its sign differs from the lift's, because impact uses neither CUPED nor caps.")
     return Impact(
         metric["metric"],
         form(now["topline"], signed=False),
         absolute(now),
-        wording.estimate(now, "impact_rel", wording.lift),
+        wording.lift(now, "impact_rel"),
         absolute(launch),
-        wording.estimate(launch, "impact_rel", wording.lift),
+        wording.lift(launch, "impact_rel"),
         " ".join(notes),
     )
 
 
+def _reason(row: Row) -> str:
+    if row["reason"] == "no_variance" and row["impact_lower"] is not None:
+        return "The group's values do not vary, so the relative figure has no interval."
+    return wording.reason(row["reason"])
+
+
 def _explanations(card: Scorecard, groups: dict[str, list[Impact]], projections: list[Row]) -> list[str]:
     factors = sorted({row["launch_factor"] for row in projections if row["launch_factor"]})
-    scale = " to ".join(dict.fromkeys(plain(factor) for factor in factors[:1] + factors[-1:]))
+    scale = " to ".join(dict.fromkeys(plain(factor).removesuffix(".00") for factor in factors[:1] + factors[-1:]))
     reach = f", {scale} times its share in the test" if scale else ""
     notes = [
         "The topline is the metric over all units, exposed or not. A launch gives the group all eligible "
@@ -106,7 +125,7 @@ def _explanations(card: Scorecard, groups: dict[str, list[Impact]], projections:
     adjusted = {score.row["metric"] for group in groups for score in card.overall(group) if score.row["cuped"]}
     if any(each["metric"] in adjusted or _capped(each) for each in metrics):
         notes.append("Impact uses observed values without CUPED or caps, so it can differ from the lift, even in sign.")
-    if once := [each["metric"] for each in metrics if each["type"] in ("proportion", "distinct")]:
+    if once := [each["metric"] for each in metrics if each["type"] in _COUNTED_ONCE]:
         notes.append(
             f"For {wording.listed(once, 4)}, each unit or value counts once in the whole experiment, so the figure "
             "a day is not the number of daily uniques."

@@ -1,6 +1,7 @@
 """What comes before any table: what was tested, what to do, and whether to trust it."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from experiments_pipeline.formats import counted
@@ -65,7 +66,9 @@ def _check(row: Row, told: str) -> Check:
     title = _CHECK_TITLES.get(row["check_name"]) or wording.capitalised(row["check_name"].replace("_", " "))
     subject = "" if row["subject"] == ALL else f" ({row['subject']})"
     return Check(
-        wording.STATUSES[row["status"]], title + subject, "See above." if row["detail"] in told else row["detail"]
+        wording.STATUSES[row["status"]],
+        title + subject,
+        "The recommendation above says why." if row["detail"] in told else row["detail"],
     )
 
 
@@ -82,9 +85,7 @@ def _decision(row: Row) -> Decision:
     made = Decision(wording.RECOMMENDATIONS[row["recommendation"]], (row["group_name"],), row["explanation"])
     if row["recommendation"] == "invalid":
         return made
-    figure = (
-        f"{row['metric']} {wording.estimate(row, 'lift', wording.lift)}{_QUALIFIERS.get(row['recommendation'], '')}"
-    )
+    figure = f"{row['metric']} {wording.lift(row, 'lift')}{_QUALIFIERS.get(row['recommendation'], '')}"
     return replace(made, figure="" if row["lift_lower"] is None else figure, metric=row["metric"])
 
 
@@ -95,6 +96,18 @@ def changes(results: Results) -> list[tuple[str, Decision]]:
         return []
     rows = sorted(rows, key=lambda row: (row["computed_at"], row["revision"]), reverse=True)
     return [(wording.day(row["as_of"] or row["computed_at"]), _decision(row)) for row in rows]
+
+
+def in_index_order(everything: Sequence[Results]) -> list[Results]:
+    """What needs attention first: failed runs, then what has not ended, then the most recent."""
+
+    def rank(results: Results) -> tuple[bool, bool, int]:
+        if not (overview := results.overview):
+            return False, False, 0
+        last = overview["as_of"] or overview["computed_at"]
+        return results.error is None, overview["status"] == "ended", -last.toordinal()
+
+    return sorted(everything, key=rank)
 
 
 def staleness(results: Results) -> str:

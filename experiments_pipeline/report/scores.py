@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from itertools import groupby
 from typing import Any
 
-from experiments_pipeline.formats import amount, counted, percent
+from experiments_pipeline.formats import amount, counted, lift_decimals, percent
 from experiments_pipeline.names import ALL, NONE, OTHER
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.wording import Badge, Estimate
@@ -25,9 +25,8 @@ class Score:
     metric: Row
     trusted: bool
 
-    def amount(self, value: float, *, signed: bool = False, digits: int = 3) -> str:
+    def amount(self, value: float, *, signed: bool = False, digits: int = 3, beside: float = 0) -> str:
         form, currency = self.metric["format"], self.metric["currency"]
-        beside = self.row["delta" if signed else "control_mean"]
         return amount(value, form, currency, signed=signed, digits=digits, beside=beside)
 
     @property
@@ -44,17 +43,18 @@ class Score:
         values = self.row["control_mean"], self.row["mean"]
         most = 15 if self.row["verdict"] in ("better", "worse") else 4
         for digits in range(3, most + 1):
-            control, group = (wording.shown(each, partial(self.amount, digits=digits)) for each in values)
+            form = partial(self.amount, digits=digits, beside=values[0] or 0)
+            control, group = (wording.shown(each, form) for each in values)
             if control != group or values[0] == values[1]:
                 break
         return control, group
 
     @property
     def delta(self) -> Estimate:
-        return wording.estimate(self.row, "delta", lambda value: self.amount(value, signed=True))
+        return wording.estimate(self.row, "delta", partial(self.amount, signed=True))
 
     def lift(self, bayesian: bool) -> Estimate:
-        found = wording.estimate(self.row, "posterior_lift" if bayesian else "lift", wording.lift)
+        found = wording.lift(self.row, "posterior_lift" if bayesian else "lift")
         unbounded = self.row["lift_interval"] == "unbounded" and not found.interval
         return found._replace(interval="unbounded") if unbounded else found
 
@@ -71,7 +71,7 @@ class Score:
     @property
     def mde(self) -> str:
         if self.row["mde_rel"] is not None:
-            return percent(self.row["mde_rel"])
+            return percent(self.row["mde_rel"], decimals=lift_decimals(0, self.row["mde_rel"]))
         return "" if self.row["mde"] is None else self.amount(self.row["mde"], signed=True).lstrip("+")
 
     @property
@@ -184,7 +184,9 @@ class Scorecard:
     def sensitivity(self, group: str) -> str:
         """The smallest effects that the primary metrics could show."""
         sizes = [f"{score.mde} in {score.row['metric']}" for score in self.overall(group) if score.mde]
-        return f"These units can detect a change of {wording.listed(sizes, 4)} (80% power)." if sizes else ""
+        if not sizes or not self.trusted:
+            return ""
+        return f"With this many units, the test can detect a change of {wording.listed(sizes, 4)} (80% power)."
 
     def notable_segments(self) -> list[str]:
         """A sentence for each segment with a clear result that its overall row lacks, or one to say there is none."""

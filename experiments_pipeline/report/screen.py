@@ -60,6 +60,11 @@ class Screen:
         for line in self._safe(text).split("\n"):
             self._text.append(f"{' ' * indent}{line}\n")
 
+    def fits(self, headers: Sequence[str], lines: Sequence[Line]) -> bool:
+        """Whether a table needs no cell wrapped."""
+        rows = [headers, *(line.cells for line in lines if len(line.cells) > 1)]
+        return sum(_GAP + max(map(cell_len, column)) for column in zip(*rows, strict=True)) <= self._width
+
     def table(self, headers: Sequence[str], lines: Sequence[Line], labels: Sequence[int] = (0,)) -> None:
         """Columns in `labels` hold words and are set left; the rest hold numbers and are set right."""
         lines = [Line(headers, style="dim"), *lines]

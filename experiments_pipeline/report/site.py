@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.names import printable, slug
-from experiments_pipeline.report import charts, definitions, outline, wording
+from experiments_pipeline.report import charts, definitions, markup, outline, wording
 from experiments_pipeline.report.bars import Axis
 from experiments_pipeline.report.charts import Chart
 from experiments_pipeline.report.geo import GeoSummary
@@ -25,8 +25,7 @@ from experiments_pipeline.store.read import Results
 INDEX_TABLES = ("decisions", "health_checks", "geo_mde", "geo_results", "geo_checks")
 """What `write_index` needs, beside each one's overview."""
 
-_DESIGNS = 5
-_PICTURED = 20
+_DESIGNS = 4
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ def _experiment(results: Results, path: Path) -> Page:
         segments=segments,
         segments_note=segments_note,
     )
-    picture = _environment().get_template("scorecard.svg").render(card=card, axis=axis, rows=scores[:_PICTURED])
+    picture = _environment().get_template("scorecard.svg").render(card=card, axis=axis, scores=scores)
     return Page(path, {"Scorecard": _image(picture), **_key_images(plots)})
 
 
@@ -128,6 +127,7 @@ def _environment() -> Environment:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.globals |= {"wording": wording, "outline": outline, "definitions": definitions}
+    environment.filters |= {"label": markup.label, "prose": markup.prose}
     return environment
 
 

@@ -1,6 +1,6 @@
 """Results in the terminal: the decision, then the doubts, then the figures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from rich.console import Console
 
@@ -63,11 +63,12 @@ def _experiment(screen: Screen, results: Results) -> None:
     _decisions_and_health(screen, outline.recommendations(results), outline.health(results))
     if card.caution:
         screen.heading(f"! {card.caution}", "yellow")
-    for group in card.groups:
+    tables = {group: _score_table(card, group, means=True) for group in card.groups}
+    if not all(screen.fits(*table) for table in tables.values()):
+        tables = {group: _score_table(card, group, means=False) for group in card.groups}
+    for group, (headers, lines) in tables.items():
         screen.heading(f"Scorecard: {group} against {card.control} ({card.sizes(group)})")
-        evidence = "Chance to win" if card.bayesian else "p-value"
-        headers = ["Metric", card.control, group, "Lift", f"{card.confidence} interval", evidence, "Verdict"]
-        screen.table(headers, list(_score_lines(card, group)), labels=(0, 6))
+        screen.table(headers, lines, labels=(0, len(headers) - 1))
         if sensitivity := card.sensitivity(group):
             screen.paragraph(sensitivity, "dim", 2)
     lower = any(metric["better"] == "lower" for metric in card.metrics.values())
@@ -79,21 +80,20 @@ def _experiment(screen: Screen, results: Results) -> None:
             screen.paragraph(sentence, indent=2)
 
 
-def _score_lines(card: Scorecard, group: str) -> Iterator[Line]:
+def _score_table(card: Scorecard, group: str, means: bool) -> tuple[list[str], list[Line]]:
+    """Without columns for the means, they go under each row."""
+    lines = []
     for role, scores in card.by_role(group).items():
-        yield Line([f"{role}:"])
+        lines.append(Line([f"{role}:"]))
         for score in scores:
-            lift, verdict = score.lift(card.bayesian), score.verdict
+            lift, verdict, (control, own) = score.lift(card.bayesian), score.verdict, score.means
             name = score.row["metric"] + (" ↓" if score.metric["better"] == "lower" else "")
-            cells = [
-                name,
-                *score.means,
-                lift.value,
-                lift.interval or MISSING,
-                score.evidence(card.bayesian),
-                str(verdict),
-            ]
-            yield Line(cells, score.note, last_style=_STYLES[verdict.tone])
+            figures = [lift.value, lift.interval or MISSING, score.evidence(card.bayesian), str(verdict)]
+            below = "" if means or control == own == MISSING else f"{card.control} {control} → {group} {own}"
+            note = "\n".join(filter(None, (below, score.note)))
+            lines.append(Line([name, *[control, own] * means, *figures], note, last_style=_STYLES[verdict.tone]))
+    evidence = "Chance to win" if card.bayesian else "p-value"
+    return ["Metric", *[card.control, group] * means, "Lift", f"{card.confidence} interval", evidence, "Verdict"], lines
 
 
 def _impact(screen: Screen, card: Scorecard) -> None:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from datetime import date
+from functools import partial
 from typing import Literal, NamedTuple
 
-from experiments_pipeline.formats import MINUS, percent
+from experiments_pipeline.formats import MINUS, lift_decimals, percent
 from experiments_pipeline.schemas.contract import REASONS
 from experiments_pipeline.store.read import Row
 
@@ -53,18 +54,28 @@ STATUSES = {
 RUN_FAILED = Badge("✗", "The latest run failed", "bad")
 
 
-def lift(share: float) -> str:
-    return percent(share, signed=True)
-
-
 def shown(value: float | None, form: Callable[[float], str]) -> str:
     return MISSING if value is None else form(value)
 
 
-def estimate(row: Row, column: str, form: Callable[[float], str], bounds: str | None = None) -> Estimate:
-    """A column with its `_lower` and `_upper`, which may go by another stem."""
-    lower, upper = (row[f"{bounds or column}_{side}"] for side in ("lower", "upper"))
-    return Estimate(shown(row[column], form), "" if lower is None else f"{form(lower)} to {form(upper)}")
+def estimate(row: Row, column: str, form: Callable[..., str], bounds: str | None = None) -> Estimate:
+    """A column with its `_lower` and `_upper`, which may go by another stem. The largest sets the precision."""
+    value, lower, upper = row[column], *(row[f"{bounds or column}_{side}"] for side in ("lower", "upper"))
+    if lower is None:
+        return Estimate(shown(value, form))
+    return _bounded(value, lower, upper, partial(form, beside=max(abs(lower), abs(upper))))
+
+
+def lift(row: Row, column: str = "lift") -> Estimate:
+    """A relative change with its bounds."""
+    value, lower, upper = (row[column + side] for side in ("", "_lower", "_upper"))
+    if lower is None:
+        return Estimate(shown(value, partial(percent, signed=True)))
+    return _bounded(value, lower, upper, partial(percent, signed=True, decimals=lift_decimals(lower, upper)))
+
+
+def _bounded(value: float, lower: float, upper: float, form: Callable[[float], str]) -> Estimate:
+    return Estimate(form(value), f"{form(lower)} to {form(upper)}")
 
 
 def p_value(value: float) -> str:
@@ -84,12 +95,12 @@ def level(share: float) -> str:
 def tick(value: float, unit: str = "") -> str:
     """A round number on an axis, without trailing zeros."""
     size = abs(value)
-    scale, suffix = next(((s, x) for s, x in ((1e9, "B"), (1e6, "M"), (1e3, "k")) if size >= max(s, 1e4)), (1, ""))
+    scale, suffix = next(((s, x) for s, x in ((1e9, "B"), (1e6, "M"), (1e3, "k")) if size >= s), (1, ""))
     return f"{'-' if value < 0 else ''}{unit}{size / scale:,.10g}{suffix}".replace("-", MINUS)
 
 
 def share_tick(share: float) -> str:
-    return f"{tick(100 * share)}%"
+    return f"{100 * share:,.10g}%".replace("-", MINUS)
 
 
 def lift_tick(share: float) -> str:
