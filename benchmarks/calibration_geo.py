@@ -1,39 +1,26 @@
 """False positives and power of geo tests, on simulated daily sales with drift and weekly seasons.
 
-Run it with `python benchmarks/calibration_geo.py [SCALE]`. Each run plans a test on the history alone, through the
-functions that the assets call, and reads it out on later days on which nothing was done.
+Each run plans a test on the history alone, through the functions that the assets call, and reads it out on later days
+on which nothing was done.
 """
 
 import json
 import math
-import sys
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from benchmarks.calibration_rows import Claim, Row, tally
 from experiments_pipeline.analysis import geo
 from experiments_pipeline.project.geo import GeoTest
 
 ALPHA, POWER = 0.1, 0.8
 GEOS = 20
 RUNS = 500
-
-
-@dataclass(frozen=True)
-class Row:
-    scenario: str
-    nominal: float
-    measured: float
-    error: float
-    """The Monte Carlo standard error."""
-    runs: int
-    contrast: bool = False
-    """Whether the row shows a method that is expected to miss its nominal rate."""
 
 
 def regional_sales(rng: np.random.Generator, days: int, geos: int = GEOS) -> pd.DataFrame:
@@ -56,8 +43,8 @@ def regional_sales(rng: np.random.Generator, days: int, geos: int = GEOS) -> pd.
     )
 
 
-def trial(series: pd.DataFrame, duration: int, keys: dict[str, Any]) -> dict[str, tuple[bool, bool]]:
-    """For each way to read the series' last days: whether it finds an effect in none, and in one of the MDE's size."""
+def trial(series: pd.DataFrame, duration: int, keys: dict[str, Any]) -> dict[Claim, bool]:
+    """Whether the readout of the series' last days finds an effect in none, and in one of the MDE's size."""
     start, end = (day.date() for day in series["day"].unique()[[-duration, -1]])
     history = series[series["day"] < pd.Timestamp(start)]
     keys = {"source": "sales", "value": "sales", "durations": [duration], **keys}
@@ -73,46 +60,31 @@ def trial(series: pd.DataFrame, duration: int, keys: dict[str, Any]) -> dict[str
     # An effect adds to the estimate and its bounds and changes nothing else, so one readout serves for both.
     result = readout("search" if planned.search else "design")
     formula_lower = result.cumulative_effect + special.stdtrit(plan.pretest_periods - 2, ALPHA) * result.formula_se
-    bounds = {"": (result.cumulative_lower, plan.mde), "formula alone": (formula_lower, plan.formula_mde)}
+    found = {
+        Claim("false positives", ALPHA, (0.07, 0.13)): result.cumulative_lower > 0,
+        Claim("power at the MDE", POWER, (0.75, 0.87)): result.cumulative_lower + plan.mde > 0,
+        Claim("formula alone: false positives", ALPHA, None): formula_lower > 0,
+    }
     if planned.search:
-        bounds["read without `calibration: search`"] = (readout("design").cumulative_lower, plan.mde)
-    return {way: (lower > 0, lower + mde > 0) for way, (lower, mde) in bounds.items()}
+        found[Claim("without `calibration: search`: false positives", ALPHA, None)] = (
+            readout("design").cumulative_lower > 0
+        )
+    return found
 
 
-def rates(scenario: str, trials: Iterable[dict[str, tuple[bool, bool]]]) -> Iterator[Row]:
-    found: Counter[tuple[str, str, float]] = Counter()
-    runs = 0
-    for outcomes in trials:
-        runs += 1
-        for way, (without_effect, with_effect) in outcomes.items():
-            found[way, "false positives", ALPHA] += int(without_effect)
-            found[way, "power at the MDE", POWER] += int(with_effect)
-    for (way, rate, nominal), count in found.items():
-        share, label = count / runs, ", ".join(filter(None, (scenario, way)))
-        yield Row(f"{label}: {rate}", nominal, share, math.sqrt(share * (1 - share) / runs), runs, bool(way))
+def simulated(rng: np.random.Generator, history: int, duration: int, keys: dict[str, Any]) -> dict[Claim, bool]:
+    return trial(regional_sales(rng, history + duration), duration, keys)
 
 
-def rows(scale: float = 1.0) -> list[Row]:
+def rows(scale: float = 1.0) -> Iterator[Row]:
     given = {"treatment": ["geo 0", "geo 1", "geo 2"]}
     scenarios: list[tuple[str, int, int, dict[str, Any]]] = [
-        ("Geo, given design", 455, 28, given),
-        ("Geo, given design", 90, 14, given),
-        ("Geo, searched treatment", 455, 28, {"search": {"treatment_size": [1, 3]}}),
-        ("Geo, searched treatment", 90, 14, {"search": {"treatment_size": [1, 3]}}),
-        ("Geo, searched treatment and control", 272, 14, {"search": {"treatment_size": 2, "control_size": 2}}),
+        ("Given design", 455, 28, given),
+        ("Given design", 90, 14, given),
+        ("Searched treatment", 455, 28, {"search": {"treatment_size": [1, 3]}}),
+        ("Searched treatment", 90, 14, {"search": {"treatment_size": [1, 3]}}),
+        ("Searched treatment and control", 272, 14, {"search": {"treatment_size": 2, "control_size": 2}}),
     ]
-    table: list[Row] = []
-    for seed, (name, history, duration, keys) in enumerate(scenarios):
-        rng, runs = np.random.default_rng(seed), max(1, round(RUNS * scale))
-        trials = (trial(regional_sales(rng, history + duration), duration, keys) for _ in range(runs))
-        table += rates(f"{name}, {duration} days after {history}", trials)
-    return table
-
-
-def markdown(table: Iterable[Row]) -> str:
-    lines = [f"| {r.scenario} | {r.nominal:.0%} | {r.measured:.1%} | ±{r.error:.1%} | {r.runs:,} |" for r in table]
-    return "\n".join(["| scenario | nominal | measured | Monte Carlo error | runs |", "|---|---|---|---|---|", *lines])
-
-
-if __name__ == "__main__":
-    print(markdown(rows(float(sys.argv[1]) if sys.argv[1:] else 1.0)))
+    for name, history, duration, keys in scenarios:
+        once = partial(simulated, history=history, duration=duration, keys=keys)
+        yield from tally(f"{name}, {duration} days after {history}", once, RUNS * scale)

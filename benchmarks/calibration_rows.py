@@ -1,0 +1,61 @@
+"""A row of the calibration table, and how trials are counted into rows."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from zlib import crc32
+
+import numpy as np
+
+Trial = Callable[[np.random.Generator], Mapping["Claim", bool]]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A rate that the product promises, and the range that counts as keeping the promise."""
+
+    name: str
+    nominal: float = 0.95
+    accepted: tuple[float, float] | None = (0.94, 0.96)
+    """None for a method or a case that is shown because it misses."""
+
+
+@dataclass(frozen=True)
+class Row:
+    scenario: str
+    claim: Claim
+    measured: float
+    runs: int
+    warned: float | None = None
+    """The share of experiments in which a health check warns."""
+
+    @property
+    def error(self) -> float:
+        """The Monte Carlo standard error."""
+        return math.sqrt(self.measured * (1 - self.measured) / self.runs)
+
+    def holds(self, errors: float = 0.0) -> bool:
+        """Whether the rate is in its range, widened by so many standard errors at the nominal rate."""
+        low, high = self.claim.accepted or (0.0, 1.0)
+        slack = errors * math.sqrt(self.claim.nominal * (1 - self.claim.nominal) / self.runs)
+        return low - slack <= self.measured <= high + slack
+
+
+def generator(scenario: str) -> np.random.Generator:
+    """Seeded by name, so that adding a scenario changes no other."""
+    return np.random.default_rng(crc32(scenario.encode()))
+
+
+def tally(scenario: str, trial: Trial, runs: float) -> Iterator[Row]:
+    rng, count = generator(scenario), max(1, round(runs))
+    found: Counter[Claim] = Counter()
+    for _ in range(count):
+        found.update({claim: int(happened) for claim, happened in trial(rng).items()})
+    return (Row(scenario, claim, times / count, count) for claim, times in found.items())
+
+
+def covers(result: object, estimate: str, truth: float) -> bool:
+    """An interval without bounds rules nothing out."""
+    lower, upper = (getattr(result, f"{estimate}_{end}") for end in ("lower", "upper"))
+    return lower is None or bool(lower <= truth <= upper)
