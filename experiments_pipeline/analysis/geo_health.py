@@ -90,7 +90,7 @@ def _diagnostics(panel: Panel, design: Design) -> Iterator[Finding]:
         yield Finding("durbin_watson", "pass", statistic, detail)
     else:
         pattern = "persist from one period to the next" if statistic < low else "alternate from one period to the next"
-        advice = "The formula's MDE is too small: use the calibrated one."
+        advice = "The formula's MDE and intervals are too small, so rely only on calibrated ones."
         detail = (
             f"The pretest's errors {pattern} (Durbin–Watson {statistic:.2f}, outside {low}–{high}). "
             f"{advice if statistic < low else 'Check whether values are booked a period late.'}"
