@@ -12,6 +12,7 @@ from sqlglot import ErrorLevel, exp
 from sqlglot.errors import SqlglotError
 
 from experiments_pipeline.errors import DataError
+from experiments_pipeline.queries.spark_functions import as_in_duckdb, wall_micros
 
 Engine = Literal["duckdb", "postgres", "spark"]
 Sql = sa.ColumnElement[Any]
@@ -26,7 +27,7 @@ _PRIMITIVES: dict[str, dict[Engine, str]] = {
     "timestamp_micros": {
         "duckdb": "epoch_us({0})",
         "postgres": "CAST(date_part('epoch', {0}) * 1000000 AS BIGINT)",
-        "spark": "timestampdiff(MICROSECOND, TIMESTAMP_NTZ '1970-01-01 00:00:00', {0})",
+        "spark": wall_micros("{0}"),
     },
     "instant_micros": {
         "duckdb": "epoch_us({0})",
@@ -111,7 +112,7 @@ def quoted(name: str, engine: Engine) -> str:
 
 def translate(tree: exp.Expr, engine: Engine) -> str:
     """A user's SQL, written as for DuckDB, for an engine."""
-    tree = exp.Paren(this=tree.copy())
+    written, tree = tree, exp.Paren(this=tree.copy())
     for node in reversed(list(tree.find_all(exp.Div, exp.IntDiv, exp.Mod))):
         if isinstance(node, exp.Div):
             node.set("safe", False)  # Dividing by zero must stay an error, not become a missing value.
@@ -120,11 +121,14 @@ def translate(tree: exp.Expr, engine: Engine) -> str:
             a, b = (exp.cast(side, "DECIMAL(38, 9)") for side in (node.this, node.expression))
             rest = exp.Mod(this=a, expression=b)
             whole = exp.Div(this=exp.paren(exp.Sub(this=a.copy(), expression=rest.copy())), expression=b.copy())
-            node.replace(exp.paren(rest if isinstance(node, exp.Mod) else whole))
+            quotient = exp.IntDiv(this=a.copy(), expression=b.copy()) if engine == "spark" else whole
+            node.replace(exp.paren(rest if isinstance(node, exp.Mod) else quotient))
     try:
+        if engine == "spark":
+            as_in_duckdb(tree)
         return tree.sql(engine, unsupported_level=ErrorLevel.RAISE, comments=False)
     except SqlglotError as error:
-        raise DataError(f"{tree.sql('duckdb')} cannot be translated for {engine}: {error}") from None
+        raise DataError(f"{written.sql('duckdb')} cannot be translated for {engine}: {error}") from None
 
 
 class _Primitive(FunctionElement[Any]):

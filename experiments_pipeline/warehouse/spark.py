@@ -4,8 +4,9 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import duckdb
@@ -17,6 +18,7 @@ from sqlglot.errors import SqlglotError
 
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
+from experiments_pipeline.queries.dialects import Query
 from experiments_pipeline.queries.relations import Native
 from experiments_pipeline.sources.needs import TypedParquet
 from experiments_pipeline.warehouse.base import BATCH_ROWS, Warehouse
@@ -47,10 +49,10 @@ class Spark(Warehouse):
         self._views: list[str] = []
         self._scratch: set[str] = set()
         self._known: dict[str, dict[str, Native]] = {}
+        self._run: str | None = None
         # Asked first, because a user who may not create schemas can still be given this one.
         if not self._rows(f"SHOW SCHEMAS LIKE '{self._schema}'"):
             self._rows(f"CREATE SCHEMA IF NOT EXISTS `{self._schema}`")
-        self._drop_matching(r"draft_\w+")
 
     def describe(self, origin: str) -> dict[str, Native]:
         if origin not in self._known:
@@ -82,6 +84,7 @@ class Spark(Warehouse):
         return f"`{self._schema}`.`{self._prefix}__{name}`"
 
     def table(self, name: str) -> sa.FromClause:
+        self._claim()
         try:
             return super().table(name)
         except SparkError as error:
@@ -95,26 +98,67 @@ class Spark(Warehouse):
                 raise error from None
         return super().table(name)
 
+    def rows(self, select: Query) -> list[tuple[Any, ...]]:
+        with self._alone():
+            return super().rows(select)
+
     def drop_all(self) -> None:
         self._drop_matching(r"[a-z]\w*")
+        self._run = None
+        if not self._session.remote and (location := self._schema_location()).startswith("file:"):
+            # The tables of an earlier process, which a catalog in memory has forgotten.
+            for forgotten in Path(location.removeprefix("file:")).glob(f"{self._prefix}__[a-z]*"):
+                shutil.rmtree(forgotten)
 
     def close(self) -> None:
         with suppress(DatabaseError):
-            for table in self._scratch:
-                self._rows(f"DROP TABLE IF EXISTS {table}")
             for view in self._views:
                 self._rows(f"DROP VIEW IF EXISTS `{view}`")
+            self._require_claim()
+            for table in self._scratch:
+                self._rows(f"DROP TABLE IF EXISTS {table}")
         shutil.rmtree(self._copies, ignore_errors=True)
 
+    def _claim(self) -> None:
+        """Spark has no locks. So the latest run marks the tables as its own, and one that lost them stops."""
+        if self._run or self._session.local:
+            return
+        run, claim = uuid.uuid4().hex, self.own_table("claim")
+        self._rows(f"CREATE TABLE IF NOT EXISTS {claim} (nothing INT) USING parquet")
+        self._rows(f"ALTER TABLE {claim} SET TBLPROPERTIES ('run' = '{run}')")
+        self._run = run
+        self._drop_matching(r"draft_\w+")
+
+    def _require_claim(self) -> None:
+        if self._run and ("run", self._run) not in self._rows(f"SHOW TBLPROPERTIES {self.own_table('claim')}"):
+            raise DatabaseError(
+                f"Another run has taken over the tables {self._schema}.{self._prefix}__* in Spark. "
+                "Give each project that uses this Spark a warehouse_schema of its own."
+            )
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        """Asks afterwards, when no other run can have changed unseen what was read."""
+        try:
+            yield
+        except SparkError:
+            with suppress(SparkError):
+                self._require_claim()
+            raise
+        self._require_claim()
+
     def _replace(self, table: str, select: str, *, scratch: bool) -> None:
+        self._claim()
         self._scratch |= {table} if scratch else set()
         self._known.pop(table, None)
         if not self._session.remote:
+            self._require_claim()
             self._put(table, f"CREATE TABLE {table} USING parquet AS {select}")
             return
         # A server goes on with the statement of a client that was killed. It must not write into our table.
         draft = self.own_table(f"draft_{uuid.uuid4().hex[:12]}")
-        self._rows(f"CREATE TABLE {draft} USING parquet AS {select}")
+        with self._alone():
+            self._rows(f"CREATE TABLE {draft} USING parquet AS {select}")
         self._put(table, f"ALTER TABLE {draft} RENAME TO {table}")
 
     def _put(self, table: str, statement: str) -> None:
@@ -131,10 +175,12 @@ class Spark(Warehouse):
             self._rows(f"DROP TABLE {heir}")
             self._rows(statement)
 
+    def _schema_location(self) -> str:
+        return str(dict(self._rows(f"DESCRIBE SCHEMA `{self._schema}`")).get("Location") or "")
+
     def _location(self, table: str) -> str:
         """The folder that Spark gives one of our tables, as a literal."""
-        schema = dict(self._rows(f"DESCRIBE SCHEMA `{self._schema}`")).get("Location")
-        if not schema:
+        if not (schema := self._schema_location()):
             raise DatabaseError(f"In Spark, the schema {self._schema} has no location in which to look for {table}.")
         return exp.Literal.string(f"{schema}/{exp.to_table(table, dialect='spark').name}").sql("spark")
 
@@ -158,7 +204,8 @@ class Spark(Warehouse):
 
     def _batches(self, select: str) -> Iterator[pa.RecordBatch]:
         call = self._session.call
-        frame = call(lambda: self._session.spark.sql(select))
-        names, rows = call(lambda: (frame.columns, frame.toLocalIterator()))
-        while some := call(lambda: list(islice(rows, BATCH_ROWS // 10))):
-            yield pa.record_batch([pa.array(each) for each in zip(*some, strict=True)], names=names)
+        with self._alone():
+            frame = call(lambda: self._session.spark.sql(select))
+            names, rows = call(lambda: (frame.columns, frame.toLocalIterator()))
+            while some := call(lambda: list(islice(rows, BATCH_ROWS // 10))):
+                yield pa.record_batch([pa.array(each) for each in zip(*some, strict=True)], names=names)

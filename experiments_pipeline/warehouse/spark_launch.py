@@ -44,12 +44,20 @@ def start_driver(master: str, folder: Path) -> Any:
     conf = SparkConf().setAppName("experiments-pipeline").set("spark.ui.showConsoleProgress", "false")
     for key, value in _LOCAL.items() if local else ():
         conf.setIfMissing(key, value)
-    if not (local or conf.contains("spark.sql.warehouse.dir") or conf.get("spark.sql.catalogImplementation") == "hive"):
-        # Each executor would write its part of a table to its own disk, and Spark would lose it without a word.
-        raise DatabaseError(
-            "On a cluster, Spark's tables need storage that all its machines share: "
-            "set spark.sql.warehouse.dir in spark-defaults.conf."
-        )
+    if not (conf.contains("spark.sql.warehouse.dir") or conf.get("spark.sql.catalogImplementation") == "hive"):
+        if not local:
+            # Each executor would write its part of a table to its own disk, and Spark would lose it without a word.
+            raise DatabaseError(
+                "On a cluster, Spark's tables need storage that all its machines share: "
+                "set spark.sql.warehouse.dir in spark-defaults.conf."
+            )
+        if re.search(r"[\\*?\[\]{}]", folder.as_posix()):
+            raise DatabaseError(
+                f"Spark takes {folder} for a pattern, and cannot keep tables there. Move the project to a path without "
+                "\\ * ? [ ] { }, or set spark.sql.warehouse.dir in spark-defaults.conf."
+            )
+        # Spark's own default turns a space in the path into %20, and so writes to a folder beside the project.
+        conf.set("spark.sql.warehouse.dir", f"file:{(folder / 'tables').as_posix()}")
     return SparkSession(SparkContext(conf=conf))
 
 

@@ -4,6 +4,7 @@ import atexit
 import logging
 import re
 import threading
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -23,6 +24,7 @@ _SETTINGS = {
     "spark.sql.ansi.doubleQuotedIdentifiers": "false",
     "spark.sql.ansi.enforceReservedKeywords": "false",
     "spark.sql.caseSensitive": "false",
+    "spark.sql.decimalOperations.allowPrecisionLoss": "false",
     "spark.sql.files.ignoreCorruptFiles": "false",
     "spark.sql.files.ignoreMissingFiles": "false",
     "spark.sql.parser.escapedStringLiterals": "false",
@@ -44,7 +46,7 @@ class SparkError(DatabaseError):
 class Session:
     def __init__(self, address: str, folder: Path) -> None:
         self.key = address, folder
-        self.remote = address.startswith("sc://")
+        self.remote, self.local = address.startswith("sc://"), address.startswith("local")
         # Any parameter of a Connect URL may be sent as a header, so all but the known plain ones count as secrets.
         hidden = re.findall(r"[;?&](?!use_ssl=|user_id=|user_agent=|grpc_)(?:[^;=]*=)?([^;]{4,})", address)
         hidden += re.findall(r"://(.+)@", address.partition(";")[0])
@@ -66,8 +68,13 @@ class Session:
             raise
 
     def configure(self, zone: str) -> None:
-        for key, value in {**_SETTINGS, "spark.sql.session.timeZone": zone}.items():
-            self.call(lambda key=key, value=value: self.spark.conf.set(key, value))  # type: ignore[misc]
+        def differences() -> None:
+            # Spark warns whenever a deprecated key is set, even to its default.
+            for key, value in {**_SETTINGS, "spark.sql.session.timeZone": zone}.items():
+                if self.spark.conf.get(key) != value:
+                    self.spark.conf.set(key, value)
+
+        self.call(differences)
 
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
         return self.call(lambda: [tuple(row) for row in self.spark.sql(sql).collect()])
@@ -142,6 +149,9 @@ def _cause(text: str) -> tuple[str, str]:
 
 def _silence() -> None:
     """PySpark logs the errors that it also raises."""
+    # No pandas frame is ever handed to PySpark, or taken from it.
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+    warnings.filterwarnings("ignore", r"\[RETRIES_EXCEEDED\]")
     from pyspark.logger import PySparkLogger
 
     for name in _NOISY:
