@@ -76,7 +76,5 @@ class Axis:
 
 
 def _reach(score: Score, columns: Sequence[str]) -> float:
-    bounds = [score.row[column + side] for column in columns for side in ("_lower", "_upper")]
-    if score.row["lift_interval"] != "unbounded" and bounds[0] is None:
-        bounds.append(score.row["lift"])
+    bounds = (score.row[column + side] for column in columns for side in ("_lower", "_upper"))
     return float(max((abs(bound) for bound in bounds if bound is not None), default=0))

@@ -56,14 +56,14 @@ def trends(card: Scorecard) -> tuple[list[Chart], str]:
         daily.setdefault((row["group_name"], row["metric"]), []).append(row)
     if not card.results.tables["allocation_history"]:
         return [], "The experiment has no days with data, so there are no charts of lift, allocation or enrolment."
-    if not daily:
-        return [], "There are no daily results: they are turned off (daily: false), or every metric is a quantile."
+    if not card.analysis["daily"]:
+        return [], "Daily results are turned off (daily: false)."
     column = "posterior_lift" if card.bayesian else "lift"
     charts: list[Chart] = []
     drawable, absent = 0, []
     for score in card.by_importance():
         rows = daily.get((score.row["group_name"], score.row["metric"]), [])
-        if all(row[column] is None for row in rows):
+        if all(row[f"{column}_lower"] is None for row in rows):
             absent.append(card.name_of(score))
         elif (drawable := drawable + 1) <= MAX_TRENDS:
             charts.append(_trend(card, score, rows, column, key=not charts or score.row["role"] == "primary"))
@@ -72,7 +72,9 @@ def trends(card: Scorecard) -> tuple[list[Chart], str]:
     if charts and not card.analysis["sequential"]:
         notes.append("A band that leaves zero on some day is not a result; only the planned end counts.")
     if absent:
-        notes.append(f"No chart for {wording.listed(absent, 4)}: quantiles and missing lifts have no daily values.")
+        notes.append(
+            f"No chart for {wording.listed(absent, 4)}: quantiles and lifts without bounds are not followed by day."
+        )
     if drawable > MAX_TRENDS:
         notes.append(f"The scorecard_daily table has {drawable - MAX_TRENDS:,} more.")
     return charts, " ".join(notes)

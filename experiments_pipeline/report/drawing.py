@@ -72,7 +72,7 @@ def _figure(chart: Chart) -> Figure:
     labels = [printable(chart.tick(tick)) for tick in ticks]
     legend_rows = math.ceil(len(chart.series) / 3) if len(chart.series) > 1 else 0
     left = 10 + 0.66 * _FONT * max(map(cell_len, labels))
-    bottom, top = 38 if chart.x_label else 24, 12 + _LEGEND_ROW * legend_rows
+    bottom, top = 38 if chart.x_label else 24, 12 + _LEGEND_ROW * legend_rows + _FONT * bool(chart.marks)
 
     figure = Figure(figsize=(_WIDTH / 72, _HEIGHT / 72), dpi=72)
     axes = figure.add_axes((left / _WIDTH, bottom / _HEIGHT, 1 - (left + 26) / _WIDTH, 1 - (bottom + top) / _HEIGHT))
@@ -80,7 +80,7 @@ def _figure(chart: Chart) -> Figure:
     margin = (x[-1] - x[0]) * (0.08 if chart.shape == "points" else 0.015) or 1
     slack = (high - low) / 25
     axes.set_xlim(x[0] - margin, x[-1] + margin)
-    axes.set_ylim(min(low - slack, ticks[0] - slack / 4), max(high + slack, ticks[-1] + slack / 4))
+    axes.set_ylim(min(low, ticks[0]) - slack, max(high + slack, ticks[-1] + slack / 4))
     for tick, label in zip(ticks, labels, strict=True):
         axes.axhline(tick, color=_GRID if tick else _MUTED, linewidth=0.8, zorder=0)
         axes.text(-0.02, tick, label, transform=axes.get_yaxis_transform(), ha="right", va="center_baseline")
@@ -133,11 +133,10 @@ def _label_days(axes: Axes, chart: Chart) -> None:
         axes.text(position, -0.035, label, transform=below, ha="center", va="top")
     if chart.x_label:
         axes.text(0.5, -0.15, chart.x_label, transform=axes.transAxes, ha="center", va="top")
-    for row, (label, day) in enumerate(chart.marks.items()):
+    # Above the plot, clear of the lines; the first of two marks leans left, so that they cannot meet.
+    for (label, day), side in zip(reversed(chart.marks.items()), ("center", "right"), strict=False):
         axes.axvline(day.toordinal(), color=_MUTED, linewidth=0.8, linestyle=":")
-        late = day.toordinal() > np.interp(0.75, (0, 1), axes.get_xlim())
-        place: Any = {"ha": "right" if late else "left", "va": "top", "transform": below}
-        axes.text(day.toordinal(), 0.98 - 0.09 * row, f"\u00a0{label}\u00a0", **place)
+        axes.text(day.toordinal(), 1.01, label, transform=below, ha=side, va="bottom")
 
 
 def _plot(axes: Axes, chart: Chart, x: NDArray[np.float64]) -> None:
@@ -159,7 +158,7 @@ def _plot(axes: Axes, chart: Chart, x: NDArray[np.float64]) -> None:
 
 def _alone(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Values without a neighbour, which a line or a band would not show."""
-    present = np.pad(np.isfinite(values), 1)
+    present: NDArray[np.bool_] = np.pad(np.isfinite(values), 1)
     return present[1:-1] & ~present[:-2] & ~present[2:]
 
 
@@ -175,8 +174,8 @@ def _legend(figure: Figure, chart: Chart, left: float) -> None:
     column = (_WIDTH - left) / min(len(chart.series), 3) if len(chart.series) > 2 else 150
     for number, series in enumerate(chart.series):
         x, y = left + column * (number % 3), 1 - (9 + _LEGEND_ROW * (number // 3)) / _HEIGHT
-        style = _line_style(chart, number) | {"markevery": [1]}
-        figure.add_artist(Line2D(np.array([x, x + 10, x + 20]) / _WIDTH, [y] * 3, **style))
+        style = _line_style(chart, number)
+        figure.add_artist(Line2D(np.array([x, x + 10, x + 20]) / _WIDTH, [y] * 3, markevery=[1], **style))
         label = _shortened(" ".join(printable(series.label).split()), int((column - 26) / (0.55 * _FONT)))
         figure.text((x + 25) / _WIDTH, y, label, va="center_baseline")
 

@@ -172,9 +172,13 @@ class GeoSummary:
         sides = "one-sided" if self.settings["sides"] == 1 else "two-sided"
         note = (
             f"The MDE is the smallest effect found with {wording.level(self.settings['power'])} power ({sides}, alpha "
-            f"{self.settings['alpha']:g}). Plan with it: it is calibrated on past windows without treatment, while the "
-            "formula assumes independent errors."
+            f"{self.settings['alpha']:g})."
         )
+        if any(row["inflation"] for row in self.results.tables["geo_mde"]):
+            note += (
+                " Plan with it: it is calibrated on past windows without treatment, while the formula assumes "
+                "independent errors."
+            )
         note += " Each duration has its own best design." if self.overview["searched"] else ""
         return note + (
             f" The budget assumes an iROAS of {self.settings['iroas']:g}." if "iroas" in self.settings else ""

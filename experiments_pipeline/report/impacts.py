@@ -43,8 +43,8 @@ class Impacts:
             for score in lead + (harms[:1] if review else [])
             if score.row["lift_lower"] is not None
         ]
-        # Large type would lend a projection more weight than a review or an early look can bear.
-        if review or decision.badge == wording.RECOMMENDATIONS["keep_running"]:
+        # Large type would lend a projection more weight than any but a clear recommendation can bear.
+        if decision.badge.tone not in ("good", "bad"):
             return figures
         launches = [each.launch for each in self.groups.get(group, ()) if each.metric == decision.metric]
         once = ", counting each once" if lead and lead[0].metric["type"] in _COUNTED_ONCE else ""

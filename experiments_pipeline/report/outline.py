@@ -99,13 +99,13 @@ def changes(results: Results) -> list[tuple[str, Decision]]:
 
 
 def in_index_order(everything: Sequence[Results]) -> list[Results]:
-    """What needs attention first: failed runs, then what has not ended, then the most recent."""
+    """What needs attention first: failed runs, then what is running, then the most recent."""
 
     def rank(results: Results) -> tuple[bool, bool, int]:
         if not (overview := results.overview):
             return False, False, 0
         last = overview["as_of"] or overview["computed_at"]
-        return results.error is None, overview["status"] == "ended", -last.toordinal()
+        return results.error is None, overview["status"] != "running", -last.toordinal()
 
     return sorted(everything, key=rank)
 

@@ -177,6 +177,8 @@ class Scorecard:
             )
         if not bayesian and self.analysis["sequential"]:
             notes.append("Intervals and p-values are sequential: they hold however often you look.")
+        if bayesian and self.analysis["sequential"]:
+            notes.append("Only the frequentist figures are sequential: these make no allowance for repeated looks.")
         if bayesian != self.bayesian:
             notes.append(f"The verdicts come from the {'Bayesian' if self.bayesian else 'frequentist'} view.")
         return notes
