@@ -1,0 +1,92 @@
+"""Small projects that put the report under strain."""
+
+import numpy as np
+import pandas as pd
+
+CONTROL, TAG, FORMULA = "[bold]old", "<b>new</b>", "=1+1"
+ESCAPE = "\x1b[31mred\x1b]0;title\x07"
+SCRIPT = "</svg><script>alert(1)</script>"
+METRIC = '{{ 7 * 7 }} "$x^2$" <i>'
+OUTSIDE = "../x"
+
+
+def hostile(folder):
+    """Markup, formulas and escape codes in every label, and a path as a name."""
+    rng, size = np.random.default_rng(1), 600
+    users = pd.DataFrame({"arm": rng.choice([CONTROL, TAG, FORMULA, ESCAPE], size), "id": range(size)})
+    users["day"] = rng.choice(pd.date_range("2026-03-01", periods=6), size)
+    users["place"] = rng.choice([SCRIPT, "@SUM(A1)", "a;=2+2", "-5", "東京"], size)
+    users["spent"] = rng.gamma(4, 5, size).round(2) + 10 * (users["arm"] == TAG)
+    folder.write("users.csv", users)
+    folder.write("sales.csv", sales([TAG, FORMULA, SCRIPT, "north"]))
+    experiment = {"exposures": "users", "control": CONTROL, "primary": [METRIC], "dimensions": ["place"]}
+    project = {
+        "sources": {
+            "users": {"file": "users.csv", "unit": "id", "group": "arm", "timestamp": "day"},
+            "sales": {"file": "sales.csv", "timestamp": "day", "geo": "geo"},
+        },
+        "metrics": {METRIC: {"type": "sum", "source": "users", "value": "spent", "description": SCRIPT}},
+        "experiments": {OUTSIDE: {**experiment, "end": "2026-03-06", "description": f"`<b>` {ESCAPE}"}},
+        "geo_tests": {"index": {"source": "sales", "value": "sales", "treatment": [TAG, SCRIPT], "durations": [7]}},
+    }
+    folder.write("experiments.yml", project)
+    return folder
+
+
+def sales(geos):
+    """Half a year of days. The first geo gains 30 a day in June."""
+    rng, days = np.random.default_rng(2), pd.date_range("2026-01-01", "2026-06-20")
+    season = 100 + 20 * np.sin(np.arange(len(days)))
+    frames = [pd.DataFrame({"day": days, "geo": geo, "sales": season + rng.normal(0, 3, len(days))}) for geo in geos]
+    frames[0].loc[days >= "2026-06-01", "sales"] += 30
+    return pd.concat(frames)
+
+
+def edges(folder):
+    """Each way in which a number can be missing, and each kind of outcome."""
+    rng, size = np.random.default_rng(3), 400
+    on = np.arange(size) % 2
+    users = pd.DataFrame({"id": range(size), "arm": np.where(on, "on", "off")})
+    users["day"] = rng.choice(pd.date_range("2026-06-01", periods=10), size)
+    users["spent"] = 1000 + rng.normal(0, 5, size) + 3 * on
+    users["broken"] = (1 - on) * (rng.random(size) < 0.2)
+    users["novel"] = on * rng.integers(0, 3, size)
+    users["near_zero"] = np.tile([-1, -1, 1.01, 1], size // 4) + 0.5 * on
+    users["wait"] = rng.gamma(9, 60, size) * (1 + 0.3 * on)
+    folder.write("users.csv", users)
+    regions = sales(["north", "south", "east", "west"])
+    folder.write("sales.csv", regions.assign(flat=1))
+    summed = {name: {"type": "sum", "source": "users", "value": name} for name in ("broken", "novel", "near_zero")}
+    trial = {"exposures": "users", "control": "off", "end": "2026-06-10", "primary": ["spent"]}
+    geo = {"source": "sales", "value": "sales", "treatment": ["north"], "durations": [7, 14]}
+    june = {"start": "2026-06-01", "end": "2026-06-14"}
+    project = {
+        "analysis": {"aa_splits": 0},
+        "sources": {
+            "users": {"file": "users.csv", "unit": "id", "group": "arm", "timestamp": "day"},
+            "undated": {"file": "users.csv", "unit": "id", "group": "arm"},
+            "sales": {"file": "sales.csv", "timestamp": "day", "geo": "geo"},
+        },
+        "metrics": {
+            **summed,
+            "spent": {"type": "sum", "source": "users", "value": "spent", "format": "currency", "currency": "€"},
+            "wait": {"type": "mean", "source": "users", "value": "wait", "format": "duration", "better": "lower"},
+            "constant": {"type": "count", "source": "users"},
+            "nothing": {"type": "mean", "source": "users", "value": "spent", "where": "spent < 0"},
+            "median": {"type": "quantile", "source": "users", "value": "wait", "quantile": 0.5},
+            "paid": {"type": "sum", "source": "undated", "value": "spent"},
+        },
+        "experiments": {
+            "edges": {**trial, "secondary": [*summed, "constant", "nothing", "median"], "guardrails": ["wait"]},
+            "lopsided": {**trial, "groups": {"off": 1, "on": 1, "never_shipped": 1}},
+            "early": {**trial, "end": "2026-12-31", "analysis": {"engine": "bayesian", "daily": False}},
+            "undated": {"exposures": "undated", "control": "off", "primary": ["paid"]},
+        },
+        "geo_tests": {
+            "ads": {**geo, "test": june, "cooldown": "3d"},
+            "flat": {**geo, "value": "flat", "test": june},
+            "plan": {"source": "sales", "value": "sales", "durations": [7, 120], "search": {"treatment_size": [1, 2]}},
+        },
+    }
+    folder.write("experiments.yml", project)
+    return folder
