@@ -64,7 +64,7 @@ class Forecast:
 
 
 def nearest(durations: Sequence[Duration]) -> Duration:
-    """The one with the most power, or else the longest. Returning units and a fading pre-period can favour a short one."""
+    """The most powerful, or else the longest. Returning units and a fading pre-period can favour a short one."""
     return max(reversed(durations), key=lambda each: each.power or 0)
 
 
