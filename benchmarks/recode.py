@@ -35,12 +35,14 @@ def write_orders(path: Path, rows: int) -> None:
 
 
 def read_orders(path: Path) -> None:
-    """Prints the rows read and this process's peak memory in MB."""
+    """Prints the rows read, this process's peak memory in MB, and the CPU seconds that reading took."""
+    start = time.process_time()
     with duckdb.connect(config={"temp_directory": str(path.parent / "spill")}) as connection:
         typed = open_files(Source(file=path.name), path.parent, path.parent / "cache", "UTC", connection).read(_NEEDS)
         rows = connection.read_parquet(str(typed.paths[0])).count("*").fetchall()[0][0]
     # macOS counts bytes, and Linux kilobytes.
-    print(rows, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10)
+    print(rows, peak, time.process_time() - start)
 
 
 def main() -> None:
@@ -51,19 +53,19 @@ def main() -> None:
     if arguments.read:
         read_orders(arguments.read)
         return
-    print(f"{'rows':>12} {'file MB':>8} {'seconds':>8} {'peak MB':>8}")
+    print(f"{'rows':>12} {'file MB':>8} {'seconds':>8} {'CPU s':>8} {'peak MB':>8}")
     for rows in arguments.rows:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "orders.csv")
             write_orders(path, rows)
             start = time.perf_counter()
-            read, peak = map(
-                int, subprocess.check_output([sys.executable, "-m", "benchmarks.recode", "--read", path]).split()
+            read, peak, cpu = map(
+                float, subprocess.check_output([sys.executable, "-m", "benchmarks.recode", "--read", path]).split()
             )
             seconds = time.perf_counter() - start
             if read != rows:
-                sys.exit(f"Read {read:,} of {rows:,} rows.")
-            print(f"{rows:>12,} {path.stat().st_size / 2**20:>8.0f} {seconds:>8.1f} {peak:>8}")
+                sys.exit(f"Read {read:,.0f} of {rows:,} rows.")
+            print(f"{rows:>12,} {path.stat().st_size / 2**20:>8.0f} {seconds:>8.1f} {cpu:>8.1f} {peak:>8.0f}")
 
 
 if __name__ == "__main__":

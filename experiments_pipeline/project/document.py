@@ -1,6 +1,6 @@
 """YAML files as plain text values, with the place of every key.
 
-Scalars are never typed here: `on`, `010` and `1.0` stay the text that was written, and the models decide what is a number.
+Scalars are never typed here: `on`, `010` and `1.0` stay as written, and the models decide what is a number.
 """
 
 import codecs
@@ -14,6 +14,7 @@ from typing import Any
 import yaml
 
 from experiments_pipeline.errors import ProjectError
+from experiments_pipeline.project.code_pages import code_pages, foreign_words
 
 KeyPath = tuple[str | int, ...]
 
@@ -22,6 +23,7 @@ MAX_DEPTH = 30
 MAX_VALUES = 300_000
 
 _VARIABLE = re.compile(r"\$(\$)?\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
+_FENCE = re.compile(r"\A```\w* *(?=\n)|(?<=\n)```\s*\Z")
 # Under these keys `null` is a label, as it is in the data.
 _LABEL_KEYS = ("control", "key")
 
@@ -44,7 +46,7 @@ class Document:
 def read_document(path: Path, shown: str) -> Document:
     text = _decode(path, shown)
     try:
-        _limit_nesting(text, shown)
+        _limit_size(text, shown)
         node = yaml.compose(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     except yaml.MarkedYAMLError as error:
         raise ProjectError(_syntax_message(error, text, shown)) from None
@@ -65,29 +67,41 @@ def _decode(path: Path, shown: str) -> str:
         raise ProjectError(f"{shown}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise ProjectError(f"{shown}: larger than the limit of {MAX_BYTES // 10**6} MB; split it with `include`")
+    try:
+        text = data.decode(_encoding(data, shown))
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise ProjectError(f"{shown}, line {line}: the text is not all {error.encoding}; save it as UTF-8") from None
+    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
+    # Text copied from a web page has no-break spaces, which YAML would take as part of a key or value.
+    return _FENCE.sub("", text.replace("\xa0", " "))
+
+
+def _encoding(data: bytes, shown: str) -> str:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif 0 in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]  # The second is Notepad's "ANSI".
-    for encoding in encodings:
-        try:
-            return re.sub(r"\r+\n|\r", "\n", data.decode(encoding)).rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-    raise ProjectError(f"{shown}: cannot tell its encoding; save it as UTF-8")
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if 0 in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if data.startswith(codecs.BOM_UTF8) or data.decode(errors="replace").encode() == data:
+        return "utf-8-sig"
+    # Notepad's "ANSI" is the code page of the machine that saved the file.
+    if len(pages := code_pages(foreign_words(data))) != 1:
+        raise ProjectError(f"{shown}: it is not UTF-8, and does not show its code page; save it as UTF-8")
+    return pages[0]
 
 
-def _limit_nesting(text: str, shown: str) -> None:
-    """Composing recurses, so depth is checked first on the flat stream of events."""
-    depth = 0
+def _limit_size(text: str, shown: str) -> None:
+    """Composing recurses and keeps every node, so depth and size are checked first on the flat stream of events."""
+    depth = values = 0
     for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        values += isinstance(event, yaml.NodeEvent)
         if depth > MAX_DEPTH and event.start_mark:
             raise ProjectError(f"{shown}, line {event.start_mark.line + 1}: nested deeper than {MAX_DEPTH} levels")
+        if values > MAX_VALUES:
+            raise ProjectError(f"{shown}: more than the limit of {MAX_VALUES:,} values; split it with `include`")
 
 
 def _syntax_message(error: yaml.MarkedYAMLError, text: str, shown: str) -> str:

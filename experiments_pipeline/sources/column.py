@@ -13,8 +13,10 @@ from experiments_pipeline.sources.part import EXACT
 from experiments_pipeline.sources.quoting import literal, matches
 from experiments_pipeline.sources.rows import Rows, as_text
 
-PADDING = r"[\s\p{Z}\x{FEFF}\x{200B}\x1f]"
-_MISSING = r"(?i)na|n/a|nan|null|none|nat|#n/a|<na>|\\n"
+PADDING = r"[\s\p{Z}\x{FEFF}\x{200B}\x00\x1f]"
+_MISSING = r"(?i)na|n/a|nan|null|none|nat|#n/a|<na>"
+# NULL as Snowflake, MySQL, Hive and PostgreSQL write it, which is no one's id or label.
+_NULL = r"\\\\?N"
 
 
 def trimmed(value: str) -> str:
@@ -50,7 +52,8 @@ class Column:
     def text(self) -> tuple[Self, str]:
         """Derives the trimmed text."""
         column, text = self.derive("cast", as_text(self.raw, self.type))
-        return column.derive("text", trimmed(text))
+        column, text = column.derive("trimmed", trimmed(text))
+        return column.derive("text", f"CASE WHEN NOT {matches(text, _NULL)} THEN {text} END")
 
     def present(self) -> tuple[Self, str]:
         """Derives the trimmed text, or NULL for the words that mean a missing number or time."""

@@ -1,5 +1,6 @@
 """CSV and its kin as all-text Parquet: by DuckDB alone where it can, recoded or row by row where it cannot."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from itertools import islice
@@ -9,12 +10,14 @@ import duckdb
 
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources import limits
-from experiments_pipeline.sources.encoding import SAMPLE_BYTES, detect_encoding, is_gzip, open_text
+from experiments_pipeline.sources.encoding import SAMPLE_BYTES, detect_encoding, is_gzip, open_bytes, open_text
 from experiments_pipeline.sources.header import width
 from experiments_pipeline.sources.layout import RULE, Layout, data_records, detect_layout
 from experiments_pipeline.sources.part import Part
 from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 from experiments_pipeline.sources.staging import Row, csv_scan, stage_rows, text_fields, write_parquet
+
+_PROBE_GAP = 1 << 23
 
 
 def parse_delimited(
@@ -66,15 +69,34 @@ def _copy(path: Path, shown: str, layout: Layout, target: Path, connection: duck
             with open_text(path, shown, layout.encoding) as text, recoded.open("w", encoding="utf-8") as copy:
                 shutil.copyfileobj(text, copy, SAMPLE_BYTES)
             scanned, options = recoded, f"skip = {layout.header_line}"
+        if _has_endless_line(scanned, shown):
+            return None
         names = [f"c{position}" for position in range(layout.cells)]
         scan = csv_scan(scanned, names, layout.separator, f"{options}, max_line_size = {limits.LINE_LENGTH}")
         query = f"SELECT {', '.join(names[: len(layout.names)])} FROM {scan} WHERE {_is_data(layout, names)}"
         count = write_parquet(query, len(names), target, connection)
-    except (duckdb.InvalidInputException, duckdb.IOException, duckdb.ConversionException):
+    except (
+        duckdb.InvalidInputException,
+        duckdb.IOException,
+        duckdb.ConversionException,
+        duckdb.NotImplementedException,
+    ):
         return None
     finally:
         recoded.unlink(missing_ok=True)
     return count if _starts_alike(path, shown, layout, target, connection) else None
+
+
+def _has_endless_line(path: Path, shown: str) -> bool:
+    """DuckDB silently drops a line that outgrows its buffer, such as the zeros that end a broken download.
+
+    Skipping through a gzip file also reaches its checksum, which DuckDB does not compare.
+    """
+    with open_bytes(path, shown) as stream:
+        while stream.seek(_PROBE_GAP, os.SEEK_CUR) and (line := stream.readline(limits.LINE_LENGTH)):
+            if len(line) == limits.LINE_LENGTH and b"\r" not in line:
+                return True
+    return False
 
 
 def _is_data(layout: Layout, names: list[str]) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from experiments_pipeline.errors import DataError
+from experiments_pipeline.project.code_pages import code_pages, foreign_words
 from experiments_pipeline.sources import limits
 
 SAMPLE_BYTES = 1 << 18
@@ -21,13 +22,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
-)
-_LATIN_PAGES = ("cp1252", "cp1250", "mac-roman", "cp850")
-_OTHER_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "big5", "cp949")
-# What text shows when it is read in the wrong Latin code page: symbols or capitals within words, runs of accents.
-_GARBLED = re.compile(
-    r"[^\W\d_][‚ƒ„†‡ˆ‰‹›˜¡¢£¤¥¦§¨©¬¯±³¶¸¹¼½¾¿×÷”─-▟][^\W\d_]|[a-z][À-ÞŠŒŽŸ]|[\x80-\x9f]"
-    r"|[^\x00-\x7f]{4}|(?<![A-Za-z])[^\x00-\x7f]{3}(?![A-Za-z])"
 )
 
 
@@ -92,8 +86,7 @@ def detect_encoding(path: Path, shown: str, declared: str | None, *, whole: bool
             except UnicodeDecodeError:
                 is_utf8 = False
             if not is_utf8:
-                found = re.findall(rb"[@-{}-\xff ]+", block) if not block.isascii() else []
-                words.update((word[:200], None) for word in found if not word.isascii())
+                words.update(dict.fromkeys(foreign_words(block)))
             elif not block.isascii() and not decoder.getstate()[0]:
                 break
             block = stream.read(SAMPLE_BYTES) if whole else b""
@@ -111,21 +104,9 @@ def _codec(declared: str, shown: str) -> str:
 
 
 def _code_page(words: list[bytes], shown: str) -> str:
-    # A file that is partly UTF-8 would spell one label in two ways, so it must fail as UTF-8 on its first bad line.
-    if sum("\ufffd" not in word.decode(errors="replace") for word in words) > len(words) / 4:
-        return "utf-8"
-    sample = b"\n".join(words)
-    for page in _LATIN_PAGES:
-        text = sample.decode(page, errors="replace")
-        if "\ufffd" not in text and len(_GARBLED.findall(text)) <= len(words) / 20:
-            return page
-    from charset_normalizer import from_bytes
-
-    # A few words fit many code pages. The best must read as a language, and clearly more so than any other.
-    fitting = sorted(from_bytes(sample, cp_isolation=list(_OTHER_PAGES)), key=lambda match: -match.coherence)
-    if len(fitting) == 1 or (fitting and fitting[0].coherence > fitting[1].coherence + 0.15):
-        return codecs.lookup(fitting[0].encoding).name
-    pages = ", ".join(match.encoding for match in fitting) or "cp1252, cp1251, cp932"
+    if len(fitting := code_pages(words)) == 1:
+        return fitting[0]
+    pages = ", ".join(fitting) or "cp1252, cp1251, cp932"
     raise DataError(f"{shown} is not UTF-8, and does not show its code page. Set `encoding`, such as one of {pages}.")
 
 

@@ -9,7 +9,7 @@ from experiments_pipeline.sources import limits
 
 SAMPLE_ROWS = 400
 _VALUE = re.compile(r"[-+(]?[$€£]?\d[-+\d.,:/ TZ]*[%)€]?\x1f?")
-_PADDING = re.compile(r"^[\s\ufeff\u200b]+|[\s\ufeff\u200b]+$")
+_PADDING = re.compile(r"^[\s\ufeff\u200b]+|[\s\ufeff\u200b\0]+$")
 
 
 def width(cells: Sequence[str]) -> int:

@@ -14,6 +14,9 @@ _FLOAT_ZEROS = r"^(?:(-?\d+)[.,](?:0|00|0000+)|(-?\d{4,})\.000)$"
 # R writes 100000 so, and only when no digit is lost.
 _SHORT_EXPONENT = r"[1-9](\.\d{1,4})?e\+(0[5-9]|10)"
 _EXPONENT = r"(?i)-?\d([.,]\d+e\+?|e\+)\d+"
+# A spreadsheet keeps 15 digits, and shows the rest as zeros.
+ZERO_FILLED = r"[1-9]\d{13}[1-9]0+"
+_ENOUGH_TO_TELL = 10
 # The largest integers below which a float has every integer.
 _EXACT_BELOW = {"FLOAT": 2**24, "DOUBLE": 2**53}
 
@@ -37,9 +40,13 @@ def read_id(column: Column) -> Reading:
     )
     too_long = matches(text, r"-?\d{16,}\.0") + f" AND abs(try_cast({text} AS DOUBLE)) >= {_EXACT_BELOW['DOUBLE']}"
     rounded = f"({matches(id_, _EXPONENT)} OR ({too_long}))"
-    lost, other, changed = column.count(rounded, f"NOT {_is_integer(id_)}", f"{id_} IS DISTINCT FROM {raw}::VARCHAR")
+    lost, filled, other, changed = column.count(
+        rounded, matches(id_, ZERO_FILLED), f"NOT {_is_integer(id_)}", f"{id_} IS DISTINCT FROM {raw}::VARCHAR"
+    )
     if lost:
         raise column.refusal(rounded, _ROUNDED)
+    if filled:
+        _check_zero_filled(column, id_)
     if not other:
         return Reading(column, f"try_cast({id_} AS BIGINT)")
     return Reading(column, id_ if changed or column.type != "VARCHAR" else raw)
@@ -53,6 +60,15 @@ def read_text(column: Column) -> Reading:
     # A label such as 2 that was stored as a float is still 2.
     was_number = f"ends_with({raw}_cast, {literal(EXACT)})"
     return Reading(derived, f"CASE WHEN {was_number} THEN {replaced(text, (r'[.]0+$', ''))} ELSE {text} END")
+
+
+def _check_zero_filled(column: Column, id_: str) -> None:
+    """Refuses long ids that all have only zeros past their 15th digit, where a number format hides the exponent."""
+    filled = matches(id_, ZERO_FILLED)
+    if column.any(matches(id_, r"[1-9]\d{14}0*[1-9]\d*")):
+        return
+    if column.aggregate(f"count(DISTINCT CASE WHEN {filled} THEN {id_} END)")[0] >= _ENOUGH_TO_TELL:
+        raise column.refusal(filled, _ROUNDED)
 
 
 def _grouped(column: Column, text: str) -> str:

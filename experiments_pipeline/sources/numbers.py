@@ -30,6 +30,8 @@ def bare_number(text: str) -> str:
     spaced = f"CASE WHEN strlen({text}) = length({text}) THEN {text} ELSE {narrowed} END"
     bare = replaced(
         spaced,
+        # The accounting format writes 0 as a dash.
+        (rf"^{_CURRENCY} *-$|^- *{_CURRENCY}$", "0"),
         (rf"^([(+-]?) *{_CURRENCY} *|^(.*?) *{_CURRENCY}(\)?)$", r"\1\2\3"),
         (r"^\( *(.*?) *\)$|^(.*\d)-$|^- +(.*)$", r"-\1\2\3"),
         (" %$", "%"),

@@ -7,6 +7,7 @@ import re
 
 from experiments_pipeline.sources import dates
 from experiments_pipeline.sources.column import Column, Reading
+from experiments_pipeline.sources.labels import ZERO_FILLED
 from experiments_pipeline.sources.numbers import MARK_NAMES, grammar
 from experiments_pipeline.sources.quoting import literal, matches
 from experiments_pipeline.sources.times import time_faults
@@ -17,6 +18,9 @@ _WHOLE_EPOCHS = {"seconds": (10, 10**6), "milliseconds": (13, 10**3), "microseco
 
 def plain_id(column: Column) -> Reading | None:
     raw = column.raw
+    # Rounded ids are everywhere or nowhere, so the first rows tell.
+    if column.connection.execute(f"FROM ({column.query()} LIMIT 1000) WHERE {matches(raw, ZERO_FILLED)}").fetchall():
+        return None
     if all(part.parsed is None for part in column.rows.parts) and _all_match(column, "[0-9A-Za-z_:-]+"):
         # Faster joins on integers would not pay for a copy of the user's own Parquet.
         return Reading(column, raw)
@@ -28,7 +32,7 @@ def plain_id(column: Column) -> Reading | None:
 
 
 def plain_text(column: Column) -> Reading | None:
-    return Reading(column, column.raw) if _all_match(column, r"[\pL!-~](.*[\pL!-~])?") else None
+    return Reading(column, column.raw) if _all_match(column, r"[\pL!-\[\]-~](.*[\pL!-~])?") else None
 
 
 def plain_number(column: Column) -> Reading | None:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.sources import limits
@@ -32,11 +33,15 @@ def split_records(lines: Iterable[str], separator: str, shown: str, first: int =
 def align_records(lines: Iterable[str], separator: str, first: int) -> Iterator[Record]:
     """Space-aligned lines, from the header on. Where counting fails, cells go to the name they stand under."""
     names: list[re.Match[str]] = []
+    spaces_in_cells = False
     for number, line in enumerate(lines, first):
         names = names or list(_PIECES[separator].finditer(line))
         cells = _words(line, separator)
-        if cells and len(cells) != len(names):
-            cells = _under_names(line, names) or cells
+        # Once a cell has held a space, a row with an empty cell may have the right count by chance.
+        if cells and (spaces_in_cells or len(cells) != len(names)):
+            placed = _under_names(line, names) or _flush(line, names)
+            spaces_in_cells |= bool(placed) and len(cells) > len(names)
+            cells = placed if placed and ('"' not in line or len(cells) != len(names)) else cells
         yield number, cells
 
 
@@ -59,6 +64,17 @@ def _under_names(line: str, names: Sequence[re.Match[str]]) -> list[str] | None:
             return None
         cells[under[0]] = piece[0]
     return cells
+
+
+def _flush(line: str, names: Sequence[re.Match[str]]) -> list[str] | None:
+    """The cells, if all end where their names end or all start where they start, as one space may then part them."""
+    line = line.rstrip()
+    for cuts, right in (([name.end() for name in names[:-1]], True), ([name.start() for name in names[1:]], False)):
+        cells = [line[start:end] for start, end in pairwise([0, *cuts, len(line)])]
+        flush = all(cell[-1 if right else 0] != " " for cell in cells if cell.strip())
+        if flush and all(len(line) <= cut or line[cut if right else cut - 1] == " " for cut in cuts):
+            return [cell.strip() for cell in cells] if not right or len(line) <= names[-1].end() else None
+    return None
 
 
 def _split_quoted(lines: Iterable[str], separator: str, shown: str, first: int) -> Iterator[Record]:

@@ -12,10 +12,12 @@ from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 
 _TAIL_ROWS = 10
 _TOTAL = re.compile(
-    r"\W*((grand|sub|overall)[- ]?)?(totals?|totale[sn]?|totaal|totalt|totaux|sum|summe|summa|suma|somme|soma|razem|"
+    r"\W*((grand|sub|overall)[- ]?)?(totals?|totale[sn]?|totaal|totalt|totaux|sum|summe|razem|"
     r"(ins)?gesamt(summe|ergebnis)?|total g[eé]n[eé]ral|total geral|итого|всего|合計|合计|总计|総計)\b\W*",
     re.IGNORECASE,
 )
+# Names too, or the start of names, so they mark a total only where it adds up.
+_PERHAPS_TOTAL = re.compile(r"\W*(all|alle|overall|summa|suma|somme|soma|tous|todos)\b|.*\btotals?\b", re.IGNORECASE)
 _STATISTIC = re.compile(r"(average|avg|mean|median|min(imum)?|max(imum)?|count|std\.? ?dev)\W*", re.IGNORECASE)
 _NOTE = re.compile(r"\(?\d+ rows?\b.*|[#*©`\x1a].*|\D\S*: .*|\D\S* \S+ .*|end of \w+", re.IGNORECASE | re.DOTALL)
 
@@ -69,21 +71,24 @@ def _is_total(cells: dict[str, str], columns: list[str], above: str, connection:
         earlier = f"FROM {above} WHERE trim({column}) = {literal(label)} LIMIT 1"
         if not connection.execute(earlier).fetchall():
             return True
-    labelled = bool(_TOTAL.match(label)) or any(map(_TOTAL.fullmatch, cells.values()))
+    labelled = bool(_TOTAL.match(label) or _PERHAPS_TOTAL.match(label)) or any(map(_TOTAL.fullmatch, cells.values()))
     if not labelled and columns[0] in cells:
         return False
     numbers = {name: cell for name, cell in cells.items() if re.fullmatch(r"\W*\d[\d.,' \xa0]*\W*", cell)}
     if not labelled and len(numbers) < len(cells):
         return False
-    return any(_is_sum(name, cell, above, connection) for name, cell in list(numbers.items())[:20])
+    # A sheet adds up values that it shows rounded.
+    slack = 1e-3 if labelled else 1e-12
+    return any(_is_sum(name, cell, slack, above, connection) for name, cell in list(numbers.items())[:20])
 
 
-def _is_sum(column: str, cell: str, above: str, connection: duckdb.DuckDBPyConnection) -> bool:
-    """Whether the cell is the sum of two or more numbers above it, to a cent, under either decimal mark."""
+def _is_sum(column: str, cell: str, slack: float, above: str, connection: duckdb.DuckDBPyConnection) -> bool:
+    """Whether the cell is the sum of two or more numbers above it, to a cent and a share, under either decimal mark."""
     tests = []
     for mark in ".,":
         value, total = number_value("bare", mark), f"any_value({number_value('total', mark)})"
-        tests.append(f"(count_if({value} <> 0) > 1 AND abs(sum({value}) - {total}) <= 0.0051 + 1e-12 * abs({total}))")
+        near = f"abs(sum({value}) - {total}) <= 0.0051 + {slack} * abs({total})"
+        tests.append(f"(count_if({value} <> 0) > 1 AND {total} <> 0 AND {near})")
     values = f"SELECT {trimmed(column)} AS cell FROM {above}"
     bare = f"SELECT {bare_number('cell')} AS bare, {bare_number(literal(cell))} AS total FROM ({values})"
     return bool(connection.execute(f"SELECT {' OR '.join(tests)} FROM ({bare})").fetchall()[0][0])

@@ -24,6 +24,8 @@ from experiments_pipeline.sources.staging import Row, stage_rows, text_fields
 
 # openpyxl lets through whatever its zip and XML readers raise.
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, IndexError, ValueError, TypeError, SyntaxError)
+_ROW_TAG = re.compile(rb"[<:/]row[ >]")
+_END_OF_ROWS = re.compile(rb"</(\w+:)?sheetData>|sheetData ?/>")
 _NO_RESULT = re.compile(rb"</f>(<v ?/>|<v></v>|</c>)")
 
 
@@ -33,10 +35,11 @@ def parse_workbook(path: Path, shown: str, source: Source, target: Path, connect
             # They concern styles and extensions, which hold no data.
             warnings.simplefilter("ignore")
             _check_archive(stream, shown)
+            lacks_results = _scan_sheets(stream, shown)
             with closing(_load(stream, results=True)) as book:
                 sheet = _choose_sheet(book.worksheets, source.sheet, shown)
                 skipped = (source.header_row or 1) - 1
-                rows = islice(_with_formulas(sheet, stream) if _lacks_results(stream) else _texts(sheet), skipped, None)
+                rows = islice(_with_formulas(sheet, stream) if lacks_results else _texts(sheet), skipped, None)
                 sample = list(islice(rows, SAMPLE_ROWS))
                 if source.header_row and not any(map(width, sample[:1])):
                     raise DataError(f"{shown} has no column names in row {skipped + 1}, where `header_row` points.")
@@ -102,17 +105,20 @@ def _texts(sheet: Any) -> Iterator[list[str]]:
         yield [_text(cell) for cell in row]
 
 
-def _lacks_results(stream: IO[bytes]) -> bool:
-    """Whether a formula may have no saved result, as when a script wrote the workbook."""
+def _scan_sheets(stream: IO[bytes], shown: str) -> bool:
+    """Whether a formula may have no saved result, as when a script wrote the workbook. Refuses an endless row."""
+    lacks_results = False
     with zipfile.ZipFile(stream) as archive:
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/"):
-                with archive.open(name) as member:
-                    block = b""
-                    while more := member.read(1 << 20):
-                        if _NO_RESULT.search(block := block[-20:] + more):
-                            return True
-    return False
+        for name in filter(re.compile(r"xl/worksheets/[^/]+").fullmatch, archive.namelist()):
+            with archive.open(name) as member:
+                block, in_row = b"", 0
+                while not _END_OF_ROWS.search(block) and (more := member.read(1 << 18)):
+                    block = block[-20:] + more
+                    lacks_results = lacks_results or bool(_NO_RESULT.search(block))
+                    in_row = 0 if _ROW_TAG.search(block) else in_row + len(more)
+                    if in_row > limits.WORKBOOK_ROW_BYTES:
+                        raise DataError(f"{shown} has a row past the limit of {limits.WORKBOOK_ROW_BYTES // 10**6} MB.")
+    return lacks_results
 
 
 def _with_formulas(sheet: Any, stream: IO[bytes]) -> Iterator[list[str]]:

@@ -201,3 +201,6 @@ def test_damaged_and_oversized_workbooks(folder: Any) -> None:
         archive.writestr("xl/sharedStrings.xml", "")
         archive.filelist[0].file_size = limits.WORKBOOK_TEXT_BYTES + 1
     assert "unpacks to more than the limit" in folder.refusal("large.xlsx", "v:number")
+    with zipfile.ZipFile(folder.root / "wide.xlsx", "w") as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", "<row>" + "<c/>" * (limits.WORKBOOK_ROW_BYTES // 3))
+    assert "has a row past the limit" in folder.refusal("wide.xlsx", "v:number")

@@ -33,6 +33,11 @@ NEEDS = ("id:id", "amount:number")
         "n,id,amount\n1,1,10\n2,2,20\n3,3,\n4,TOTAL,30\n",
         "id;amount;2024;2025\n1;10;1,5;1,5\n2;20;1,5;1,5\n3;;1,5;1,5\n",
         "id;amount\n1;10\n2;20\n3;\nTotal (3 users);30,00\n",
+        "id,amount\n1,10\n2,20\n3,\nAll users,30\n",
+        "id,amount\n1,10\n2,20\n3,\nCampaign total,30.02\n",
+        "id,amount\0\n1,10\0\n2,20\n3,\n",
+        "id               at amount\n 1 2026-03-01 10:00     10\n 2 2026-03-01 10:00     20\n 3 2026-03-01 10:00\n",
+        "id city     amount\n1  New York 10\n2  Rome     20\n3  San Jose\n",
     ],
 )
 def test_layouts(folder: Any, text: str) -> None:
@@ -46,6 +51,8 @@ def test_layouts(folder: Any, text: str) -> None:
         ["a,1", "b,2", ",4"],
         ["a,1", "b,2", "c,3"],
         ["Ann,1", "Max,2"],
+        ["Aisne,1", "Oise,2", "Somme,4"],
+        ["a,1", "b,2", "All Saints,4"],
         ["total,1", "b,2", "total,4"],
         ["New York,1", "Salt Lake City,"],
     ],
@@ -112,6 +119,7 @@ def test_line_numbers_count_titles_blanks_and_quoted_breaks(folder: Any, encodin
         ("1,2\n3,4\n", "`header_row`"),
         ("", "is empty"),
         (gzip.compress(b"id,amount\n" + b"1,2\n" * 100_000)[:-20], "truncated or damaged gzip"),
+        (gzip.compress(b"id,amount\n" + b"1,2\n" * 100_000 + b"3,4\n", 0).replace(b"3,4", b"3,9"), "damaged gzip"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "xls"),
         ("<!DOCTYPE html><title>Sign in</title>", "web page"),
         (bytes(range(256)) * 4, "is not CSV"),
@@ -125,6 +133,12 @@ def test_refusals(folder: Any, content: str | bytes, words: str) -> None:
     message = folder.refusal(file, *NEEDS)
     assert message.startswith(file)
     assert words in message
+
+
+@pytest.mark.parametrize("after", [b"", b"\n3,4\n"])
+def test_a_line_beyond_duckdbs_buffer_is_not_dropped(folder: Any, after: bytes) -> None:
+    file = folder.write(b"id,amount\n" + b"1,2\n" * 100_000 + bytes(40_000_000) + after)
+    assert "line 100002 is longer than the limit" in folder.refusal(file, *NEEDS)
 
 
 def test_an_unused_column_may_appear_twice(folder: Any) -> None:
