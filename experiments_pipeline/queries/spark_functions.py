@@ -24,7 +24,7 @@ _SAME = {
     *(exp.RowNumber, exp.Rank, exp.DenseRank, exp.Lag, exp.Lead, exp.FirstValue, exp.LastValue),
 }
 # Each field is an argument, by sqlglot's name for it.
-_FORMS = {
+_FORMS: dict[type[exp.Expr], str] = {
     exp.Div: "(CAST({this} AS DOUBLE) / {expression})",
     exp.Trunc: "CAST({this} AS BIGINT)",
     exp.IsNan: "({this} = CAST('nan' AS DOUBLE))",
@@ -43,6 +43,7 @@ _PARTS = {
 }
 _MICROS = {"hour": 3_600_000_000, "minute": 60_000_000, "second": 1_000_000, "millisecond": 1000}
 _A_YEAR = {"year": 1, "quarter": 4, "month": 12}
+_SPLIT, _EXACT_PLACES = 2**27 + 1, 11
 _EPOCH = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
 
 
@@ -78,17 +79,23 @@ def _sql(node: exp.Expr) -> str:
     return f"({node.sql('spark', unsupported_level=ErrorLevel.RAISE, comments=False)})"
 
 
-def _rounded(value: str, places: int) -> str:
-    """DuckDB scales a double before it rounds, so 1.005 gives 1.0. Spark rounds its printed digits, and gives 1.01."""
-    scale = 10 ** abs(places)
-    if places > 0:
-        return f"(CAST(round({value} * {scale}) AS DOUBLE) / {scale})"
-    return f"(round({value} / {scale}) * {scale})" if places else f"round({value})"
+def _scaled(value: str, scale: int) -> str:
+    return f"(CAST(round({value} * {scale}) AS DOUBLE) / {scale})"
 
 
 def _round(node: exp.Round) -> str | None:
-    places = node.args.get("decimals") or exp.Literal.number(0)
-    return _rounded(_sql(node.this), int(places.to_py())) if places.is_int else None
+    """DuckDB rounds a double's exact value, so 0.015 gives 0.01. Spark rounds its printed digits, and gives 0.02."""
+    written, value = node.args.get("decimals") or exp.Literal.number(0), _sql(node.this)
+    if not written.is_int or (places := int(written.to_py())) > _EXACT_PLACES:
+        return None
+    scale, x = 10 ** abs(places), f"CAST({value} AS DOUBLE)"
+    if places <= 0:
+        return f"(round({value} / {scale}) * {scale})" if places else f"round({value})"
+    # Dekker's product gives the error of x * scale, which decides where that has become a half.
+    product, high = f"({x} * {scale})", f"({x} * {_SPLIT} - ({x} * {_SPLIT} - {x}))"
+    error = f"(({high} * {scale} - {product}) + ({x} - {high}) * {scale})"
+    inwards = f"typeof({value}) = 'double' AND abs({product} % 1) = 0.5 AND {error} * sign({x}) < 0"
+    return f"IF({inwards}, ({product} - sign({x}) / 2) / {scale}, {_scaled(value, scale)})"
 
 
 def _cast(node: exp.Cast) -> str:
@@ -97,7 +104,7 @@ def _cast(node: exp.Cast) -> str:
         # Halves go to the even neighbour from a double, and away from zero from anything else.
         inexact, exact = f"rint({cast}({value} AS DOUBLE))", f"round({cast}({value} AS DECIMAL(38, 18)))"
     elif to.is_type("decimal") and len(to.expressions) == 2:
-        inexact, exact = _rounded(f"{cast}({value} AS DOUBLE)", int(to.expressions[1].name)), value
+        inexact, exact = _scaled(f"{cast}({value} AS DOUBLE)", 10 ** int(to.expressions[1].name)), value
     else:
         return f"{cast}({value} AS {to.sql('spark')})"
     either = ", ".join(f"{cast}({each} AS {to.sql('spark')})" for each in (inexact, exact))

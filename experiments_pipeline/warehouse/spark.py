@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import duckdb
 import pyarrow as pa
@@ -176,7 +177,8 @@ class Spark(Warehouse):
             self._rows(statement)
 
     def _schema_location(self) -> str:
-        return str(dict(self._rows(f"DESCRIBE SCHEMA `{self._schema}`")).get("Location") or "")
+        """Spark shows a location percent-encoded, but takes one as plain text."""
+        return unquote(dict(self._rows(f"DESCRIBE SCHEMA `{self._schema}`")).get("Location") or "")
 
     def _location(self, table: str) -> str:
         """The folder that Spark gives one of our tables, as a literal."""

@@ -35,6 +35,9 @@ _SETTINGS = {
 _NOISY = ("SQLQueryContextLogger", "DataFrameQueryContextLogger")
 _LONGEST_CAUSE = 500
 
+# Here, because Pandera imports PySpark on any warehouse. No pandas frame is handed to PySpark or taken from it.
+warnings.filterwarnings("ignore", r"PySpark does not yet fully support pandas|\[RETRIES_EXCEEDED\]")
+
 
 class SparkError(DatabaseError):
     def __init__(self, message: str, condition: str) -> None:
@@ -147,15 +150,16 @@ def _cause(text: str) -> tuple[str, str]:
     return named[1] if named else "", re.split(r" ?SQLSTATE: ", line)[0][:_LONGEST_CAUSE]
 
 
+def _never(record: logging.LogRecord) -> bool:
+    return False
+
+
 def _silence() -> None:
-    """PySpark logs the errors that it also raises."""
-    # No pandas frame is ever handed to PySpark, or taken from it.
-    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
-    warnings.filterwarnings("ignore", r"\[RETRIES_EXCEEDED\]")
+    """PySpark logs the errors that it also raises. Filters, because configuring `logging` enables loggers again."""
     from pyspark.logger import PySparkLogger
 
     for name in _NOISY:
-        PySparkLogger.getLogger(name).disabled = True
+        PySparkLogger.getLogger(name).addFilter(_never)
     logging.getLogger("py4j").setLevel(logging.CRITICAL)
 
 
@@ -171,7 +175,7 @@ def shared_session(address: str, folder: Path, zone: str) -> Session:
                 _sessions[0].configure(zone)
                 _sessions[0].rows("SELECT 1")
                 return _sessions[0]
-        _stop()
+        stop_session()
         session = Session(address, folder)
         session.start()
         _sessions.append(session)
@@ -180,6 +184,6 @@ def shared_session(address: str, folder: Path, zone: str) -> Session:
 
 
 @atexit.register
-def _stop() -> None:
+def stop_session() -> None:
     while _sessions:
         _sessions.pop().stop()
