@@ -17,7 +17,10 @@ from experiments_pipeline.sources.part import Part
 from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 from experiments_pipeline.sources.staging import Row, csv_scan, stage_rows, text_fields, write_parquet
 
-_PROBE_GAP = 1 << 23
+# With its default buffers, DuckDB's memory grows with the file.
+_ROOM = f"max_line_size = {limits.LINE_LENGTH}, buffer_size = {4 * limits.LINE_LENGTH}"
+# A line past the limit is sure to hold a whole probe.
+_PROBE = limits.LINE_LENGTH // 2
 
 
 def parse_delimited(
@@ -72,7 +75,7 @@ def _copy(path: Path, shown: str, layout: Layout, target: Path, connection: duck
         if _has_endless_line(scanned, shown):
             return None
         names = [f"c{position}" for position in range(layout.cells)]
-        scan = csv_scan(scanned, names, layout.separator, f"{options}, max_line_size = {limits.LINE_LENGTH}")
+        scan = csv_scan(scanned, names, layout.separator, f"{options}, {_ROOM}")
         query = f"SELECT {', '.join(names[: len(layout.names)])} FROM {scan} WHERE {_is_data(layout, names)}"
         count = write_parquet(query, len(names), target, connection)
     except (
@@ -88,13 +91,13 @@ def _copy(path: Path, shown: str, layout: Layout, target: Path, connection: duck
 
 
 def _has_endless_line(path: Path, shown: str) -> bool:
-    """DuckDB silently drops a line that outgrows its buffer, such as the zeros that end a broken download.
+    """DuckDB silently drops an overlong line across its buffers, such as the zeros that end a broken download.
 
     Skipping through a gzip file also reaches its checksum, which DuckDB does not compare.
     """
     with open_bytes(path, shown) as stream:
-        while stream.seek(_PROBE_GAP, os.SEEK_CUR) and (line := stream.readline(limits.LINE_LENGTH)):
-            if len(line) == limits.LINE_LENGTH and b"\r" not in line:
+        while stream.seek(_PROBE, os.SEEK_CUR) and (line := stream.readline(_PROBE)):
+            if len(line) == _PROBE and b"\r" not in line:
                 return True
     return False
 

@@ -137,7 +137,7 @@ def test_refusals(folder: Any, content: str | bytes, words: str) -> None:
 
 @pytest.mark.parametrize("after", [b"", b"\n3,4\n"])
 def test_a_line_beyond_duckdbs_buffer_is_not_dropped(folder: Any, after: bytes) -> None:
-    file = folder.write(b"id,amount\n" + b"1,2\n" * 100_000 + bytes(40_000_000) + after)
+    file = folder.write(b"id,amount\n" + b"1,2\n" * 100_000 + bytes(9_000_000) + after)
     assert "line 100002 is longer than the limit" in folder.refusal(file, *NEEDS)
 
 
