@@ -111,7 +111,7 @@ def _cells(design: Design, metric: Metric, duration: Duration) -> dict[str, str]
     def shown(value: float | None, *, signed: bool = False) -> str:
         if value is None:
             return ""
-        return amount(value, form, metric.currency, signed=signed, beside=duration.baseline or 0).lstrip("+")
+        return amount(value, form, metric.currency, signed=signed).lstrip("+")
 
     def share(value: float | None) -> str:
         return "" if value is None else percent(value)
