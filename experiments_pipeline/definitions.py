@@ -14,3 +14,8 @@ __all__ = ["build_definitions", "defs"]
 
 def defs() -> "Definitions":
     return build_definitions(Path(os.environ.get("EXPERIMENTS_PROJECT", ".")))
+
+
+def demo() -> "Definitions":
+    """What a checkout's workspace.yaml loads."""
+    return build_definitions(Path(__file__).parents[1] / "seeds")

@@ -43,6 +43,10 @@ def slug(name: str) -> str:
     return f"{stem or 'x'}_{digest(name)[:8]}"
 
 
+def page_file(name: str) -> str:
+    return f"{slug(name)}.html"
+
+
 def identifier(name: str) -> str:
     """A column or table name for a user's name, which clashes with none of ours nor with a `__suffix`."""
     plain = slug(name)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from experiments_pipeline.analysis.overview import status
 from experiments_pipeline.analysis.records import records
-from experiments_pipeline.formats import amount, impact_amount, percent
+from experiments_pipeline.formats import amount, impact_amount, lift_decimals, percent
 from experiments_pipeline.names import ALL
 from experiments_pipeline.plan.experiment import MetricPlan, Plan
 from experiments_pipeline.plan.scope import Scope
@@ -30,41 +30,40 @@ class _Result:
         return self.score["verdict"] == verdict and self.metric.role in roles
 
     def effect(self) -> str:
-        score, name = self.score, self.metric.name
-        if score["lift_lower"] is not None:
-            lift, lower, upper = (percent(score[key], signed=True) for key in ("lift", "lift_lower", "lift_upper"))
-            return f"{name} {lift} ({lower} to {upper})"
-        if score["delta_lower"] is not None:
-            delta, lower, upper = (self._amount(score[key]) for key in ("delta", "delta_lower", "delta_upper"))
-            return f"{name} {delta} ({lower} to {upper})"
-        return f"{name} has no result ({REASONS[score['reason']]})"
+        if figures := self._figures():
+            return "{} {} ({} to {})".format(self.metric.name, *figures)
+        return f"{self.metric.name} has no result ({REASONS[self.score['reason']]})"
 
     def ruled_out(self) -> str:
-        score, name = self.score, self.metric.name
-        if score["lift_lower"] is not None:
-            lower, upper = (percent(score[key], signed=True) for key in ("lift_lower", "lift_upper"))
-        elif score["delta_lower"] is not None:
-            lower, upper = self._amount(score["delta_lower"]), self._amount(score["delta_upper"])
-        else:
-            return f"{self.effect()}."
-        return f"For {name}, the data rule out a change below {lower} or above {upper}."
+        if figures := self._figures():
+            return f"For {self.metric.name}, the data rule out a change below {figures[1]} or above {figures[2]}."
+        return f"{self.effect()}."
 
     def launch(self) -> str:
-        row, definition = self.projected, self.metric.definition
-        if row["impact_lower"] is None:
+        if not (values := _estimate(self.projected, "impact")):
             return ""
-        impact, lower, upper = (
-            impact_amount(row[key], definition.type, self.metric.format, definition.currency)
-            for key in ("impact", "impact_lower", "impact_upper")
-        )
-        bounds = f"{lower} to {upper}".replace(" a day", "")
-        sentence = f"A launch projects to {impact} ({bounds}) in {self.metric.name}."
-        if row["impact"] * (self.score["delta"] or 0) < 0:
+        kind, currency, largest = self.metric.definition.type, self.metric.definition.currency, max(map(abs, values))
+        impact, *ends = (impact_amount(each, kind, self.metric.format, currency, beside=largest) for each in values)
+        bounds = " to ".join(ends).replace(" a day", "")
+        once = ", counting each once over the experiment's days" if kind in ("proportion", "distinct") else ""
+        sentence = f"A launch projects to {impact} ({bounds}) in {self.metric.name}{once}."
+        if values[0] * (self.score["delta"] or 0) < 0:
             sentence += " Its sign differs from the lift's because the projection uses neither CUPED nor caps."
         return sentence
 
-    def _amount(self, value: float) -> str:
-        return amount(value, self.metric.format, self.metric.definition.currency, signed=True)
+    def _figures(self) -> list[str]:
+        """The lift and its bounds, or else the absolute effect and its bounds, in one precision."""
+        if lifts := _estimate(self.score, "lift"):
+            return [percent(each, signed=True, decimals=lift_decimals(*lifts[1:])) for each in lifts]
+        deltas, currency = _estimate(self.score, "delta"), self.metric.definition.currency
+        return [
+            amount(each, self.metric.format, currency, signed=True, beside=max(map(abs, deltas))) for each in deltas
+        ]
+
+
+def _estimate(row: Row, key: str) -> list[float]:
+    """A figure and its bounds, if it has bounds."""
+    return [] if row[f"{key}_lower"] is None else [row[key], row[f"{key}_lower"], row[f"{key}_upper"]]
 
 
 def decisions(

@@ -11,6 +11,7 @@ def records(table: Table, frame: pd.DataFrame) -> list[dict[str, Any]]:
     """Python's own types, with None for what is missing."""
     columns = []
     for column in table.columns:
-        values = frame[column.name].dt.date if column.type == "date" else frame[column.name]
-        columns.append(values.astype(object).where(values.notna(), None).tolist())
-    return [dict(zip(table.names, row, strict=True)) for row in zip(*columns, strict=True)]
+        values = [None if each is pd.NA or each != each else each for each in frame[column.name].tolist()]
+        columns.append([each and each.date() for each in values] if column.type == "date" else values)
+    names = table.names
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -14,7 +14,7 @@ from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.report.terminal import print_results
 from experiments_pipeline.steps.changes import is_unchanged, what_is_published
-from experiments_pipeline.steps.pages import report_folder
+from experiments_pipeline.steps.pages import report_folder, restore_pages
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.read import read_results
 from experiments_pipeline.store.runs import unfinished_runs
@@ -36,6 +36,7 @@ def run(arguments: Namespace) -> int:
     failed = _materialize(project, due, as_of, arguments.verbose) if due or unfinished else []
 
     with Store(project) as store:
+        restore_pages(project, store, unchanged)
         results = {each.name: each for each in read_results(store, [name for name in names if name not in failed])}
     print_results([results[name] for name in names if name in results], console())
     if unchanged:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import dagster as dg
 
+from experiments_pipeline.defs.event_log import KeptOpenEventLog
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.steps.alerts import alert
@@ -19,6 +20,8 @@ GEO_TESTS = dg.DynamicPartitionsDefinition(name="geo_tests")
 _SETTINGS = """\
 # Written at every start. To change it, put a dagster.yaml beside experiments.yml.
 telemetry:
+  enabled: false
+nux:
   enabled: false
 concurrency:
   runs:
@@ -41,7 +44,9 @@ def open_instance(project: Project) -> dg.DagsterInstance:
         draft = home / "dagster.yaml.new"
         draft.write_bytes(own.read_bytes() if own.is_file() else _SETTINGS.encode())
         draft.replace(home / "dagster.yaml")
-        instance = dg.DagsterInstance.from_config(str(home))
+        files = {"base_dir": str(home / "history" / "runs")}
+        log = {"module": KeptOpenEventLog.__module__, "class": KeptOpenEventLog.__name__, "config": files}
+        instance = dg.DagsterInstance.local_temp(str(home), {} if own.is_file() else {"event_log_storage": log})
         register_partitions(instance, project)
         close_dead_runs(instance, project)
     return instance

@@ -3,15 +3,18 @@
 import logging
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 
 import dagster as dg
+import sqlalchemy as sa
 
 from experiments_pipeline.defs.automation import job_of
 from experiments_pipeline.defs.build import build_definitions
-from experiments_pipeline.defs.instance import open_instance
+from experiments_pipeline.defs.instance import dagster_home, open_instance
 from experiments_pipeline.defs.resources import RESOURCE
+from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.steps.locks import alive
 
@@ -59,7 +62,7 @@ def materialize(
         "resources": {RESOURCE: {"config": {"as_of": as_of.isoformat()}}},
         "loggers": {name: {} for name in loggers if verbose or name == "progress"},
     }
-    with open_instance(project) as instance:
+    with _explained(project), open_instance(project) as instance:
         for current in names:
             run_id = str(uuid.uuid4())
             with alive(project.root, run_id):
@@ -67,6 +70,15 @@ def materialize(
                     config, instance, partition_key=current, raise_on_error=False, run_id=run_id
                 )
             yield Outcome(current, None if result.success else _failure(result))
+
+
+@contextmanager
+def _explained(project: Project) -> Iterator[None]:
+    try:
+        yield
+    except sa.exc.DBAPIError as error:
+        place = dagster_home(project)
+        raise DatabaseError(f"Dagster cannot keep its records in {place}: {error.orig}. Is the disk full?") from None
 
 
 def _failure(result: dg.ExecuteInProcessResult) -> str:

@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from experiments_pipeline.errors import PipelineError
-from experiments_pipeline.names import printable, slug
+from experiments_pipeline.names import page_file, printable
 from experiments_pipeline.report import charts, definitions, markup, outline, wording
 from experiments_pipeline.report.bars import Axis
 from experiments_pipeline.report.charts import Chart
@@ -42,24 +42,20 @@ class Plot:
 
 
 def write_page(results: Results, folder: Path) -> Page:
-    path = folder / _file_name(results.name)
+    path = folder / page_file(results.name)
     if not results.overview:
         return Page(_write(path, "page.html", results=results), {})
     return _experiment(results, path) if results.kind == "experiment" else _geo_test(results, path)
 
 
 def write_index(results: Sequence[Results], folder: Path) -> Path:
-    links = {each.name: file for each in results if (folder / (file := _file_name(each.name))).is_file()}
+    links = {each.name: file for each in results if (folder / (file := page_file(each.name))).is_file()}
     decisions = {each.name: _decisions(each) for each in results}
     return _write(folder / "index.html", "index.html", everything=results, links=links, decisions=decisions)
 
 
 def remove_page(name: str, folder: Path) -> None:
-    (folder / _file_name(name)).unlink(missing_ok=True)
-
-
-def _file_name(name: str) -> str:
-    return f"{slug(name)}.html"
+    (folder / page_file(name)).unlink(missing_ok=True)
 
 
 def _decisions(results: Results) -> list[outline.Decision]:

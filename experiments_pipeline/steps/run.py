@@ -8,13 +8,14 @@ from functools import cached_property
 from typing import Any
 
 from experiments_pipeline import __version__
-from experiments_pipeline.errors import DatabaseError, PipelineError, ProjectError
+from experiments_pipeline.errors import PipelineError, ProjectError
 from experiments_pipeline.names import suggest
 from experiments_pipeline.plan.versions import Version, definition_hash, horizon, version_of
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.schemas.contract import Table
 from experiments_pipeline.steps.alerts import alert
 from experiments_pipeline.steps.locks import experiment_lock
+from experiments_pipeline.steps.pages import write_pages
 from experiments_pipeline.steps.step import Step
 from experiments_pipeline.steps.workspace import Workspace, work_folder
 from experiments_pipeline.store.runs import begin_run, end_run
@@ -97,8 +98,10 @@ class Run(Workspace):
         if self._error:
             error = str(self._error) if isinstance(self._error, PipelineError) else repr(self._error)
         # Where the store is what failed, the next run closes this record.
-        with suppress(DatabaseError, OSError):
+        with suppress(PipelineError, OSError):
             end_run(self.store, self.run_id, time.monotonic() - (self._began or 0), error)
+            if self._error and self.failing_checks is None:
+                write_pages(self.project, self.store, [self.name])  # Its page now says that it is out of date.
         if trouble := alert(self.project, self.name, error, self.failing_checks):
             self._warn(trouble)
 

@@ -1,0 +1,54 @@
+"""Dagster's SQLite event log, with its connections kept open. The files are the same, so the UI reads them as usual."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Self
+
+import sqlalchemy as sa
+from dagster._core.storage.event_log import SqliteEventLogStorage
+
+_WAIT_SECONDS = 60
+_KEPT = 3
+
+
+class KeptOpenEventLog(SqliteEventLogStorage):
+    """Dagster makes a new engine for each of a run's 700 statements, which is a third of a small experiment's time.
+
+    This overrides a private method, which is why the version of Dagster is held to one minor release.
+    """
+
+    def __init__(self, base_dir: str, inst_data: Any = None) -> None:
+        self._engines: dict[str, sa.Engine] = {}
+        self._tables: set[str] = set()
+        super().__init__(base_dir, inst_data)
+
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Mapping[str, Any]) -> Self:
+        return cls(config_value["base_dir"], inst_data)
+
+    def has_table(self, table_name: str) -> bool:
+        if table_name not in self._tables and super().has_table(table_name):
+            self._tables.add(table_name)
+        return table_name in self._tables
+
+    @contextmanager
+    def _connect(self, shard: str) -> Iterator[sa.Connection]:
+        with self._db_lock:
+            # Each run has a file of its own, so the least recently used is closed.
+            engine = self._engines[shard] = self._engines.pop(shard, None) or self._open(shard)
+            if len(self._engines) > _KEPT:
+                self._engines.pop(next(iter(self._engines))).dispose()
+            with engine.begin() as connection:
+                yield connection
+
+    def _open(self, shard: str) -> sa.Engine:
+        engine = sa.create_engine(self.conn_string_for_shard(shard), connect_args={"timeout": _WAIT_SECONDS})
+        # With a write-ahead log this stays safe from corruption; a power cut can lose only the last events.
+        sa.event.listen(engine, "connect", lambda driver, _: driver.execute("PRAGMA synchronous = NORMAL"))
+        self._initdb(engine)
+        return engine
+
+    def dispose(self) -> None:
+        for engine in self._engines.values():
+            engine.dispose()
+        super().dispose()
