@@ -62,3 +62,12 @@ def warehouse(request):
 def store(request):
     """The value of the `store` key, for each database."""
     return request.getfixturevalue("postgres") if request.param == "postgresql" else "sqlite:///output/results.db"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

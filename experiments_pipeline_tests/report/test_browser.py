@@ -1,7 +1,6 @@
 """The report as Chromium shows it, against the store."""
 
 import re
-import shutil
 
 import pytest
 
@@ -13,15 +12,6 @@ pytestmark = pytest.mark.e2e
 _FIGURE = re.compile(r"([<>]?)([+−]?)\$?(\d[\d,]*(?:\.(\d+))?)(%| pp)?")
 _OVERFLOWING = """[document.documentElement, ...document.querySelectorAll('.panel, .decision, figure')]
     .filter(each => each.scrollWidth > each.clientWidth + 1).length"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

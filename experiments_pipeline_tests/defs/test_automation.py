@@ -1,0 +1,135 @@
+"""The schedule and the sensor, evaluated by Dagster on a real instance."""
+
+import os
+import sqlite3
+import time
+from contextlib import closing
+from datetime import timedelta
+
+import dagster as dg
+import pytest
+
+from experiments_pipeline.definitions import build_definitions
+from experiments_pipeline.plan.clock import yesterday
+from experiments_pipeline_tests import tiny
+
+YESTERDAY = yesterday("UTC")
+
+
+def settle(folder):
+    """As if the files had been written long ago."""
+    for path in folder.path.glob("*.csv"):
+        if path.stat().st_mtime > time.time() - 600:
+            os.utime(path, (time.time() - 3600,) * 2)
+
+
+@pytest.fixture
+def tick(folder, instance):
+    """One tick of a sensor that is loaded anew, as after a restart. Gives the names that it asks to run."""
+    state = {"cursor": None, "keys": set()}
+
+    def evaluate():
+        definitions = build_definitions(folder.path)
+        context = dg.build_sensor_context(
+            instance_ref=instance.get_ref(), cursor=state["cursor"], definitions=definitions
+        )
+        result = definitions.resolve_sensor_def("changes").evaluate_tick(context)
+        state["cursor"], evaluate.reason = result.cursor, result.skip_message
+        keys = {request.run_key for request in result.run_requests}
+        assert not keys & state["keys"], "Dagster would drop a run with a key that it has seen"
+        state["keys"] |= keys
+        return [request.partition_key for request in result.run_requests]
+
+    return evaluate
+
+
+def scheduled(folder, instance):
+    definitions = build_definitions(folder.path)
+    context = dg.build_schedule_context(instance=instance, repository_def=definitions.get_repository_def())
+    requests = definitions.resolve_schedule_def("daily_experiments").evaluate_tick(context).run_requests
+    return [request.partition_key for request in requests]
+
+
+def two_experiments():
+    definition = tiny.project()
+    definition["metrics"]["seen"] = {"type": "count", "source": "seen"}
+    definition["experiments"]["other"] = {"exposures": "seen", "control": "a", "primary": ["seen"]}
+    return definition
+
+
+def test_the_sensor_fires_once_for_just_what_changed(folder, instance, tick):
+    definition = two_experiments()
+    settle(tiny.write(folder, definition))
+    assert tick() == instance.get_dynamic_partitions("experiments") == ["trial", "other"]
+    assert tick() == []
+
+    folder.write("orders_new.csv", tiny.orders())
+    settle(folder)
+    assert (tick(), tick()) == (["trial"], [])
+
+    for alpha in (0.1, 0.05, 0.1):
+        definition["experiments"]["other"]["analysis"] = {"alpha": alpha}
+        folder.write("experiments.yml", definition)
+        assert (tick(), tick()) == (["other"], [])
+
+
+def test_the_sensor_leaves_what_the_command_line_has_done(folder, tick):
+    settle(tiny.write(folder))
+    folder.analyse(as_of=str(YESTERDAY))
+    assert tick() == []
+
+
+def test_the_sensor_waits_for_a_file_that_is_being_written(folder, tick):
+    tiny.write(folder, tiny.project() | {"schedule": {"sensor_seconds": 1}})
+    for _ in range(2):
+        with (folder.path / "orders.csv").open("a") as orders:
+            orders.write("1,2026-03-02 12:00:00,5\n")
+        assert tick() == [] and "waits for its files" in tick.reason
+        time.sleep(0.6)
+    assert tick() == ["trial"]
+
+
+@pytest.mark.parametrize("broken", ["experiments: [", ""])
+def test_the_sensor_outlives_a_broken_project_file(folder, instance, tick, broken):
+    settle(tiny.write(folder))
+    assert tick() == ["trial"]
+    folder.write("experiments.yml", broken)
+    assert tick() == [] and instance.get_dynamic_partitions("experiments") == ["trial"]
+    folder.write("experiments.yml", tiny.project())
+    assert tick() == []
+
+
+def test_the_sensor_follows_a_table_and_the_schedule_always_refreshes_it(folder, instance, tick):
+    definition = tiny.project()
+    definition["sources"]["orders"] = {"table": "orders", "url": "sqlite:///shop.db", "unit": "user", "timestamp": "at"}
+    settle(tiny.write(folder, definition))
+    for _ in range(2):
+        with closing(sqlite3.connect(folder.path / "shop.db")) as shop:
+            tiny.orders().to_sql("orders", shop, if_exists="append")
+        assert (tick(), tick()) == (["trial"], [])
+    assert scheduled(folder.analyse(as_of=str(YESTERDAY)), instance) == ["trial"]
+
+
+def test_ended_experiments_are_refreshed_for_late_data_and_then_final(folder, instance, tick):
+    definition = tiny.project() | {"schedule": {"late_days": 3}}
+    trial = definition["experiments"].pop("trial")
+    for name, ago in (("running", -5), ("late", 3), ("final", 4)):
+        definition["experiments"][name] = trial | {"end": str(YESTERDAY - timedelta(ago))}
+    tiny.write(folder, definition)
+    assert scheduled(folder, instance) == ["running", "late", "final"]
+    folder.analyse(as_of=str(YESTERDAY))
+    assert scheduled(folder, instance) == []
+    folder.write("orders.csv", tiny.orders().head(10))
+    settle(folder)
+    assert scheduled(folder, instance) == tick() == ["running", "late"]
+
+
+def test_a_new_last_day_is_a_change(folder, instance):
+    tiny.write(folder).analyse(as_of=str(YESTERDAY - timedelta(1)))
+    assert scheduled(folder, instance) == ["trial"]
+
+
+def test_the_schedule_follows_the_project_file(folder):
+    tiny.write(folder, tiny.project() | {"timezone": "Asia/Tokyo", "schedule": {"cron": "30 4 * * 1-5"}})
+    schedule = build_definitions(folder.path).resolve_schedule_def("daily_geo_tests")
+    assert (schedule.cron_schedule, schedule.execution_timezone) == ("30 4 * * 1-5", "Asia/Tokyo")

@@ -1,0 +1,54 @@
+"""The committed files that come from the models and contracts. `make generated` rewrites them."""
+
+from experiments_pipeline.project.schema import SCHEMA_FILE, json_schema
+from experiments_pipeline.schemas.catalog import STORE_TABLES
+from experiments_pipeline.schemas.contract import PROVENANCE, REASONS
+from experiments_pipeline_tests.folder import REPOSITORY
+
+_INTRODUCTION = """\
+# Tables
+
+<!-- Written by `make generated` from experiments_pipeline/schemas. -->
+
+The store is `output/results.db` (SQLite), or the schema `experiments_pipeline` on PostgreSQL. Tables are long, lifts
+and shares are fractions, and what cannot be computed is NULL with a code in `reason`. Keys are in bold. Later versions
+add tables and columns, and never rename or remove one. [Dashboards](dashboards.md) describes the wide view
+`experiment_results`, and has queries to start from.
+"""
+
+
+def _columns(columns):
+    lines = ["| column | type | meaning |", "|---|---|---|"]
+    for column in columns:
+        choices = ", ".join(f"`{each}`" for each in column.choices if column.name != "reason")
+        meaning = f"{column.description} One of {choices}." if choices else column.description
+        lines.append(f"| {f'**{column.name}**' if column.key else column.name} | {column.type} | {meaning} |")
+    return "\n".join(lines)
+
+
+def _section(table, earlier):
+    """Columns that an earlier table has explained, as a long run, are only referred to."""
+    own = [column for column in table.columns if column not in PROVENANCE]
+    for other in earlier:
+        shared = [column for column in own if column in other.columns and not column.key]
+        if len(shared) >= 7:
+            rest = [column for column in own if column not in shared]
+            names = ", ".join(column.name for column in shared)
+            return f"{_columns(rest)}\n\nAlso, as in [{other.name}](#{other.name}): {names}."
+    return _columns(own)
+
+
+def tables_page():
+    contents = "\n".join(f"| [{table.name}](#{table.name}) | {table.description} |" for table in STORE_TABLES)
+    parts = [_INTRODUCTION, f"| table | holds |\n|---|---|\n{contents}\n"]
+    parts += [f"Every table but `runs` also has these columns:\n\n{_columns(PROVENANCE)}\n"]
+    parts += [f"## {table.name}\n\n{_section(table, STORE_TABLES[:n])}\n" for n, table in enumerate(STORE_TABLES)]
+    reasons = "\n".join(f"| `{code}` | {meaning} |" for code, meaning in REASONS.items())
+    return "\n".join([*parts, f"## Reason codes\n\n| reason | meaning |\n|---|---|\n{reasons}\n"])
+
+
+FILES = {REPOSITORY / "docs" / "tables.md": tables_page, REPOSITORY / "seeds" / SCHEMA_FILE: json_schema}
+
+if __name__ == "__main__":
+    for path, content in FILES.items():
+        path.write_text(content(), encoding="utf-8")
