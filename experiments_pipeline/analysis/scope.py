@@ -38,7 +38,7 @@ def scope(
     if first and last and (last - first).days >= MAX_DAYS:
         raise DataError(
             f"The days from {first} to {last} are more than the limit of {MAX_DAYS}. "
-            f"If one of them is a stray date in {plan.experiment.exposures!r} or an event source, set `start` and `end`."
+            f"If one is a stray date in {plan.experiment.exposures!r} or an event source, set `start` and `end`."
         )
     zone = plan.project.timezone
     steps = _steps(plan, groups, log)

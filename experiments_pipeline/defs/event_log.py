@@ -35,7 +35,8 @@ class KeptOpenEventLog(SqliteEventLogStorage):
     def _connect(self, shard: str) -> Iterator[sa.Connection]:
         with self._db_lock:
             # Each run has a file of its own, so the least recently used is closed.
-            engine = self._engines[shard] = self._engines.pop(shard, None) or self._open(shard)
+            engine = self._engines.pop(shard) if shard in self._engines else self._open(shard)
+            self._engines[shard] = engine
             if len(self._engines) > _KEPT:
                 self._engines.pop(next(iter(self._engines))).dispose()
             with engine.begin() as connection:
