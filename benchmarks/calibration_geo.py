@@ -20,7 +20,6 @@ from experiments_pipeline.project.geo import GeoTest
 
 ALPHA, POWER = 0.1, 0.8
 GEOS = 20
-RUNS = 500
 
 
 def regional_sales(rng: np.random.Generator, days: int, geos: int = GEOS) -> pd.DataFrame:
@@ -87,4 +86,4 @@ def rows(scale: float = 1.0) -> Iterator[Row]:
     ]
     for name, history, duration, keys in scenarios:
         once = partial(simulated, history=history, duration=duration, keys=keys)
-        yield from tally(f"{name}, {duration} days after {history}", once, RUNS * scale)
+        yield from tally(f"{name}, {duration} days after {history}", once, (1000 if "search" in keys else 2000) * scale)

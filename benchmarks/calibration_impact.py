@@ -1,6 +1,7 @@
 """Coverage of the topline and projected impact, and of effects across a changed split."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,6 +39,11 @@ def company(rng: np.random.Generator, lifts: tuple[float, ...]) -> dict[Claim, b
             result = impact(groups, "0", "1", total, DAYS, launch_factor=factor)
             found[Claim(f"{name}: {kind} impact covered")] = covers(result, "impact", absolute)
             found[Claim(f"{name}: relative {kind} impact covered")] = covers(result, "impact_rel", relative)
+    if len(lifts) > 1:
+        groups, total = metrics["sum"]
+        alone = impact({name: groups[name] for name in "01"}, "0", "1", total, DAYS, launch_factor=1 / share)
+        claim = Claim("sum, the other group's effect left in the baseline: relative projected impact covered")
+        found[replace(claim, accepted=None)] = covers(alone, "impact_rel", lifts[0])
     return found
 
 

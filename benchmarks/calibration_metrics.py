@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from benchmarks.calibration_rows import Claim, Row, covers, tally
-from experiments_pipeline.stats import adjust_p_values, compare, estimate_quantile, summarize
+from experiments_pipeline.analysis.health import status_of
+from experiments_pipeline.stats import adjust_p_values, compare, estimate_quantile, sample_ratio_p_value, summarize
 from experiments_pipeline.stats.effect import Group
 
 LIFT = 0.1
@@ -76,22 +77,45 @@ def small_groups(rng: np.random.Generator) -> dict[Claim, bool]:
     }
 
 
-def noisy_control(rng: np.random.Generator) -> dict[Claim, bool]:
-    """The control mean has a standard error of a quarter of itself, and the lift is +50%."""
-    groups = summarize(rng.normal(1, 2.5, 100)), summarize(rng.normal(1.5, 2.5, 900))
+def noisy_control(rng: np.random.Generator, sd: float, accepted: tuple[float, float]) -> dict[Claim, bool]:
+    """The control mean of 1 has a standard error of sd/10, and the lift is +50%."""
+    groups = summarize(rng.normal(1, sd, 100)), summarize(rng.normal(1.5, sd, 900))
     fieller, delta = compare(*groups), compare(*groups, lift_interval="delta")
     return {
-        Claim("Fieller: lift covered"): covers(fieller, "lift", 0.5),
+        Claim("Fieller: lift covered", accepted=accepted): covers(fieller, "lift", 0.5),
         Claim("delta method: lift covered", accepted=None): covers(delta, "lift", 0.5),
     }
 
 
-def five_metrics(rng: np.random.Generator) -> dict[Claim, bool]:
-    p = [compare(summarize(c), summarize(t)).p_value or 0.0 for c, t in rng.normal(10, 2, (5, 2, 200))]
+def clustered_events(rng: np.random.Generator) -> dict[Claim, bool]:
+    """No effect. Each of 500 units in a group has ten events, and half of their variance is the unit's own."""
+    events = (rng.normal(size=(2, 500, 1)) + rng.normal(size=(2, 500, 10))).reshape(2, -1)
+    clustered = compare(*(estimate_quantile(each, 0.5, unit_ids=np.arange(500).repeat(10)) for each in events))
+    independent = compare(*(estimate_quantile(each, 0.5) for each in events))
     return {
-        Claim("Holm: any false positive", 0.05, (0.04, 0.06)): min(adjust_p_values(p)) < 0.05,
-        Claim("no correction: any false positive", 0.05, None): min(p) < 0.05,
+        Claim("median: delta covered"): covers(clustered, "delta", 0),
+        Claim("events taken as independent: delta covered", accepted=None): covers(independent, "delta", 0),
     }
+
+
+def five_metrics(rng: np.random.Generator) -> dict[Claim, bool]:
+    results = [compare(summarize(c), summarize(t)) for c, t in rng.normal(10, 2, (5, 2, 200))]
+    p, chance = [each.p_value or 0.0 for each in results], results[0].chance_to_win or 0.0
+    methods = ("holm", "bh", "bonferroni")
+    return {
+        **{
+            Claim(f"`{method}`: any false positive", 0.05, (0.04, 0.06)): min(adjust_p_values(p, method)) < 0.05
+            for method in methods
+        },
+        Claim("no correction: any false positive", 0.05, None): min(p) < 0.05,
+        Claim("`bayesian`, flat prior: a verdict on the first metric", 0.1, (0.09, 0.11)): not 0.05 <= chance <= 0.95,
+    }
+
+
+def sound_assignment(rng: np.random.Generator) -> dict[Claim, bool]:
+    weights = [[0.9, 0.05, 0.05], [0.5, 0.25, 0.25]]
+    p_value = sample_ratio_p_value(rng.multinomial(3000, weights), weights) or 0.0
+    return {Claim("`sample_ratio` warns or fails", 0.01, (0.005, 0.015)): status_of(p_value) != "pass"}
 
 
 def rows(scale: float = 1.0) -> Iterator[Row]:
@@ -100,5 +124,10 @@ def rows(scale: float = 1.0) -> Iterator[Row]:
     yield from tally("5,000 units, 50/50", even, 6000 * scale)
     yield from tally("15,000 units, 90/10", uneven, 6000 * scale)
     yield from tally("100 normal units", small_groups, 10_000 * scale)
-    yield from tally("Noisy control", noisy_control, 10_000 * scale)
+    # At ±25% the control mean may be zero in one run of fifty. Those get no bounds, and so cannot miss.
+    for sd, accepted in ((1.8, (0.94, 0.96)), (2.5, (0.95, 1.0))):
+        noisy = partial(noisy_control, sd=sd, accepted=accepted)
+        yield from tally(f"Control mean ± {sd / 10:.0%}", noisy, 10_000 * scale)
+    yield from tally("Ten events a unit", clustered_events, 6000 * scale)
     yield from tally("Five metrics, no effect", five_metrics, 6000 * scale)
+    yield from tally("Three groups, changed split", sound_assignment, 10_000 * scale)

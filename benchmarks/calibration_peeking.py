@@ -17,15 +17,18 @@ def returning_shoppers(rng: np.random.Generator) -> dict[Claim, bool]:
     """No effect. Shoppers keep ordering after they enter, so their values change between looks, as real ones do."""
     habit = rng.exponential(0.2, (2, ENROLLED[-1]))
     before, orders = rng.poisson(14 * habit).clip(max=10), np.zeros_like(habit)
-    plain = sequential = False
+    plain = sequential = bayesian = False
     for n in ENROLLED:
         orders[:, :n] += rng.poisson(habit[:, :n])
         groups = [summarize(orders[group, :n].clip(max=10), pre=before[group, :n]) for group in (0, 1)]
-        plain = plain or not covers(compare(*groups), "delta", 0)
+        result = compare(*groups)
+        plain = plain or not covers(result, "delta", 0)
+        bayesian = bayesian or not 0.05 <= (result.chance_to_win or 0) <= 0.95
         sequential = sequential or not covers(compare(*groups, expected_units=EXPECTED), "delta", 0)
     return {
         Claim("sequential: any false positive", 0.05, (0.0, 0.05)): sequential,
         Claim("not sequential: any false positive", 0.05, None): plain,
+        Claim("`bayesian`, flat prior: any verdict", 0.1, None): bayesian,
     }
 
 

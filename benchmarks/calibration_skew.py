@@ -11,11 +11,12 @@ from experiments_pipeline.analysis.metric_health import outliers
 from experiments_pipeline.queries.moments import BUCKETS
 from experiments_pipeline.stats import Summary, compare, estimate_quantile, summarize
 from experiments_pipeline.stats.effect import Group
-from experiments_pipeline.stats.resplits import resplit
+from experiments_pipeline.stats.resplits import beyond_chance, false_positives
 from experiments_pipeline.stats.summary import Floats
 
 UNITS = 10_000
 CHECKED_RUNS = 100
+SPLITS, ALPHA = 200, 0.05
 
 
 def purchases(rng: np.random.Generator, buyers: float, sigma: float, cap: float | None = None) -> Floats:
@@ -55,10 +56,10 @@ class Outcome:
                 return True
         control = values[self.treated :]
         bucket = np.arange(len(control)) % BUCKETS
-        found = resplit(
-            lambda chosen: self.summarise(control[chosen[bucket]]), BUCKETS, self.treated / UNITS, 200, 0.05
+        counts = false_positives(
+            lambda chosen: self.summarise(control[chosen[bucket]]), BUCKETS, self.treated / UNITS, SPLITS, ALPHA
         )
-        return found.too_many or found.lopsided
+        return beyond_chance(*counts, ALPHA)
 
 
 RARE = partial(purchases, buyers=0.005, sigma=0)
@@ -67,6 +68,7 @@ HEAVY = partial(purchases, buyers=0.05, sigma=2)
 OUTCOMES = (
     Outcome("0.5% convert, 50/50", RARE, 5000),
     Outcome("0.5% convert, 90/10", RARE, 1000, fails=True),
+    Outcome("5% convert, 90/10", partial(RARE, buyers=0.05), 1000),
     Outcome("10% buy, σ = 1, 50/50", SKEWED, 5000),
     Outcome("10% buy, σ = 1, 90/10", SKEWED, 1000, fails=True),
     Outcome("5% buy, σ = 2, 50/50", HEAVY, 5000, fails=True),

@@ -1,4 +1,4 @@
-"""The speed of the geo design search. Run it with `python benchmarks/geo_search.py`; it fails on a missed target."""
+"""The CPU time of the geo design search. Run it with `python -m benchmarks.geo_search`; it fails on a missed target."""
 
 import math
 import sys
@@ -34,11 +34,11 @@ def sales(days: int, geos: int) -> np.ndarray:
 def designs_a_second(geos: int = 80) -> float:
     """Every treatment of three geos, the time to list them included."""
     everyone, pretest = np.ones(geos, dtype=bool), sales(90, geos)
-    started = time.perf_counter()
+    started = time.process_time()
     search = DesignSearch(Limits(everyone, everyone, ~everyone, (3, 3)))
     assert search.exhaustive
     search.best(pretest, 28, 5)
-    return math.comb(geos, 3) / (time.perf_counter() - started)
+    return math.comb(geos, 3) / (time.process_time() - started)
 
 
 def search_seconds(search: dict[str, Any]) -> float:
@@ -52,9 +52,9 @@ def search_seconds(search: dict[str, Any]) -> float:
         }
     )
     test = GeoTest.model_validate({"source": "sales", "value": "sales", "search": search})
-    started = time.perf_counter()
+    started = time.process_time()
     geo.geo_designs("benchmark", test, series)
-    return time.perf_counter() - started
+    return time.process_time() - started
 
 
 def main() -> int:

@@ -1,0 +1,85 @@
+"""Simulates known truths through the product's own functions, and rewrites the table in docs/calibration.md.
+
+`python -m benchmarks.calibration [PART ...]` runs all parts or the named ones. It fails if a rate misses its range by
+more than chance.
+"""
+
+import argparse
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from benchmarks import (
+    calibration_geo,
+    calibration_impact,
+    calibration_metrics,
+    calibration_peeking,
+    calibration_power,
+    calibration_skew,
+)
+from benchmarks.calibration_rows import Row
+
+PAGE = Path(__file__).parents[1] / "docs" / "calibration.md"
+CHANCE = 2
+"""A rate this many Monte Carlo errors outside its range is a miss."""
+
+PARTS: dict[str, tuple[str, Callable[[], Iterable[Row]]]] = {
+    "metrics": ("Metrics and verdicts", calibration_metrics.rows),
+    "skew": ("Skewed and rare outcomes", calibration_skew.rows),
+    "peeking": ("A look on each of 28 days", calibration_peeking.rows),
+    "impact": ("Impact and changed splits", calibration_impact.rows),
+    "power": ("Planned experiments", calibration_power.rows),
+    "geo": ("Geo tests", calibration_geo.rows),
+}
+
+
+def standing(row: Row) -> str:
+    if row.claim.accepted is None:
+        return "contrast"
+    low, high = row.claim.accepted
+    verdict = "in" if row.holds() else "near" if row.holds(CHANCE) else "**MISSES**"
+    return f"{verdict} {100 * low:g}–{100 * high:g}%"
+
+
+def lines(rows: Iterable[Row]) -> Iterator[str]:
+    previous = None
+    for row in rows:
+        cells = (
+            "" if row.scenario == previous else row.scenario,
+            row.claim.name,
+            f"{row.claim.nominal:.0%}",
+            f"{row.measured:.1%} ± {100 * row.error:.1f}",
+            f"{row.runs:,}",
+            standing(row) + ("" if row.warned is None else f"; warned in {row.warned:.0%}"),
+        )
+        previous = row.scenario
+        yield f"| {' | '.join(cells)} |\n"
+
+
+def with_part(page: str, title: str, rows: Sequence[Row]) -> str:
+    """The page with new rows under one of the table's bold headings."""
+    part = re.compile(rf"^(\| \*\*{re.escape(title)}\*\*.*\n)(?:\|(?! \*\*).*\n)*", re.MULTILINE)
+    if not part.search(page):
+        raise ValueError(f"the table has no heading {title!r}")
+    return part.sub(lambda found: found[1] + "".join(lines(rows)), page)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    names = parser.parse_args().parts or list(PARTS)
+    if unknown := [name for name in names if name not in PARTS]:
+        parser.error(f"there is no part {unknown[0]!r}: choose from {', '.join(PARTS)}")
+    missed = False
+    for title, simulate in (PARTS[name] for name in names):
+        print(f"{title}…", flush=True)
+        rows = list(simulate())
+        print(*lines(rows), sep="", flush=True)
+        PAGE.write_text(with_part(PAGE.read_text(encoding="utf-8"), title, rows), encoding="utf-8")
+        missed |= not all(row.holds(CHANCE) for row in rows)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
