@@ -11,7 +11,7 @@ from experiments_pipeline.analysis.metric_health import outliers
 from experiments_pipeline.queries.moments import BUCKETS
 from experiments_pipeline.stats import Summary, compare, estimate_quantile, summarize
 from experiments_pipeline.stats.effect import Group
-from experiments_pipeline.stats.resplits import beyond_chance, false_positives
+from experiments_pipeline.stats.resplits import resplit
 from experiments_pipeline.stats.summary import Floats
 
 UNITS = 10_000
@@ -56,10 +56,10 @@ class Outcome:
                 return True
         control = values[self.treated :]
         bucket = np.arange(len(control)) % BUCKETS
-        counts = false_positives(
+        found = resplit(
             lambda chosen: self.summarise(control[chosen[bucket]]), BUCKETS, self.treated / UNITS, SPLITS, ALPHA
         )
-        return beyond_chance(*counts, ALPHA)
+        return found.too_many or found.lopsided
 
 
 RARE = partial(purchases, buyers=0.005, sigma=0)

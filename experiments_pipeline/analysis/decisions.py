@@ -147,6 +147,8 @@ def _caveats(plan: Plan, scope: Scope, doubts: list[Row]) -> list[str]:
         sentences.append(f"In doubt: {', '.join(named)}.")
     if scope.days and plan.experiment.end is None and not plan.analysis.sequential:
         sentences.append("It has no end, so this is judged as it stands: repeated looks need `end` or `sequential`.")
+    if plan.analysis.sequential and plan.analysis.engine == "bayesian" and status(plan, scope) != "ended":
+        sentences.append("A Bayesian verdict is not sequential: acting on an early one raises the risk of a false win.")
     return sentences
 
 

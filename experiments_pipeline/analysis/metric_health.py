@@ -15,7 +15,7 @@ from experiments_pipeline.plan.scope import Enrolment
 from experiments_pipeline.stats import Summary, compare, estimate_quantile
 from experiments_pipeline.stats.cells import pool
 from experiments_pipeline.stats.effect import Group
-from experiments_pipeline.stats.resplits import beyond_chance, false_positives
+from experiments_pipeline.stats.resplits import resplit
 from experiments_pipeline.stats.summary import one_period, variance_of
 
 _OUTLIER_LIMIT = 0.2
@@ -90,10 +90,17 @@ def _calibration(
     # The re-splits are as uneven as the most uneven real comparison, since skew only hurts uneven ones.
     shares = [size / (size + sizes[0]) for size in sizes[1:] if size]
     share, alpha = max(shares, key=lambda each: abs(each - 0.5), default=0.5), plan.analysis.alpha
-    significant, tested = false_positives(summarise, buckets, share, plan.analysis.aa_splits, alpha)
-    if tested:
-        detail = f"{significant} of {tested} random splits of the control group looked significant"
-        detail += f" ({percent(significant / tested)}, where {percent(alpha)} is due)."
-        if high := beyond_chance(significant, tested, alpha):
+    found = resplit(summarise, buckets, share, plan.analysis.aa_splits, alpha)
+    if found.tested:
+        rate = found.significant / found.tested
+        detail = f"{found.significant} of {found.tested} random splits of the control group looked significant"
+        detail += f" ({percent(rate)}, where {percent(alpha)} is due)."
+        if found.too_many:
             detail += " Its intervals are too narrow: it may be too skewed or too rare, or have many ties."
-        yield Finding("aa_calibration", metric.name, "warn" if high else "pass", significant / tested, detail)
+        elif found.lopsided:
+            detail += (
+                f" {found.lower} were lower and {found.higher} higher, so its intervals lean to one side:"
+                " it may be too skewed or too rare for this split."
+            )
+        status = "warn" if found.too_many or found.lopsided else "pass"
+        yield Finding("aa_calibration", metric.name, status, rate, detail)

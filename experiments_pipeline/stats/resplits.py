@@ -57,14 +57,3 @@ def resplit(
 def _tail(count: int, trials: int, rate: float) -> float:
     """The chance of at least this many."""
     return float(special.bdtrc(count - 1, trials, rate)) if count else 1.0
-
-
-def false_positives(
-    summarise: Callable[[NDArray[np.bool_]], Group], buckets: int, share: float, splits: int, alpha: float
-) -> tuple[int, int]:
-    found = resplit(summarise, buckets, share, splits, alpha)
-    return found.significant, found.tested
-
-
-def beyond_chance(significant: int, tested: int, alpha: float) -> bool:
-    return _tail(significant, tested, alpha) < _CHANCE

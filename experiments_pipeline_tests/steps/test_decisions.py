@@ -27,6 +27,7 @@ def decide(folder, effect, **keys):
         (0, ENDED, "inconclusive", "rule out a change below −2.8% or above +2.8%"),
         (1, RUNNING | GUARDED, "keep_running", "A guardrail is already worse: cost"),
         (1, RUNNING | SEQUENTIAL, "ship", "In doubt: freshness"),
+        (1, RUNNING | {"analysis": {"sequential": True, "engine": "bayesian"}}, "ship", "verdict is not sequential"),
         (0, RUNNING | SEQUENTIAL, "keep_running", "runs until 2026-12-31"),
         (1, ENDED | {"groups": {"a": 3, "b": 1}}, "invalid", "sample_ratio fails"),
     ],
