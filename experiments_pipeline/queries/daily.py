@@ -71,7 +71,8 @@ def _changes(measures: list[Measure], timelines: Mapping[str, Timeline], text_id
             else:
                 gains[measure] = sa.case((counted[measure], events.value(measure) if measure.aggregate == "sum" else 1))
         if gains:
-            parts.append(part(unit, day, gains).select_from(events.joined()).where(events.after_exposure(None)))
+            changing = events.after_exposure(None), events.wanted()
+            parts.append(part(unit, day, gains).select_from(events.joined()).where(*changing))
 
     rows = sa.union_all(*parts).subquery("gains")
     totals = (

@@ -1,6 +1,6 @@
 """A source's events beside their unit's exposure, and the rules for when an event counts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -68,10 +68,11 @@ class Timeline:
 class Events:
     """The rows of one source up to the last day, with the values and conditions of some measures."""
 
-    def __init__(self, timeline: Timeline, measures: Iterable[Measure], since: date | None, text_ids: bool) -> None:
+    def __init__(self, timeline: Timeline, measures: Sequence[Measure], since: date | None, text_ids: bool) -> None:
         self.timeline = timeline
         plan, scope, relation = timeline.plan, timeline.scope, timeline.relation
         self._names: dict[tuple[str, Kind], str] = {}
+        self._conditions = dict.fromkeys(measure.where for measure in measures)
         for measure in measures:
             for written, kind in ((measure.value, value_kind(measure)), (measure.where, Kind.BOOLEAN)):
                 if written:
@@ -124,6 +125,12 @@ class Events:
             value = self.value(measure)
             tests.append(value != 0 if measure.rows == "nonzero" else value.is_not(None))
         return sa.and_(*tests)
+
+    def wanted(self) -> Sql:
+        """Whether a row meets any measure's condition."""
+        if None in self._conditions:
+            return sa.true()
+        return sa.or_(*(self.rows.c[self._names[each, Kind.BOOLEAN]] for each in self._conditions if each))
 
     def joined(self, *, keep_unexposed: bool = False) -> sa.Join:
         exposed = self.timeline.exposed

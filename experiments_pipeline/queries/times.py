@@ -67,8 +67,15 @@ def between_days(relation: Relation, first: date | None, last: date | None, zone
     return sa.and_(*tests)
 
 
-def extent(relation: Relation, strays_from: date) -> Query:
-    """The rows, and the earliest and latest time. Times as far ahead as `strays_from` are placeholders, not data."""
+def extent(relation: Relation, strays_from: date, *, quick: bool) -> Query:
+    """The rows, and the earliest and latest time. Times as far ahead as `strays_from` are placeholders, not data.
+
+    The `quick` form can be answered from statistics or an index, but gives NULL for an end that is a placeholder.
+    """
+
+    def real(time: Sql) -> Sql:
+        return sa.case((time.between(_date(date(1, 1, 3)), _date(strays_from)), time))
+
     column = relation.role("timestamp")
-    real = sa.case((column.between(_date(date(1, 1, 3)), _date(strays_from)), column))
-    return sa.select(sa.func.count(), micros(relation, sa.func.min(real)), micros(relation, sa.func.max(real)))
+    ends = (real(end(column)) if quick else end(real(column)) for end in (sa.func.min, sa.func.max))
+    return sa.select(sa.func.count(), *(micros(relation, end) for end in ends))

@@ -1,5 +1,6 @@
-"""One scan of a source gives every unit's totals after exposure, before it, and over the days analysed."""
+"""A scan of a source gives every unit's totals after exposure, before it, and over the days analysed."""
 
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Literal
 
@@ -11,11 +12,12 @@ from experiments_pipeline.queries.events import Events, Timeline
 from experiments_pipeline.queries.relations import Relation
 
 Phase = Literal["post", "pre", "days"]
+Total = tuple[Measure, Phase]
 
 
-def total_columns(plan: Plan, source: str) -> dict[tuple[Measure, Phase], str]:
+def total_columns(plan: Plan, source: str) -> dict[Total, str]:
     """The columns of a source's unit totals."""
-    wanted: list[tuple[Measure, Phase]] = []
+    wanted: list[Total] = []
     for metric in plan.metrics:
         for measure in (side.measure for side in metric.sides if side.measure.source == source):
             wanted.append((measure, "post"))
@@ -24,10 +26,9 @@ def total_columns(plan: Plan, source: str) -> dict[tuple[Measure, Phase], str]:
     return {key: f"{key[1]}_{n}" for n, key in enumerate(dict.fromkeys(wanted))}
 
 
-def unit_totals(timeline: Timeline, text_ids: bool) -> Query:
-    """A row for each unit with events, exposed or not. Events without a unit share one row."""
+def unit_totals(timeline: Timeline, columns: Mapping[Total, str], text_ids: bool, *, every_unit: bool) -> Query:
+    """A row for each unit with events that count, or with any, exposed or not. Events without a unit share one row."""
     plan, since = timeline.plan, timeline.scope.first_day
-    columns = total_columns(plan, timeline.relation.name)
     if since and plan.analysis.cuped and any(phase == "pre" for _, phase in columns):
         since -= timedelta(days=plan.analysis.cuped.hours // 24 + 2)
     events = Events(timeline, [measure for measure, _ in columns], since, text_ids)
@@ -43,22 +44,17 @@ def unit_totals(timeline: Timeline, text_ids: bool) -> Query:
         value = sa.case((counted, events.value(measure)))
         return sa.func.sum(value) if measure.aggregate == "sum" else sa.func.count(value.distinct())
 
-    return (
-        sa.select(
-            events.rows.c.unit,
-            (sa.func.count(timeline.exposed.c.unit) > 0).label("exposed"),
-            (count_if(events.in_days()) > 0).label("active"),
-            *(aggregate(*key).label(name) for key, name in columns.items()),
-        )
-        .select_from(events.joined(keep_unexposed=True))
-        .group_by(events.rows.c.unit)
-    )
+    select = sa.select(events.rows.c.unit, *(aggregate(*key).label(name) for key, name in columns.items()))
+    select = select.select_from(events.joined(keep_unexposed=True)).group_by(events.rows.c.unit)
+    if not every_unit:
+        return select.where(events.wanted())
+    exposed, active = sa.func.count(timeline.exposed.c.unit) > 0, count_if(events.in_days()) > 0
+    return select.add_columns(exposed.label("exposed"), active.label("active"))
 
 
-def topline(plan: Plan, metric: MetricPlan, side: Side, totals: sa.FromClause) -> Sql:
+def topline(metric: MetricPlan, side: Side, totals: sa.FromClause, column: str) -> Sql:
     """One side of a metric over all units."""
-    measure = side.measure
-    value: Sql = totals.c[total_columns(plan, measure.source)[measure, "days"]]
+    value: Sql = totals.c[column]
     if side.indicator:
         value = sa.case((value > 0, 1))
     # Rows without a unit are not one buyer, nor one unit's active days.

@@ -1,6 +1,6 @@
 """Every exposed unit's value of every metric."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import sqlalchemy as sa
@@ -9,7 +9,7 @@ from experiments_pipeline.names import identifier
 from experiments_pipeline.plan.experiment import MetricPlan, Plan, Side
 from experiments_pipeline.queries.dialects import Query, Sql, count_if, double, finite, text
 from experiments_pipeline.queries.events import Events, Timeline
-from experiments_pipeline.queries.totals import Phase, total_columns
+from experiments_pipeline.queries.totals import Phase, Total
 from experiments_pipeline.schemas.contract import Column, Table
 
 
@@ -38,25 +38,26 @@ class Units:
     plan: Plan
     exposed: sa.FromClause
     timelines: Mapping[str, Timeline]
-    totals: Mapping[str, sa.FromClause]
+    totals: Mapping[Total, tuple[sa.FromClause, str]]
+    """Each total's table and column."""
 
     def _value(self, side: Side, phase: Phase) -> Sql:
-        measure = side.measure.whole if phase == "pre" else side.measure
-        return unit_value(side, self.totals[measure.source].c[total_columns(self.plan, measure.source)[measure, phase]])
+        table, column = self.totals[side.measure.whole if phase == "pre" else side.measure, phase]
+        return unit_value(side, table.c[column])
 
     def _eligible(self, sides: Sequence[Side]) -> Sql:
         return sa.and_(*(self.timelines[side.measure.source].eligible(side.measure.window) for side in sides))
 
-    def _joined(self, sources: Sequence[str]) -> sa.FromClause:
+    def _joined(self, totals: Iterable[Total]) -> sa.FromClause:
         joined = self.exposed
-        for source in sources:
-            joined = joined.outerjoin(self.totals[source], self.totals[source].c.unit == self.exposed.c.unit)
+        for table in dict.fromkeys(self.totals[each][0] for each in totals):
+            joined = joined.outerjoin(table, table.c.unit == self.exposed.c.unit)
         return joined
 
     def nonzero_values(self, side: Side) -> Query:
         """What a quantile cap is taken of."""
         value = self._value(side, "post")
-        select = sa.select(value.label("value")).select_from(self._joined([side.measure.source]))
+        select = sa.select(value.label("value")).select_from(self._joined([(side.measure, "post")]))
         return select.where(value != 0, self._eligible([side]))
 
     def covariate_means(self) -> Query:
@@ -80,7 +81,7 @@ class Units:
         exposed = self.exposed.c
         keys = exposed.unit, exposed.group_name, exposed._group, exposed._period
         select = sa.select(*keys, *columns, *_segments(self.plan, self.exposed))
-        return select.select_from(self._joined(self.plan.event_sources))
+        return select.select_from(self._joined(self.totals))
 
 
 def _columns(metric: MetricPlan) -> list[str]:

@@ -32,7 +32,13 @@ def plain_id(column: Column) -> Reading | None:
 
 
 def plain_text(column: Column) -> Reading | None:
-    return Reading(column, column.raw) if _all_match(column, r"[\pL!-\[\]-~](.*[\pL!-~])?") else None
+    raw, pattern = column.raw, r"[\pL!-\[\]-~](.*[\pL!-~])?"
+    sample = f"SELECT count(DISTINCT {raw}) FROM ({column.query()} LIMIT 2000)"
+    if column.connection.execute(sample).fetchall()[0][0] > 200:
+        return Reading(column, raw) if _all_match(column, pattern) else None
+    # Labels repeat, so each is matched once.
+    odd = f"SELECT bool_or(NOT {matches(raw, pattern)}) FROM (SELECT DISTINCT {raw} FROM ({column.query()}))"
+    return None if column.connection.execute(odd).fetchall()[0][0] else Reading(column, raw)
 
 
 def plain_number(column: Column) -> Reading | None:

@@ -9,6 +9,7 @@ from experiments_pipeline.analysis import decisions as deciding
 from experiments_pipeline.analysis import health, impact, metric_health
 from experiments_pipeline.analysis import scorecard as scoring
 from experiments_pipeline.analysis import scorecard_daily as scoring_daily
+from experiments_pipeline.plan.bundles import bundled
 from experiments_pipeline.plan.experiment import MetricPlan
 from experiments_pipeline.plan.scope import Enrolment, Extent, Overlap, Topline, UnitValues
 from experiments_pipeline.queries import daily, moments
@@ -36,7 +37,12 @@ def scorecard_daily(work: Workspace, exposures: Enrolment, unit_metrics: UnitVal
         return daily.spells(metrics, work.timelines(scope), units, unit_metrics.caps, work.text_ids)
 
     metrics = [metric for metric in work.plan.metrics if metric.daily and scope.days]
-    found = {metric.name: table for metric, table in moments_by_metric(work, metrics, spells, daily.KEYS)}
+    bundles = bundled(metrics, lambda each: (side.measure for side in each.sides))
+    found = {
+        metric.name: table
+        for some in (bundles if work.warehouse.embedded else [metrics])
+        for metric, table in moments_by_metric(work, some, spells, daily.KEYS)
+    }
     return scoring_daily.scorecard_daily(work.plan, scope, found)
 
 

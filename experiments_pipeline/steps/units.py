@@ -7,10 +7,12 @@ import sqlalchemy as sa
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest
+from experiments_pipeline.plan.bundles import bundled
 from experiments_pipeline.plan.experiment import MetricPlan
 from experiments_pipeline.plan.scope import Enrolment, Overlap, Topline, UnitValues
 from experiments_pipeline.queries import totals
 from experiments_pipeline.queries import unit_metrics as queries
+from experiments_pipeline.queries.dialects import Sql
 from experiments_pipeline.schemas.contract import Table
 from experiments_pipeline.schemas.working import TOPLINE_TOTALS, UNIT_TOTALS
 from experiments_pipeline.steps.quantiles import Distribution
@@ -21,8 +23,20 @@ _SAMPLE_ROWS = 10_000
 _NOT_FINITE = "is infinite or not a number. If it divides, write the divisor as nullif(x, 0) to leave such rows out."
 
 
-def totals_table(work: Workspace, source: str) -> str:
-    return f"unit_totals_{work.plan.event_sources.index(source)}"
+def _layout(work: Workspace, source: str) -> dict[str, dict[totals.Total, str]]:
+    """The tables of a source's totals, and their columns. Each costs a scan, so a remote engine gets only one."""
+    columns, position = totals.total_columns(work.plan, source), work.plan.event_sources.index(source)
+    bundles = bundled(columns, lambda total: total[:1]) if work.warehouse.embedded else [list(columns)]
+    return {f"unit_totals_{position}_{n}": {key: columns[key] for key in keys} for n, keys in enumerate(bundles)}
+
+
+def _places(work: Workspace) -> dict[totals.Total, tuple[sa.FromClause, str]]:
+    places = {}
+    for source in work.plan.event_sources:
+        for name, columns in _layout(work, source).items():
+            table = work.warehouse.table(name)
+            places |= {total: (table, column) for total, column in columns.items()}
+    return places
 
 
 def values_table(metric: MetricPlan) -> str:
@@ -31,10 +45,13 @@ def values_table(metric: MetricPlan) -> str:
 
 @step("units", UNIT_TOTALS, rows=lambda overlaps: sum(each.rows for each in overlaps.values()), reads_sources=True)
 def unit_totals(work: Workspace, exposures: Enrolment) -> dict[str, Overlap]:
-    """One scan of each source: every unit's totals after exposure, before it, and over the experiment's days."""
+    """From each source, every unit's totals after exposure, before it, and over the experiment's days."""
     warehouse, overlaps = work.warehouse, {}
     for source, timeline in work.timelines(exposures.scope).items():
-        table = warehouse.create(totals_table(work, source), totals.unit_totals(timeline, work.text_ids))
+        table, *_ = [
+            warehouse.create(name, totals.unit_totals(timeline, columns, work.text_ids, every_unit=n == 0))
+            for n, (name, columns) in enumerate(_layout(work, source).items())
+        ]
         rows, found, active, active_exposed = warehouse.row(totals.overlap(table))
         missing = totals.unmatched(timeline.exposed, table, timeline.relation, work.text_ids)
         unmatched, loose = warehouse.row(missing) if found < exposures.units else (0, 0)
@@ -50,8 +67,7 @@ def _unit_columns(work: Workspace) -> Table:
 def unit_metrics(work: Workspace, exposures: Enrolment) -> UnitValues:
     """Each exposed unit's value of each metric and of its pre-period, after windows and caps, validated by Pandera."""
     plan, warehouse, timelines = work.plan, work.warehouse, work.timelines(exposures.scope)
-    by_source = {source: warehouse.table(totals_table(work, source)) for source in timelines}
-    units = queries.Units(plan, next(iter(timelines.values())).exposed, timelines, by_source)
+    units = queries.Units(plan, next(iter(timelines.values())).exposed, timelines, _places(work))
     caps = {}
     for side in (side for metric in plan.metrics for side in metric.sides):
         if side.cap and side.cap.quantile:
@@ -88,12 +104,13 @@ def topline_totals(work: Workspace, exposures: Enrolment) -> dict[str, Topline]:
     """Each additive metric over every unit of its source, exposed or not, in the experiment's days."""
     plan, warehouse = work.plan, work.warehouse
     additive = [metric for metric in plan.metrics if metric.additive and exposures.scope.days]
-    sums: dict[str, float] = {}
-    for source in plan.event_sources:
-        table = warehouse.table(totals_table(work, source))
-        sides = [(metric, side) for metric in additive for side in metric.sides if side.measure.source == source]
-        found = warehouse.row(sa.select(*(totals.topline(plan, *each, table) for each in sides))) if sides else ()
-        sums |= {side.column: float(total) for (_, side), total in zip(sides, found, strict=True)}
+    places, asked, sums = _places(work), dict[sa.FromClause, dict[str, Sql]](), dict[str, float]()
+    for metric in additive:
+        for side in metric.sides:
+            table, column = places[side.measure, "days"]
+            asked.setdefault(table, {})[side.column] = totals.topline(metric, side, table, column)
+    for each in asked.values():
+        sums |= zip(each, map(float, warehouse.row(sa.select(*each.values()))), strict=True)
     toplines = {metric.name: Topline([sums[column] for column in metric.columns]) for metric in additive}
     for metric in additive:
         if not math.isfinite(sum(toplines[metric.name].totals)):

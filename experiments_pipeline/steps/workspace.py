@@ -100,14 +100,14 @@ class Workspace(ExitStack):
         return self._relations[source]
 
     def extent(self, relation: Relation, *, dated: bool = True) -> Extent:
-        zone = self.project.timezone
-        dated = dated and relation.source.timestamp is not None
-        strays_from = max(today(zone), self.as_of) + _STRAY_AFTER
-        counting = (
-            times.extent(relation, strays_from) if dated else sa.select(sa.func.count()).select_from(relation.rows)
-        )
-        rows, *ends = self.warehouse.row(counting)
-        first, last = (None if each is None else self.day_of(relation, each) for each in ends or (None, None))
+        if dated and relation.source.timestamp:
+            strays_from = max(today(self.project.timezone), self.as_of) + _STRAY_AFTER
+            rows, *ends = self.warehouse.row(times.extent(relation, strays_from, quick=True))
+            if rows and None in ends:
+                rows, *ends = self.warehouse.row(times.extent(relation, strays_from, quick=False))
+        else:
+            (rows,), ends = self.warehouse.row(sa.select(sa.func.count()).select_from(relation.rows)), [None, None]
+        first, last = (None if each is None else self.day_of(relation, each) for each in ends)
         return Extent(rows, first, last, relation.skipped, relation.first_skipped)
 
     def day_of(self, relation: Relation, micros: int) -> date:

@@ -22,7 +22,7 @@ class Warehouse(ABC):
 
     engine: ClassVar[Engine]
     embedded: ClassVar[bool] = False
-    """Whether rows are cheap to fetch."""
+    """Whether rows are cheap to scan again and to fetch."""
     listener: Callable[[str], None] | None = None
     """Is told of every statement."""
 

@@ -20,6 +20,7 @@ from experiments_pipeline.warehouse.base import BATCH_ROWS, Warehouse
 CATALOG = "pipeline_work"
 DEFAULT_MEMORY = "1GB"
 _LOCK_SECONDS = 60
+_BATCH_CELLS = 10_000_000
 _TYPES: dict[str, Native] = {
     r"U?(TINY|SMALL)INT|U?INTEGER|BIGINT": "integer",
     r"FLOAT|DOUBLE": "float",
@@ -130,5 +131,6 @@ class Embedded(Warehouse):
 
     def _batches(self, select: str) -> Iterator[pa.RecordBatch]:
         with explained():
-            reader: pa.RecordBatchReader = self._connection.sql(select).to_arrow_reader(BATCH_ROWS)
+            result = self._connection.sql(select)
+            reader: pa.RecordBatchReader = result.to_arrow_reader(min(BATCH_ROWS, _BATCH_CELLS // len(result.columns)))
             yield from reader
