@@ -12,7 +12,7 @@ from sqlglot import ErrorLevel, exp
 from sqlglot.errors import SqlglotError
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.queries.spark_functions import as_in_duckdb, wall_micros
+from experiments_pipeline.queries import postgres_functions, spark_functions
 
 Engine = Literal["duckdb", "postgres", "spark"]
 Sql = sa.ColumnElement[Any]
@@ -27,7 +27,7 @@ _PRIMITIVES: dict[str, dict[Engine, str]] = {
     "timestamp_micros": {
         "duckdb": "epoch_us({0})",
         "postgres": "CAST(date_part('epoch', {0}) * 1000000 AS BIGINT)",
-        "spark": wall_micros("{0}"),
+        "spark": spark_functions.wall_micros("{0}"),
     },
     "instant_micros": {
         "duckdb": "epoch_us({0})",
@@ -124,8 +124,8 @@ def translate(tree: exp.Expr, engine: Engine) -> str:
             quotient = exp.IntDiv(this=a.copy(), expression=b.copy()) if engine == "spark" else whole
             node.replace(exp.paren(rest if isinstance(node, exp.Mod) else quotient))
     try:
-        if engine == "spark":
-            as_in_duckdb(tree)
+        if engine != "duckdb":
+            (spark_functions if engine == "spark" else postgres_functions).as_in_duckdb(tree)
         return tree.sql(engine, unsupported_level=ErrorLevel.RAISE, comments=False)
     except SqlglotError as error:
         raise DataError(f"{written.sql('duckdb')} cannot be translated for {engine}: {error}") from None

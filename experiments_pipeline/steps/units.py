@@ -31,7 +31,7 @@ def _layout(work: Workspace, source: str) -> dict[str, dict[totals.Total, str]]:
 
 
 def _places(work: Workspace) -> dict[totals.Total, tuple[sa.FromClause, str]]:
-    places = {}
+    places: dict[totals.Total, tuple[sa.FromClause, str]] = {}
     for source in work.plan.event_sources:
         for name, columns in _layout(work, source).items():
             table = work.warehouse.table(name)
