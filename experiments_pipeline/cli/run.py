@@ -52,12 +52,9 @@ def _materialize(project: Project, names: list[str], as_of: date, verbose: bool)
     """Returns the names that failed."""
     failed, began = [], time.monotonic()
     with console(stderr=True).status("Starting Dagster") as status:
-        # Imports make a million lasting objects, and collecting among them would only cost time.
-        gc.disable()
+        # Imports make a million lasting objects, and collecting among them, also at exit, only costs time.
+        gc.set_threshold(100_000)
         from experiments_pipeline.defs.launch import materialize
-
-        gc.freeze()
-        gc.enable()
 
         def on_step(name: str, step: str) -> None:
             status.update(Text(printable(f"{name} ({names.index(name) + 1} of {len(names)}): {step}")))
@@ -67,4 +64,5 @@ def _materialize(project: Project, names: list[str], as_of: date, verbose: bool)
                 failed.append(outcome.name)
             complain(f"{outcome.name}: {outcome.error or f'done in {time.monotonic() - began:.1f} s'}")
             began = time.monotonic()
+    gc.freeze()
     return failed
