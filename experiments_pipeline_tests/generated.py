@@ -2,7 +2,7 @@
 
 from experiments_pipeline.project.schema import SCHEMA_FILE, json_schema
 from experiments_pipeline.schemas.catalog import STORE_TABLES
-from experiments_pipeline.schemas.contract import PROVENANCE, REASONS
+from experiments_pipeline.schemas.contract import PROVENANCE
 from experiments_pipeline_tests.folder import REPOSITORY
 
 _INTRODUCTION = """\
@@ -11,9 +11,9 @@ _INTRODUCTION = """\
 <!-- Written by `make generated` from experiments_pipeline/schemas. -->
 
 The store is `output/results.db` (SQLite), or the schema `experiments_pipeline` on PostgreSQL. Tables are long, lifts
-and shares are fractions, and what cannot be computed is NULL with a code in `reason`. Keys are in bold. Later versions
-add tables and columns, and never rename or remove one. [Dashboards](dashboards.md) describes the wide view
-`experiment_results`, and has queries to start from.
+and shares are fractions, and what cannot be computed is NULL with a [code](methods.md#reason-codes) in `reason`. Keys
+are in bold. Later versions add tables and columns, and never rename or remove one. [Dashboards](dashboards.md)
+describes the wide view `experiment_results`, and has queries to start from.
 """
 
 
@@ -43,8 +43,7 @@ def tables_page():
     parts = [_INTRODUCTION, f"| table | holds |\n|---|---|\n{contents}\n"]
     parts += [f"Every table but `runs` also has these columns:\n\n{_columns(PROVENANCE)}\n"]
     parts += [f"## {table.name}\n\n{_section(table, STORE_TABLES[:n])}\n" for n, table in enumerate(STORE_TABLES)]
-    reasons = "\n".join(f"| `{code}` | {meaning} |" for code, meaning in REASONS.items())
-    return "\n".join([*parts, f"## Reason codes\n\n| reason | meaning |\n|---|---|\n{reasons}\n"])
+    return "\n".join(parts)
 
 
 FILES = {REPOSITORY / "docs" / "tables.md": tables_page, REPOSITORY / "seeds" / SCHEMA_FILE: json_schema}

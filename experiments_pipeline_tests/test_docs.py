@@ -10,6 +10,7 @@ import yaml
 
 from experiments_pipeline.cli.main import parser
 from experiments_pipeline.project.schema import json_schema
+from experiments_pipeline.schemas.contract import REASONS
 from experiments_pipeline.store.database import Store
 from experiments_pipeline_tests import generated
 from experiments_pipeline_tests.folder import REPOSITORY
@@ -72,11 +73,11 @@ def test_every_query_finds_rows(folder, store):
     assert set(view) <= set(re.findall(r"\w+", text("dashboards")))
 
 
-def test_every_key_and_command_is_documented():
+def test_every_key_reason_and_command_is_documented():
     schema = json.loads(json_schema())
     keys = {key for model in (schema, *schema["$defs"].values()) for key in model.get("properties", ())}
     code = " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", " ".join(map(text, PAGES))))
-    assert keys <= set(re.findall(r"\w+", code))
+    assert keys | set(REASONS) <= set(re.findall(r"\w+", code))
     commands = re.findall(r"(?m)^    (\w+) ", parser().format_help())
     assert sorted(commands) == sorted(re.findall(r"(?m)^\| `(\w+)", text("commands")))
 

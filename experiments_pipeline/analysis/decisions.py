@@ -113,7 +113,7 @@ def _recommend(plan: Plan, scope: Scope, results: list[_Result], doubts: list[Ro
         return (
             "invalid",
             main[0],
-            [f"The results cannot be trusted: {broken[0]}", *broken[1:], "Fix the cause and run the experiment again."],
+            [f"The results cannot be trusted: {broken[0]}", *broken[1:], "Find the cause before you use any figure."],
         )
     if running and not plan.analysis.sequential:
         guardrails = [each for each in harms if each.metric.role == "guardrail"]

@@ -16,7 +16,7 @@ from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.stats.geo_scores import Design, Limits, Mask
 from experiments_pipeline.stats.tbr import Series
 
-MAX_CELLS = 20_000_000
+MAX_PANEL_CELLS = 20_000_000
 # The search multiplies sums of squares, which must stay within the range of a float.
 _LARGEST = 1e60
 
@@ -94,9 +94,9 @@ def _matrices(
     test: GeoTest, rows: pd.DataFrame, geos: NDArray[np.intp], periods: Periods, geo_count: int
 ) -> tuple[Series, Series, NDArray[np.bool_]]:
     used, dates = np.array(periods.used, dtype="datetime64[D]"), dates_of(rows)
-    if len(used) * geo_count > MAX_CELLS:
+    if len(used) * geo_count > MAX_PANEL_CELLS:
         raise DataError(
-            f"{geo_count:,} geos over {len(used):,} periods are more than the limit of {MAX_CELLS:,} geo-periods. "
+            f"{geo_count:,} geos over {len(used):,} periods are more than the limit of {MAX_PANEL_CELLS:,} cells. "
             f"Check that the geo column of the source {test.source!r} holds regions."
         )
     period = np.searchsorted(used, dates).clip(max=len(used) - 1)

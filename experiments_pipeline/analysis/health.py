@@ -39,12 +39,12 @@ def p_text(p_value: float) -> str:
     return "p < 0.0001" if p_value < 0.0001 else f"p = {p_value:.2g}"
 
 
-def assignment_findings(enrolment: Enrolment) -> Iterator[Finding]:
+def assignment_findings(plan: Plan, enrolment: Enrolment) -> Iterator[Finding]:
     scope = enrolment.scope
     units = np.zeros((len(scope.periods), len(scope.groups)), dtype=int)
     for group, period, _, new in enrolment.new_units:
         units[period, group] += new
-    yield _sample_ratio(enrolment, units)
+    yield _sample_ratio(plan, enrolment, units)
 
     crossed = enrolment.crossovers
     share = crossed / max(crossed + enrolment.units, 1)
@@ -60,7 +60,7 @@ def assignment_findings(enrolment: Enrolment) -> Iterator[Finding]:
     yield _split_changed(enrolment, units)
 
 
-def _sample_ratio(enrolment: Enrolment, units: np.ndarray) -> Finding:
+def _sample_ratio(plan: Plan, enrolment: Enrolment, units: np.ndarray) -> Finding:
     scope = enrolment.scope
     weights = np.array([period.parts for period in scope.periods])
     if (p_value := sample_ratio_p_value(units, weights)) is None:
@@ -77,7 +77,12 @@ def _sample_ratio(enrolment: Enrolment, units: np.ndarray) -> Finding:
         "fail": "The groups' sizes do not fit their weights, so assignment or logging is broken",
     }[status := status_of(p_value)]
     listed = ", ".join(sizes[:8]) + (", …" if len(sizes) > 8 else "")
-    return Finding("sample_ratio", ALL, status, p_value, f"{verdict}: {listed}; {p_text(p_value)}.")
+    detail = f"{verdict}: {listed}; {p_text(p_value)}."
+    if status != "pass" and not plan.experiment.declared_groups:
+        detail += " Equal weights were assumed: if the split was meant to be uneven, give it under `groups`."
+    elif status != "pass" and enrolment.unknown_labels and not units.sum(axis=0).all():
+        detail += f" Check the labels under `groups`: the source also has {enrolment.unknown_labels[0]!r}."
+    return Finding("sample_ratio", ALL, status, p_value, detail)
 
 
 def _split_changed(enrolment: Enrolment, units: np.ndarray) -> Finding:

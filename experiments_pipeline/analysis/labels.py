@@ -34,7 +34,13 @@ def groups(experiment: Experiment, rows: Mapping[str, int]) -> dict[str, list[st
     """Each group's spellings, control first. `rows` counts the exposure rows of each spelling."""
     if declared := experiment.declared_groups:
         ordered = sorted(declared, key=lambda label: fold(label) != fold(experiment.control))
-        return {label: spellings(label, rows, declared) for label in ordered}
+        found = {label: spellings(label, rows, declared) for label in ordered}
+        if len(by_label(rows)) > 1 and not any(found.values()):
+            raise DataError(
+                f"None of the labels under `groups` is in the source {experiment.exposures!r}, "
+                f"which has {', '.join(map(repr, most_common(rows)))}."
+            )
+        return found
     control = spellings(experiment.control, rows)
     others = by_label({label: count for label, count in rows.items() if label not in control})
     if len(others) >= MAX_GROUPS:
@@ -60,5 +66,5 @@ def in_order(found: Iterable[str]) -> list[str]:
     return sorted(found, key=lambda segment: (segment == NONE, segment == OTHER, fold(segment)))
 
 
-def most_common(rows: Mapping[str, int], shown: int = 5) -> list[str]:
-    return [label for label, _ in Counter(dict(sorted(rows.items()))).most_common(shown)]
+def most_common(rows: Mapping[str, int]) -> list[str]:
+    return [label for label, _ in Counter(dict(sorted(rows.items()))).most_common(5)]

@@ -8,7 +8,7 @@ from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.formats import counted
 from experiments_pipeline.plan.wants import project_wants
 from experiments_pipeline.project.load import load_project
-from experiments_pipeline.steps.inspection import check_timelines, examine, temporary_workspace
+from experiments_pipeline.steps.inspection import examine, examine_experiment, temporary_workspace
 
 
 def check(arguments: Namespace) -> int:
@@ -42,7 +42,9 @@ def check(arguments: Namespace) -> int:
             say("\n".join(f"  {fact:<{width}}  {value}" for fact, value in facts.items()))
         for name in project.experiments:
             try:
-                check_timelines(project, name, relations)
+                if groups := examine_experiment(work, name, relations):
+                    listed = ", ".join(f"{group} {rows:,}" for group, rows in groups.items())
+                    say(f"\n{name}: exposure rows by group: {listed}")
             except PipelineError as error:
                 complain(f"\n{name}: {error}")
                 faults += 1

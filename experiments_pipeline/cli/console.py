@@ -21,6 +21,7 @@ def say(text: str) -> None:
 
 
 def complain(text: str) -> None:
+    sys.stdout.flush()  # So that a log of both streams keeps their order.
     print(printable(text), file=sys.stderr)
 
 

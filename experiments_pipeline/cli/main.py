@@ -17,7 +17,9 @@ from experiments_pipeline import __version__
 from experiments_pipeline.errors import PipelineError, ProjectError
 from experiments_pipeline.names import printable
 
-_STATUSES = "exit status: 0 done (health warnings included), 1 an experiment failed, 2 wrong usage or project file"
+_STATUSES = (
+    "exit status: 0 done (health warnings included), 1 an experiment or a source failed, 2 wrong usage or project file"
+)
 
 
 def day(text: str) -> date:

@@ -32,7 +32,9 @@ def simulate(arguments: Namespace) -> int:
 
     folder: Path = arguments.folder or arguments.project
     if any((folder / "data").glob(f"*.{arguments.format}")) and not arguments.force:
-        raise ProjectError(f"{folder / 'data'} already has files. Name another folder, or replace them with --force.")
+        raise ProjectError(
+            f"{folder / 'data'} already has files. Name another folder; --force replaces simulated ones."
+        )
     sizes = {key: value for key in ("units", "seed") if (value := getattr(arguments, key)) is not None}
     for path in shop.simulate(folder, file_format=arguments.format, **sizes):
         say(f"Wrote {path}")

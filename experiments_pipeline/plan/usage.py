@@ -113,6 +113,8 @@ def query_needs(query: exp.Expr, header: Sequence[str], declared: Sequence[Need]
         key = fold(name)
         if key in kinds or stars:
             candidates = [need.kind for need in declared if fold(need.column) == key]
+            # An id that the query compares with a number must still keep its leading zeros.
+            candidates += [Kind.ID] if Kind.ID in (*kinds.get(key, []), results.get(key) if stars else None) else []
             candidates += [*kinds.get(key, []), *([results.get(key, Kind.ANY)] if stars else [])]
             unused = Kind.ANY if key in kinds or key in results else Kind.TEXT
             kind = next((each for each in candidates if each is not Kind.ANY), unused)

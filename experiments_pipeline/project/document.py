@@ -21,6 +21,7 @@ KeyPath = tuple[str | int, ...]
 MAX_BYTES = 5_000_000
 MAX_DEPTH = 30
 MAX_VALUES = 300_000
+_SQL_KEYS = ("value", "where", "covariate", "cost")
 
 _VARIABLE = re.compile(r"\$(\$)?\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
 _FENCE = re.compile(r"\A```\w* *(?=\n)|(?<=\n)```\s*\Z")
@@ -144,6 +145,12 @@ class _Reader:
             if isinstance(item, yaml.ScalarNode) and (value == "" or (not item.style and value in blank)):
                 if path[-1:] == ("groups",):
                     raise ProjectError(f"{self.place(key_node)}: the group {key!r} needs a weight")
+                if not (item.value or item.style) and (getattr(node, "flow_style", False) or key in _SQL_KEYS):
+                    # Dropping it would turn {upper: 1,000} into 1, and `where: # of items > 5` into no condition.
+                    raise ProjectError(
+                        f"{self.place(key_node)}: {key!r} has no value. A comma inside {{ }} ends a value and # starts "
+                        "a comment: write numbers without commas, and put quotes around such text."
+                    )
                 if len(path) != 1 or path[0] not in ("sources", "metrics", "experiments", "geo_tests"):
                     continue
                 value = {}

@@ -31,6 +31,7 @@ _EXPECTED = {
 
 def load_project(folder: Path) -> Project:
     root = folder.resolve()
+    root = root.parent if root.name == PROJECT_FILE and root.is_file() else root
     if not (root / PROJECT_FILE).is_file():
         near = next((each.name for each in sorted(root.glob("[eE]xperiment*.y*ml*"))), None)
         advice = f"Rename {near}." if near else "Name the folder with --project, or start one with `init`."

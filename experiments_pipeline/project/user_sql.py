@@ -16,7 +16,9 @@ def _parse(text: str) -> exp.Expr:
         trees = [tree for tree in sqlglot.parse(text, read="duckdb") if tree and not isinstance(tree, exp.Semicolon)]
     except ParseError as error:
         near = f" near {error.errors[0]['highlight']!r}" if error.errors else ""
-        raise ValueError(f"not valid SQL{near}") from None
+        raise ValueError(
+            f"not valid SQL{near} (text takes 'single' quotes, and odd column names \"double\" ones)"
+        ) from None
     except SqlglotError:
         raise ValueError("not valid SQL: a quote or a comment is not closed") from None
     except RecursionError:

@@ -34,6 +34,8 @@ class Timeline:
     scope: Scope
     relation: Relation
     exposed: sa.FromClause
+    timed: bool
+    """Whether the events have times, not only dates."""
 
     @property
     def dated(self) -> bool:
@@ -41,7 +43,7 @@ class Timeline:
 
     @property
     def by_day(self) -> bool:
-        return not (self.scope.timed and self.relation.timed)
+        return not (self.scope.timed and self.timed)
 
     def after(self, span: Span, sign: int = 1) -> Sql:
         """The exposure moved by a length of time. Days keep the wall time across a change of offset."""

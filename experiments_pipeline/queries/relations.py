@@ -12,12 +12,12 @@ from experiments_pipeline.plan.usage import columns_used, expression_tree
 from experiments_pipeline.plan.wants import role_need
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries.dialects import Query, Sql, UserSql, count_if, double, finite, primitive, text
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import MISSING_WORDS, Kind, Need
 
 Native = Literal["integer", "float", "decimal", "boolean", "text", "date", "timestamp", "instant", "other"]
 TIMES: tuple[Native, ...] = ("date", "timestamp", "instant")
 
-_MISSING = ("", "na", "n/a", "nan", "null")
+_MISSING = ("", *MISSING_WORDS)
 _NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,2})?$"
 _TIME = "[ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]+)?)?"
 _OFFSET = "(Z| UTC|[-+][0-9]{2}(:?[0-9]{2})?)"

@@ -67,6 +67,11 @@ def between_days(relation: Relation, first: date | None, last: date | None, zone
     return sa.and_(*tests)
 
 
+def any_time_of_day(relation: Relation) -> Query:
+    """A row if any timestamp is not a midnight on its own clock. Real times end the scan at once."""
+    return sa.select(micros(relation)).where(micros(relation) % DAY != 0).limit(1)
+
+
 def extent(relation: Relation, strays_from: date, *, quick: bool) -> Query:
     """The rows, and the earliest and latest time. Times as far ahead as `strays_from` are placeholders, not data.
 

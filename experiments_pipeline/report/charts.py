@@ -13,7 +13,7 @@ from experiments_pipeline.report.wording import Badge, Estimate
 from experiments_pipeline.store.read import Row
 
 MAX_TRENDS = 6
-MAX_GROUPS = 5
+_DRAWN_GROUPS = 5
 Values = Sequence[float | None]
 
 
@@ -55,7 +55,7 @@ def trends(card: Scorecard) -> tuple[list[Chart], str]:
     for row in card.results.tables["scorecard_daily"]:
         daily.setdefault((row["group_name"], row["metric"]), []).append(row)
     if not card.results.tables["allocation_history"]:
-        return [], "The experiment has no days with data, so there are no charts of lift, allocation or enrolment."
+        return [], "The experiment has no dated exposures, so there are no charts of lift, allocation or enrolment."
     if not card.analysis["daily"]:
         return [], "Daily results are turned off (daily: false)."
     column = "posterior_lift" if card.bayesian else "lift"
@@ -105,8 +105,8 @@ def traffic(card: Scorecard) -> list[Chart]:
         groups[row["group_name"]].append(row)
     if not (control := groups[card.control]):
         return []
-    days, drawn = [row["day"] for row in control], list(groups.items())[:MAX_GROUPS]
-    some = f" The first {MAX_GROUPS} of {len(groups)} groups." if len(groups) > MAX_GROUPS else ""
+    days, drawn = [row["day"] for row in control], list(groups.items())[:_DRAWN_GROUPS]
+    some = f" The first {_DRAWN_GROUPS} of {len(groups)} groups." if len(groups) > _DRAWN_GROUPS else ""
     shares = [Series(name, _column(rows, "population_share")) for name, rows in drawn]
     units = [Series(name, _column(rows, "cumulative_units")) for name, rows in drawn]
     return [

@@ -18,7 +18,7 @@ _MEASURES = {
     "active_days": "each unit's number of days with a row in {source}",
     "mean": "the mean of {value} over rows in {source}",
 }
-_WITH_VALUE = {"count": " with a value in {value}", "proportion": " whose {value} is not zero or missing"}
+_WITH_VALUE = {"count": " with a value in {value}", "proportion": " whose {value} is neither zero nor missing"}
 _MISSING_GEOS = {"zero": "Count as 0", "drop_geo": "The geo is left out", "error": "Stop the analysis"}
 
 

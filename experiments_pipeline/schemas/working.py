@@ -54,6 +54,7 @@ GEO_SERIES = Table(
         text("geo", "The geo's label, as the source spells it."),
         number("value", "The sum of the test's value."),
         number("cost", "The sum of its cost."),
+        Column("as_of", "date", "The day of the analysis, which tells whether a week is over."),
     ),
 )
 

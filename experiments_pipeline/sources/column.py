@@ -9,12 +9,13 @@ import duckdb
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
+from experiments_pipeline.sources.needs import MISSING_WORDS
 from experiments_pipeline.sources.part import EXACT
 from experiments_pipeline.sources.quoting import literal, matches
 from experiments_pipeline.sources.rows import Rows, as_text
 
 PADDING = r"[\s\p{Z}\x{FEFF}\x{200B}\x00\x1f]"
-_MISSING = r"(?i)na|n/a|nan|null|none|nat|#n/a|<na>"
+_MISSING = f"(?i){'|'.join(MISSING_WORDS)}"
 # NULL as Snowflake, MySQL, Hive and PostgreSQL write it, which is no one's id or label.
 _NULL = r"\\\\?N"
 

@@ -45,3 +45,7 @@ class TypedParquet:
     """The place and value of the first of them."""
     detected: Mapping[str, str] = field(default_factory=dict)
     """What was detected, such as encoding, separator and date format, for `check` to print."""
+
+
+MISSING_WORDS = ("na", "n/a", "nan", "null", "none", "nat", "#n/a", "<na>")
+"""What a number or time column may hold, in any case, for a missing value."""

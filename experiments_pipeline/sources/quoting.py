@@ -11,10 +11,6 @@ def literal(text: str | None) -> str:
     return "'" + text.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
 
 
-def identifier(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
-
-
 def literals(texts: Iterable[str | None]) -> str:
     return ", ".join(map(literal, texts))
 

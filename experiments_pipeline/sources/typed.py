@@ -10,7 +10,7 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.column import Column, Reading, with_steps
 from experiments_pipeline.sources.kinds import read_as
-from experiments_pipeline.sources.needs import ROW, Need
+from experiments_pipeline.sources.needs import ROW, Kind, Need
 from experiments_pipeline.sources.quoting import exact_path
 from experiments_pipeline.sources.rows import Rows, find_field
 from experiments_pipeline.sources.staging import write_parquet
@@ -62,8 +62,14 @@ def type_columns(
     problem = f"CASE {' '.join(f'WHEN {condition} THEN {at}' for at, condition in enumerate(problems))} END"
     kept = f"SELECT {', '.join(items)} FROM ({query}) WHERE {problem} IS NULL"
     skipped = rows.count - write_parquet(kept, len(items), target, connection)
-    first = _first_bad(rows, query, problem, list(readings.values()), connection) if skipped else None
+    first, kind = _first_bad(rows, query, problem, readings, connection) if skipped else (None, None)
     if first and source.on_bad_rows == "error":
+        if kind is Kind.NUMBER and skipped > max(rows.count / 2, 20):
+            # Skipping would keep an odd remnant of the rows.
+            raise DataError(
+                f"{first}. Nor can {skipped - 1:,} more of the {rows.count:,} rows be read: check that it is the right "
+                "column. To count rows by a label, write a condition such as `where: plan = 'pro'`."
+            )
         which = "this row" if skipped == 1 else f"the {skipped:,} rows that cannot be read"
         raise DataError(f"{first}. Correct it, or set `on_bad_rows: skip` on the source to drop {which}.")
     return Typing(copied=True, columns=names, skipped=skipped, first_skipped=first, detected=detected)
@@ -85,13 +91,14 @@ def _stored_names(rows: Rows, readings: Mapping[Need, Reading]) -> list[str] | N
 
 
 def _first_bad(
-    rows: Rows, query: str, problem: str, readings: list[Reading], connection: duckdb.DuckDBPyConnection
-) -> str:
+    rows: Rows, query: str, problem: str, readings: Mapping[Need, Reading], connection: duckdb.DuckDBPyConnection
+) -> tuple[str, Kind | None]:
+    """What is wrong with the first bad row, and as what its value was to be read."""
     index, part, ordinal, line, fault = connection.execute(
         f"SELECT {problem} AS problem, part, ordinal, line, fault FROM ({query}) "
         "WHERE problem IS NOT NULL ORDER BY ordinal LIMIT 1"
     ).fetchall()[0]
     if fault:
-        return f"{rows.place(part, ordinal, line)}: {fault}"
-    column, words = [(reading.column, words) for reading in readings for words in reading.bad.values()][index - 1]
-    return f"{column.first(f'ordinal = {ordinal}')} {words}"
+        return f"{rows.place(part, ordinal, line)}: {fault}", None
+    need, words = [(need, words) for need, reading in readings.items() for words in reading.bad.values()][index - 1]
+    return f"{readings[need].column.first(f'ordinal = {ordinal}')} {words}", need.kind

@@ -12,6 +12,7 @@ from experiments_pipeline.names import suggest
 from experiments_pipeline.plan.clock import instant, wall_time
 from experiments_pipeline.plan.scope import Enrolment, Extent
 from experiments_pipeline.queries import exposures as queries
+from experiments_pipeline.queries.dialects import Sql
 from experiments_pipeline.queries.relations import Relation
 from experiments_pipeline.schemas.working import FIRST_EXPOSURES, RAW_EVENTS, RAW_EXPOSURES
 from experiments_pipeline.steps.step import step
@@ -37,11 +38,11 @@ def exposures(work: Workspace, raw_exposures: Extent, raw_events: dict[str, Exte
     """Each unit's first exposure within the experiment's days. Units seen in two groups are dropped."""
     plan, warehouse, relation = work.plan, work.warehouse, work.relation(work.plan.experiment.exposures)
     last = scope.last_day(plan, work.as_of, [raw_exposures, *raw_events.values()])
-    keys, known_keys = _keys(work, relation)
+    keys, known_keys = experiment_keys(work, relation, plan.key)
     own = queries.own_rows(plan, relation, keys, last)
-    found = _limited(warehouse.rows(queries.group_labels(relation, own)), relation, "group")
+    found = group_labels(work, relation, own)
     rows = {label: count for label, count, *_ in found if label is not None}
-    groups = labels.groups(plan.experiment, rows)
+    groups = labels.groups(plan.experiment, with_units(found))
     kept = [row for row in found if any(row[0] in spellings for spellings in groups.values())]
 
     dated = relation.source.timestamp is not None
@@ -77,21 +78,32 @@ def _limited(rows: list[tuple[Any, ...]], relation: Relation, role: str) -> list
     return rows
 
 
-def _keys(work: Workspace, relation: Relation) -> tuple[list[str], list[str]]:
+def group_labels(work: Workspace, relation: Relation, own: Sql) -> list[tuple[Any, ...]]:
+    return _limited(work.warehouse.rows(queries.group_labels(relation, own)), relation, "group")
+
+
+def with_units(found: list[tuple[Any, ...]]) -> dict[str, int]:
+    """Each spelling of a group, and its rows that have a unit. Rows without one make no group."""
+    return {label: rows for label, _, rows, _ in found if label is not None and rows}
+
+
+def experiment_keys(work: Workspace, relation: Relation, key: str) -> tuple[list[str], list[str]]:
     """How a source spells this experiment's label, and all the labels that it has."""
     if not relation.source.experiment:
         return [], []
     found = [
         key for (key,) in _limited(work.warehouse.rows(queries.experiment_labels(relation)), relation, "experiment")
     ]
-    return labels.spellings(work.plan.key, sorted(found)), found
+    return labels.spellings(key, sorted(found)), found
 
 
 def _change_log(work: Workspace) -> list[scope.LogEntry]:
     if (source := work.plan.experiment.allocation.source) is None:
         return []
     log = work.relation(source)
-    rows = _limited(work.warehouse.rows(queries.change_log(log, _keys(work, log)[0])), log, "timestamp")
+    rows = _limited(
+        work.warehouse.rows(queries.change_log(log, experiment_keys(work, log, work.plan.key)[0])), log, "timestamp"
+    )
     if log.role_type("timestamp") == "instant":
         return rows
     return [(instant(wall_time(at), work.project.timezone), share) for at, share in rows]

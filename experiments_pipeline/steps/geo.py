@@ -26,7 +26,7 @@ def geo_series(work: Workspace) -> pd.DataFrame:
         day = date.fromordinal(broken[0])
         raise DataError(f"In {test.source!r}, the value or cost of {broken[1]!r} on {day} is infinite or not a number.")
     series = GEO_SERIES.frame(
-        {"day": date.fromordinal(day), "geo": label, "value": value, "cost": cost}
+        {"day": date.fromordinal(day), "geo": label, "value": value, "cost": cost, "as_of": work.as_of}
         for day, label, value, cost, _ in rows
     )
     return series.sort_values(["day", "geo"], ignore_index=True)

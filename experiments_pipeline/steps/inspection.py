@@ -10,6 +10,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from experiments_pipeline.analysis import labels
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.plan.experiment import plan_experiment
 from experiments_pipeline.plan.scope import Extent
@@ -17,9 +18,11 @@ from experiments_pipeline.plan.wants import Wants, role_need
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries import times
 from experiments_pipeline.queries.events import require_times
+from experiments_pipeline.queries.exposures import own_rows
 from experiments_pipeline.queries.relations import Relation
 from experiments_pipeline.sources.databases import open_remote
 from experiments_pipeline.sources.needs import ROW
+from experiments_pipeline.steps.enrolment import experiment_keys, group_labels, with_units
 from experiments_pipeline.steps.lineage import EXPERIMENT_ANALYSIS, GEO_ANALYSIS
 from experiments_pipeline.steps.workspace import Workspace
 
@@ -62,16 +65,22 @@ def examine(work: Workspace, name: str, wants: Wants) -> tuple[Relation, Extent]
     return relation, work.extent(relation)
 
 
-def check_timelines(project: Project, name: str, relations: Mapping[str, Relation]) -> None:
-    """Refuses lengths in hours on sources that turn out to have only dates."""
-    plan = plan_experiment(project, name)
+def examine_experiment(work: Workspace, name: str, relations: Mapping[str, Relation]) -> dict[str, int]:
+    """Each group's exposure rows. Refuses labels that are not there, and hours on sources that have only dates."""
+    plan = plan_experiment(work.project, name)
+    if not relations.keys() >= set(plan.sources):
+        return {}
+    seen = relations[plan.experiment.exposures]
+    dateless = {each for each in plan.event_sources if not work.has_times(relations[each])}
     for metric in plan.metrics:
         for measure in (side.measure for side in metric.sides):
             spans = [measure.window.opens, measure.window.closes] if measure.window else []
             spans += [plan.analysis.cuped] if metric.pre_period else []
-            for source in (each for each in (plan.experiment.exposures, measure.source) if each in relations):
-                if not relations[source].timed:
-                    require_times(spans, source)
+            if not seen.timed or measure.source in dateless:
+                require_times(spans, measure.source if seen.timed else seen.name)
+    own = own_rows(plan, seen, experiment_keys(work, seen, plan.key)[0], plan.experiment.end)
+    rows = with_units(group_labels(work, seen, own))
+    return {group: sum(map(rows.__getitem__, each)) for group, each in labels.groups(plan.experiment, rows).items()}
 
 
 def statements(project: Project, name: str, as_of: date | None) -> Iterator[tuple[str, str, list[str]]]:

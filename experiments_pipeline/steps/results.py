@@ -83,7 +83,7 @@ def health_checks(
         (metric.columns, pooled[metric.name].estimate.mean or 0) for metric in plan.metrics if metric.name in pooled
     ]
     findings = [
-        *health.assignment_findings(exposures),
+        *health.assignment_findings(plan, exposures),
         *health.source_findings(plan, exposures, extents, unit_totals),
         *metric_health.pre_exposure_bias(plan, group_summaries),
         *metric_health.outliers(pooled, work.warehouse.row(moments.farthest(units, centres)) if centres else ()),

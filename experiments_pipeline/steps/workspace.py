@@ -123,5 +123,17 @@ class Workspace(ExitStack):
     def timelines(self, scope: Scope) -> dict[str, Timeline]:
         exposed = self.warehouse.table("exposures")
         return {
-            source: Timeline(self.plan, scope, self.relation(source), exposed) for source in self.plan.event_sources
+            source: Timeline(self.plan, scope, self.relation(source), exposed, timed)
+            for source, timed in self._timed.items()
         }
+
+    @cached_property
+    def _timed(self) -> dict[str, bool]:
+        return {source: self.has_times(self.relation(source)) for source in self.plan.event_sources}
+
+    def has_times(self, events: Relation) -> bool:
+        """Dates are often stored as midnights. Taken as times, a day's events would all precede its exposures."""
+        if not events.timed or (events.role_type("timestamp") == "instant" and self.project.timezone != "UTC"):
+            return events.timed
+        rows = self.warehouse.rows
+        return bool(rows(times.any_time_of_day(events)) or not rows(sa.select(events.role("timestamp")).limit(1)))

@@ -77,7 +77,7 @@ def test_a_folder_without_a_project(folder):
 def test_check_says_what_it_read_and_stores_nothing(folder):
     finished = tiny.write(folder).command("check")
     assert finished.status == 0
-    assert all(fact in finished.out for fact in ("utf-8", "comma", "200", "2026-03-02 to 2026-03-02"))
+    assert all(fact in finished.out for fact in ("utf-8", "comma", "a 100, b 100", "2026-03-02 to 2026-03-02"))
     assert not (folder.path / "output" / "results.db").exists()
 
 
@@ -105,3 +105,19 @@ def test_idle_commands_import_nothing_heavy(demo, arguments):
     log = subprocess.run([*command, *arguments], cwd=demo.path, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "argparse" in imported and not imported & {"dagster", "matplotlib", "pandera"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"control": "old"}, "The control group 'old' is not in the source"),
+        ({"control": "old", "groups": {"old": 1, "new": 1}}, "which has 'a', 'b'"),
+        ({"analysis": {"cuped": "12h"}}, "has no times: write it in days"),
+        ({"primary": ["orders"]}, "check that it is the right column"),
+    ],
+)
+def test_check_finds_what_would_stop_a_run(folder, keys, words):
+    tiny.write(folder, tiny.project(**keys))
+    folder.write("orders.csv", tiny.orders().assign(at="2026-03-02", amount="many" if "primary" in keys else 1))
+    finished = folder.command("check")
+    assert finished.status == 1 and words in finished.err

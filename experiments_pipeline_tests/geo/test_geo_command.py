@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 import sqlalchemy as sa
@@ -44,3 +45,14 @@ def test_the_demo_recovers_its_lift_and_keeps_its_search_limits(demo):
     assert {len(json.loads(geos)) for geos in designs["treatment"]} <= {2, 3}
     assert designs["treatment_share"].max() <= 0.25
     assert list(designs["budget"]) == pytest.approx(list(designs["mde"] / 2))
+
+
+def test_a_week_that_is_not_over_is_left_out(folder):
+    weeks, noise = pd.date_range("2026-01-05", periods=20, freq="7D").date, np.random.default_rng(0).normal
+    rows = [(week, geo, 100 + noise()) for week in weeks for geo in "ab"]
+    folder.write("sales.csv", pd.DataFrame(rows, columns=["week", "geo", "sales"]))
+    source = {"file": "sales.csv", "timestamp": "week", "geo": "geo"}
+    test = {"source": "sales", "value": "sales", "treatment": ["a"], "durations": [2]}
+    folder.write("experiments.yml", {"sources": {"sales": source}, "geo_tests": {"plan": test}})
+    for as_of, whole_weeks in (("2026-05-23", 19), ("2026-05-24", 20)):
+        assert folder.analyse(as_of=as_of).row("geo_mde")["pretest_periods"] == whole_weeks

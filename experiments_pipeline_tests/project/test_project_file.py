@@ -49,6 +49,8 @@ experiments:
         ("type: sum,", "type: sum, where: 'sum(amount) > 1',", 6, "works on one row"),
         ("type: sum,", "type: sum, where: 'true; drop table orders',", 6, "one statement that only reads"),
         ("type: sum,", "type: sum, window: {from: 7d, to: 2d},", 6, "close after it opens"),
+        ("type: sum,", "type: sum, cap: {upper: 1,000},", 6, "'000' has no value"),
+        ("experiments:", "  big:\n    where: # of items > 5\nexperiments:", 9, "'where' has no value"),
         ("type: mean,", "type: mean, cap: {upper: 5},", 7, "cap does not apply to a mean"),
         ("type: mean,", "type: mean, covariate: age,", 7, "covariate does not apply to a mean"),
         ("sum, source: orders, value: amount", "ratio, numerator: average, denominator: average", 6, "ratio's sides"),

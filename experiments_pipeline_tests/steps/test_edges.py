@@ -101,3 +101,37 @@ def test_the_smallest_segments_fold_into_other(folder, warehouse):
     folder.write("seen.csv", tiny.SEEN.assign(town=["Big", "big "] * 20 + [f"t{n // 2:02}" for n in range(160)]))
     units = folder.analyse().table("group_summaries", dimension="town").groupby("segment")["units"].sum()
     assert (units["Big"], units.sum(), len(units), units["(other)"]) == (40, 200, 51, 62)
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_dates_stored_as_midnights_are_compared_by_day(folder, warehouse, zone):
+    definition = tiny.project() | {"warehouse": warehouse}
+    definition["sources"]["orders"]["file"] = "orders.parquet"
+    tiny.write(folder, definition).write(
+        "orders.parquet", tiny.orders(2).assign(at=pd.Timestamp("2026-03-01", tz=zone))
+    )
+    assert tuple(folder.analyse().row("scorecard")[["control_mean", "mean"]]) == approx((10, 12))
+
+
+def test_a_query_keeps_the_leading_zeros_of_an_id_that_it_compares(folder):
+    definition = tiny.project()
+    query = {"sql": 'select * from raw where "user" <> 1000', "unit": "user", "timestamp": "at"}
+    definition["sources"] |= {"raw": {"file": "orders.csv"}, "orders": query}
+    tiny.write(folder, definition)
+    for name, rows in (("seen.csv", tiny.SEEN), ("orders.csv", tiny.orders())):
+        folder.write(name, rows.assign(user=rows["user"].map("{:03}".format)))
+    assert folder.analyse().row("scorecard")["mean"] == approx(10)
+
+
+def test_a_row_without_a_unit_makes_no_group(folder):
+    tiny.write(folder).write("seen.csv", tiny.SEEN.to_csv(index=False) + ",2026-03-01 09:00:00,c\n")
+    checks = folder.analyse().table("health_checks").set_index("check_name")["value"]
+    assert (checks["sample_ratio"], checks["unknown_group"]) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("groups", "words"), [(None, "Equal weights were assumed"), ({"a": 3, "B2": 1}, "the source also has 'b'")]
+)
+def test_a_sample_ratio_that_fails_for_the_project_file_says_so(folder, groups, words):
+    tiny.write(folder, tiny.project(groups=groups)).write("seen.csv", tiny.SEEN.assign(arm=list("aaab") * 50))
+    assert words in folder.analyse().row("decisions")["explanation"]
