@@ -54,10 +54,9 @@ class Bench:
     def ten_times(self) -> tuple[str, list[Row]]:
         workload = _generated(Workload(10 * self.scale))
         sql = self._script("(a) at ten times", "hand_sql", workload)
-        same_work = self._product("the same work at ten times", workload, "same_work", SAME_WORK)
-        name = f"all defaults at ten times, memory_limit {_TEN_TIMES_MEMORY['memory_limit']}"
-        defaults = self._product(name, workload, "memory_limit", _TEN_TIMES_MEMORY)
-        return _size(workload), [
+        same_work = self._product("the same work at ten times", workload, "same_work", SAME_WORK | _TEN_TIMES_MEMORY)
+        defaults = self._product("all defaults at ten times", workload, "defaults", _TEN_TIMES_MEMORY)
+        return f"{_size(workload)}, memory_limit {_TEN_TIMES_MEMORY['memory_limit']}", [
             Row(sql),
             Row(same_work, sql, max_ratio=1.5),
             Row(defaults, self._defaults, max_ratio=12, max_gb=4),

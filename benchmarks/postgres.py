@@ -20,11 +20,10 @@ _TABLES = {
 
 @contextmanager
 def loaded_server(workload: Workload) -> Iterator[str]:
-    """The server's URL. Its settings are PostgreSQL's defaults, but for work_mem."""
+    """The server's URL. Its settings are PostgreSQL's defaults."""
     with tempfile.TemporaryDirectory() as folder, get_server(Path(folder) / "data", cleanup_mode="stop") as server:
         url = server.get_uri()
         with psycopg.connect(url, autocommit=True) as connection:
-            connection.execute("alter database postgres set work_mem = '256MB'")
             for table, columns in _TABLES.items():
                 connection.execute(f"create table {table} ({columns})")
                 with connection.cursor().copy(f"copy {table} from stdin (format csv)") as copy:

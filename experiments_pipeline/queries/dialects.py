@@ -46,6 +46,8 @@ _PRIMITIVES: dict[str, dict[Engine, str]] = {
         "postgres": "CAST(CAST('x' || substr(md5({0}), 1, 7) AS BIT(28)) AS INTEGER)",
         "spark": "CAST(conv(substr(md5({0}), 1, 7), 16, 10) AS INTEGER)",
     },
+    # Hashed twice, or the rows that pass would crowd into one part of DuckDB's own hash tables.
+    "hash_between": {"duckdb": "(hash(hash({0})) BETWEEN CAST({1} AS UBIGINT) AND CAST({2} AS UBIGINT))"},
     "matches": {"duckdb": "regexp_matches({0}, {1})", "postgres": "({0} ~ {1})", "spark": "regexp_like({0}, {1})"},
     "bytewise": {"duckdb": "{0}", "postgres": '({0} COLLATE "C")', "spark": "{0}"},
     "no_leading_zeros": {

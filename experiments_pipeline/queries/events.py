@@ -14,7 +14,7 @@ from experiments_pipeline.plan.wants import value_kind
 from experiments_pipeline.project.metric import Window
 from experiments_pipeline.project.values import Span
 from experiments_pipeline.queries import times
-from experiments_pipeline.queries.dialects import Sql, constant
+from experiments_pipeline.queries.dialects import Sql, constant, primitive
 from experiments_pipeline.queries.exposures import clock_of
 from experiments_pipeline.queries.relations import Relation
 from experiments_pipeline.sources.needs import Kind
@@ -36,6 +36,19 @@ class Timeline:
     exposed: sa.FromClause
     timed: bool
     """Whether the events have times, not only dates."""
+    share: tuple[int, int] = (0, 1)
+    """Which part of the units it holds, of how many."""
+
+    def part(self, number: int, parts: int) -> "Timeline":
+        if parts == 1:
+            return self
+        own = replace(self, share=(number, parts))
+        return replace(own, exposed=sa.select(self.exposed).where(own.holds(self.exposed.c.unit)).subquery("part"))
+
+    def holds(self, unit: Sql) -> Sql:
+        number, parts = self.share
+        lowest, beyond = (2**64 * each // parts for each in (number, number + 1))
+        return sa.true() if parts == 1 else primitive("hash_between", unit, lowest, beyond - 1)
 
     @property
     def dated(self) -> bool:
@@ -88,7 +101,7 @@ class Events:
             columns += [times.instant_of(relation, clock).label("instant")]
         columns += [relation.expression(*asked).label(name) for asked, name in self._names.items()]
         in_days = times.between_days(relation, since, scope.last_day, plan.project.timezone)
-        self.rows = sa.select(*columns).where(in_days).subquery("events")
+        self.rows = sa.select(*columns).where(in_days, timeline.holds(relation.unit(text_ids))).subquery("events")
 
     @property
     def _when(self) -> Sql:

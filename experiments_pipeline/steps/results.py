@@ -1,6 +1,7 @@
 """From moments to the results that people decide on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import pandas as pd
 import sqlalchemy as sa
@@ -9,11 +10,14 @@ from experiments_pipeline.analysis import decisions as deciding
 from experiments_pipeline.analysis import health, impact, metric_health
 from experiments_pipeline.analysis import scorecard as scoring
 from experiments_pipeline.analysis import scorecard_daily as scoring_daily
+from experiments_pipeline.analysis.moments import MomentTable
 from experiments_pipeline.plan.bundles import bundled
 from experiments_pipeline.plan.experiment import MetricPlan
 from experiments_pipeline.plan.scope import Enrolment, Extent, Overlap, Topline, UnitValues
 from experiments_pipeline.queries import daily, moments
+from experiments_pipeline.queries.events import Timeline
 from experiments_pipeline.schemas import results
+from experiments_pipeline.steps import passes
 from experiments_pipeline.steps.step import step
 from experiments_pipeline.steps.summaries import moments_by_metric, quantile_values
 from experiments_pipeline.steps.workspace import Workspace
@@ -30,19 +34,18 @@ def scorecard(work: Workspace, group_summaries: pd.DataFrame) -> pd.DataFrame:
 @step("results", results.SCORECARD_DAILY, reads_sources=True)
 def scorecard_daily(work: Workspace, exposures: Enrolment, unit_metrics: UnitValues) -> pd.DataFrame:
     """The scorecard on the data up to each day."""
-    scope = exposures.scope
+    scope, warehouse, found = exposures.scope, work.warehouse, dict[str, list[MomentTable]]()
 
-    def spells(metrics: Sequence[MetricPlan]) -> sa.FromClause:
-        units = work.warehouse.table("unit_metrics")
-        return daily.spells(metrics, work.timelines(scope), units, unit_metrics.caps, work.text_ids)
+    def spells(timelines: Mapping[str, Timeline], metrics: Sequence[MetricPlan]) -> sa.FromClause:
+        return daily.spells(metrics, timelines, warehouse.table("unit_metrics"), unit_metrics.caps, work.text_ids)
 
     metrics = [metric for metric in work.plan.metrics if metric.daily and scope.days]
     bundles = bundled(metrics, lambda each: (side.measure for side in each.sides))
-    found = {
-        metric.name: table
-        for some in (bundles if work.warehouse.embedded else [metrics])
-        for metric, table in moments_by_metric(work, some, spells, daily.KEYS)
-    }
+    for some in bundles if warehouse.embedded or not metrics else [metrics]:
+        measures = len({side.measure for metric in some for side in metric.sides})
+        for timelines in passes.for_days(warehouse, work.timelines(scope), exposures.units, measures):
+            for metric, table in moments_by_metric(work, some, partial(spells, timelines), daily.KEYS):
+                found.setdefault(metric.name, []).append(table)
     return scoring_daily.scorecard_daily(work.plan, scope, found)
 
 

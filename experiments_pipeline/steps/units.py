@@ -15,6 +15,7 @@ from experiments_pipeline.queries import unit_metrics as queries
 from experiments_pipeline.queries.dialects import Sql
 from experiments_pipeline.schemas.contract import Table
 from experiments_pipeline.schemas.working import TOPLINE_TOTALS, UNIT_TOTALS
+from experiments_pipeline.steps import passes
 from experiments_pipeline.steps.quantiles import Distribution
 from experiments_pipeline.steps.step import step
 from experiments_pipeline.steps.workspace import Workspace
@@ -48,10 +49,14 @@ def unit_totals(work: Workspace, exposures: Enrolment) -> dict[str, Overlap]:
     """From each source, every unit's totals after exposure, before it, and over the experiment's days."""
     warehouse, overlaps = work.warehouse, {}
     for source, timeline in work.timelines(exposures.scope).items():
-        table, *_ = [
-            warehouse.create(name, totals.unit_totals(timeline, columns, work.text_ids, every_unit=n == 0))
-            for n, (name, columns) in enumerate(_layout(work, source).items())
-        ]
+        layout = _layout(work, source)
+        parts = passes.for_totals(warehouse, timeline, max(map(len, layout.values())), work.text_ids)
+        for n, (name, columns) in enumerate(layout.items()):
+            first, *others = (totals.unit_totals(each, columns, work.text_ids, every_unit=n == 0) for each in parts)
+            warehouse.create(name, first)
+            for select in others:
+                warehouse.append(name, select)
+        table = warehouse.table(next(iter(layout)))
         rows, found, active, active_exposed = warehouse.row(totals.overlap(table))
         missing = totals.unmatched(timeline.exposed, table, timeline.relation, work.text_ids)
         unmatched, loose = warehouse.row(missing) if found < exposures.units else (0, 0)

@@ -1,5 +1,6 @@
 """What the steps ask of any engine."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
@@ -23,6 +24,9 @@ class Warehouse(ABC):
     engine: ClassVar[Engine]
     embedded: ClassVar[bool] = False
     """Whether rows are cheap to scan again and to fetch."""
+    memory: float = math.inf
+    """The bytes within which our queries should stay, where that is ours to see to."""
+    threads: int = 1
     listener: Callable[[str], None] | None = None
     """Is told of every statement."""
 
@@ -72,6 +76,9 @@ class Warehouse(ABC):
         self._tell(f"CREATE TABLE {self.own_table(name)} AS {sql}")
         self._replace(self.own_table(name), sql, scratch=scratch)
         return rows_of(self.own_table(name), select.selected_columns.keys(), name)
+
+    def append(self, name: str, select: Query) -> None:
+        self._rows(self._tell(f"INSERT INTO {self.own_table(name)} {render(select, self.engine)}"))
 
     def table(self, name: str) -> sa.FromClause:
         return rows_of(self.own_table(name), self.describe(self.own_table(name)), name)

@@ -97,6 +97,8 @@ class Embedded(Warehouse):
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, user_file: Path | None) -> None:
         self._connection = connection.cursor()
+        settings = "SELECT parse_formatted_bytes(current_setting('memory_limit')), current_setting('threads')"
+        self.memory, self.threads = self._rows(settings)[0]
         if user_file:
             with explained():
                 attach(self._connection, user_file, "warehouse", read_only=True)

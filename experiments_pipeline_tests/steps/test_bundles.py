@@ -1,7 +1,10 @@
-"""Wide work is split on DuckDB, which must change no value."""
+"""Wide and large work is split on DuckDB, which must change no value."""
+
+import pandas as pd
 
 from experiments_pipeline.plan.bundles import bundled
 from experiments_pipeline.plan.experiment import Measure
+from experiments_pipeline.steps import passes
 from experiments_pipeline_tests import shop
 
 
@@ -25,3 +28,16 @@ def test_a_metric_in_a_filtered_scan_has_the_values_that_it_has_alone(folder):
     together = results("revenue", "orders", "items", "days", "buyer", "big_orders")
     assert "unit_totals_0_1" in folder.command("sql", "trial").out
     assert all(a.equals(b) and len(a) for a, b in zip(together, results("buyer"), strict=True))
+
+
+def test_several_passes_give_the_results_of_one(folder, monkeypatch):
+    def results():
+        tables = ("scorecard", "scorecard_daily", "topline_impact", "health_checks")
+        return [folder.table(each).drop(columns=["run_id", "computed_at"]) for each in tables]
+
+    shop.write(folder, shop.project("per_visit", "items", "buyer", "retained")).analyse()
+    whole = results()
+    monkeypatch.setattr(passes, "_USABLE", 6e-5)
+    assert "HASH(" in folder.analyse().command("sql", "trial").out.partition("-- scorecard_daily")[2]
+    for parted, expected in zip(results(), whole, strict=True):
+        pd.testing.assert_frame_equal(parted, expected, rtol=1e-9)
