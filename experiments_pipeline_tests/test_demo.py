@@ -1,5 +1,6 @@
 """The demo, analysed by the real command, recovers what was simulated."""
 
+import dagster as dg
 import pytest
 
 from experiments_pipeline.simulation.truth import CAMPAIGN, RAMPED, THREE_GROUPS
@@ -29,3 +30,11 @@ def test_the_geo_readout_holds_the_true_return(demo):
     last = demo.table("geo_results", geo_test=CAMPAIGN.name).iloc[-1]
     assert last["iroas_lower"] < CAMPAIGN.iroas < last["iroas_upper"]
     assert last["cumulative_lift"] == pytest.approx(CAMPAIGN.lift, abs=0.01)
+
+
+def test_dagsters_own_storage_reads_each_runs_events(demo):
+    with dg.DagsterInstance.from_config(str(demo.path / "output" / "dagster")) as instance:
+        logs = {run.run_id: instance.all_logs(run.run_id) for run in instance.get_runs()}
+    assert len(logs) == 5
+    for run_id, events in logs.items():
+        assert {event.run_id for event in events} == {run_id} and events[-1].dagster_event.is_job_success

@@ -63,7 +63,7 @@ def outliers(pooled: Mapping[str, Summary], farthest: Sequence[float]) -> Iterat
 def bucket_calibration(plan: Plan, enrolment: Enrolment, metric: MetricPlan, buckets: MomentTable) -> Iterator[Finding]:
     order = np.argsort(buckets.key("_bucket"))
     cells = buckets.cells(metric.columns + metric.pre_columns, ratio=metric.ratio)[order]
-    return _calibration(plan, enrolment, metric, lambda chosen: cells[chosen].pooled(), len(order))
+    return _calibration(plan, enrolment, metric, cells.pooled, len(order))
 
 
 def sample_calibration(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Self
 
 import sqlalchemy as sa
@@ -20,6 +21,7 @@ class KeptOpenEventLog(SqliteEventLogStorage):
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
         self._engines: dict[str, sa.Engine] = {}
         self._tables: set[str] = set()
+        self._empty = b""
         super().__init__(base_dir, inst_data)
 
     @classmethod
@@ -46,7 +48,16 @@ class KeptOpenEventLog(SqliteEventLogStorage):
         engine = sa.create_engine(self.conn_string_for_shard(shard), connect_args={"timeout": _WAIT_SECONDS})
         # With a write-ahead log this stays safe from corruption; a power cut can lose only the last events.
         sa.event.listen(engine, "connect", lambda driver, _: driver.execute("PRAGMA synchronous = NORMAL"))
-        self._initdb(engine)
+        # Dagster loads all its migrations to start each run's file, so later runs get a copy of the first's.
+        fresh = not Path(self.path_for_shard(shard)).exists()
+        if fresh and self._empty:
+            Path(self.path_for_shard(shard)).write_bytes(self._empty)
+        else:
+            self._initdb(engine)
+            if fresh:
+                with engine.connect() as connection:
+                    driver: Any = connection.connection.driver_connection
+                    self._empty = driver.serialize()
         return engine
 
     def dispose(self) -> None:

@@ -32,12 +32,14 @@ class Cells:
     def __getitem__(self, which: Any) -> "Cells":
         return Cells(self.units[which], self.means[which], self.scatter[which], self.ratio)
 
-    def pooled(self) -> Summary:
-        """All cells as one sample."""
-        units = float(self.units.sum())
-        means = self.units @ self.means / max(units, 1)
+    def pooled(self, chosen: NDArray[np.bool_] | None = None) -> Summary:
+        """All cells, or the chosen ones, as one sample."""
+        taken, width = np.ones(len(self.units)) if chosen is None else chosen.astype(float), self.means.shape[1]
+        sizes = self.units * taken
+        units = float(sizes.sum())
+        means = sizes @ self.means / max(units, 1)
         apart = self.means - means
-        scatter = self.scatter.sum(axis=0) + (apart.T * self.units) @ apart
+        scatter = (taken @ self.scatter.reshape(-1, width**2)).reshape(width, width) + (apart.T * sizes) @ apart
         return Summary(round(units), means, scatter / max(units - 1, 1), ratio=self.ratio)
 
     def merged(self, other: "Cells") -> "Cells":
