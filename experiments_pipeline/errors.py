@@ -15,3 +15,9 @@ class DataError(PipelineError):
 
 class DatabaseError(PipelineError):
     """The warehouse, the store or a source's database cannot be used."""
+
+
+def explain(error: Exception) -> str:
+    return (
+        str(error) if isinstance(error, PipelineError | OSError) else f"Unexpected: {error!r} (--verbose shows where)"
+    )

@@ -14,7 +14,7 @@ from datetime import date
 from pathlib import Path
 
 from experiments_pipeline import __version__
-from experiments_pipeline.errors import PipelineError, ProjectError
+from experiments_pipeline.errors import ProjectError, explain
 from experiments_pipeline.names import printable
 
 _STATUSES = (
@@ -79,6 +79,12 @@ def weeks(text: str) -> int:
     return int(text)
 
 
+def jobs(text: str) -> int:
+    if not (text.isdecimal() and int(text) >= 1):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
 def parser() -> argparse.ArgumentParser:
     # Flags are never abbreviated, so that a new one cannot break a script.
     shared = argparse.ArgumentParser(add_help=False, argument_default=argparse.SUPPRESS)
@@ -111,6 +117,9 @@ def parser() -> argparse.ArgumentParser:
     run.add_argument("names", nargs="*", metavar="NAME")
     as_of(run)
     run.add_argument("--force", action="store_true", help="also recompute what is unchanged")
+    run.add_argument(
+        "--jobs", type=jobs, metavar="N", help="how many to analyse at once (default: 2, if cores and memory allow)"
+    )
 
     show = command("show", "stored", "print stored results")
     show.add_argument("name", nargs="?", metavar="NAME")
@@ -177,7 +186,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if arguments.verbose:
             traceback.print_exc()
-        known = isinstance(error, PipelineError | OSError)
-        print(printable(str(error) if known else f"Unexpected: {error!r} (--verbose shows where)"), file=sys.stderr)
+        print(printable(explain(error)), file=sys.stderr)
         return 2 if isinstance(error, ProjectError) else 1
     return status

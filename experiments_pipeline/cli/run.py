@@ -1,14 +1,12 @@
 """The `run` command."""
 
-import gc
-import time
 from argparse import Namespace
 from datetime import date
 
-from rich.text import Text
-
 from experiments_pipeline.cli.console import complain, console, require_known, say
-from experiments_pipeline.names import printable
+from experiments_pipeline.cli.in_process import materialize_here
+from experiments_pipeline.cli.progress import Progress
+from experiments_pipeline.cli.workers import default_jobs, share
 from experiments_pipeline.plan.clock import yesterday
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
@@ -33,7 +31,7 @@ def run(arguments: Namespace) -> int:
         unfinished = unfinished_runs(store)
     unchanged = [name for name in names if not arguments.force and is_unchanged(project, name, as_of, published)]
     due = [name for name in names if name not in unchanged]
-    failed = _materialize(project, due, as_of, arguments.verbose) if due or unfinished else []
+    failed = _materialize(project, due, as_of, arguments.jobs, arguments.verbose) if due or unfinished else []
 
     with Store(project) as store:
         restore_pages(project, store, unchanged)
@@ -48,21 +46,13 @@ def run(arguments: Namespace) -> int:
     return 1 if failed else 0
 
 
-def _materialize(project: Project, names: list[str], as_of: date, verbose: bool) -> list[str]:
+def _materialize(project: Project, names: list[str], as_of: date, jobs: int | None, verbose: bool) -> list[str]:
     """Returns the names that failed."""
-    failed, began = [], time.monotonic()
+    jobs = (jobs or default_jobs(project)) if len(names) > 1 else 1
     with console(stderr=True).status("Starting Dagster") as status:
-        # Imports make a million lasting objects, and collecting among them, also at exit, only costs time.
-        gc.set_threshold(100_000)
-        from experiments_pipeline.defs.launch import materialize
-
-        def on_step(name: str, step: str) -> None:
-            status.update(Text(printable(f"{name} ({names.index(name) + 1} of {len(names)}): {step}")))
-
-        for outcome in materialize(project, names, as_of, on_step=on_step, on_warning=complain, verbose=verbose):
-            if outcome.error:
-                failed.append(outcome.name)
-            complain(f"{outcome.name}: {outcome.error or f'done in {time.monotonic() - began:.1f} s'}")
-            began = time.monotonic()
-    gc.freeze()
-    return failed
+        progress = Progress(status, len(names))
+        if jobs == 1:
+            materialize_here(project, names, as_of, progress, verbose=verbose)
+        elif share(project, names, as_of, progress, jobs=jobs, verbose=verbose):
+            materialize_here(project, [], as_of, progress, verbose=verbose)  # Closes the dead processes' runs.
+    return [name for name in names if name in progress.failed]

@@ -2,10 +2,10 @@
 
 import logging
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import date
+from typing import Protocol
 
 import dagster as dg
 import sqlalchemy as sa
@@ -19,41 +19,35 @@ from experiments_pipeline.project.model import Project
 from experiments_pipeline.steps.locks import alive
 
 
-@dataclass(frozen=True)
-class Outcome:
-    name: str
-    error: str | None
+class Listener(Protocol):
+    def step(self, name: str, step: str) -> None: ...
+
+    def warning(self, text: str) -> None: ...
+
+    def end(self, name: str, error: str | None) -> None: ...
 
 
-class _Listener(logging.Handler):
-    def __init__(self, on_step: Callable[[str], None], on_warning: Callable[[str], None]) -> None:
+class _Relay(logging.Handler):
+    def __init__(self, listener: Listener, name: str) -> None:
         super().__init__()
-        self._on_step, self._on_warning = on_step, on_warning
+        self._listener, self._partition = listener, name
 
     def emit(self, record: logging.LogRecord) -> None:
         event = getattr(record, "dagster_event", None)
         if event and event.is_step_start:
-            self._on_step(event.step_key)
+            self._listener.step(self._partition, event.step_key)
         elif not event and record.levelno == logging.WARNING:
-            self._on_warning(getattr(record, "dagster_meta", {}).get("orig_message", record.getMessage()))
+            self._listener.warning(getattr(record, "dagster_meta", {}).get("orig_message", record.getMessage()))
 
 
-def materialize(
-    project: Project,
-    names: Sequence[str],
-    as_of: date,
-    *,
-    on_step: Callable[[str, str], None],
-    on_warning: Callable[[str], None],
-    verbose: bool = False,
-) -> Iterator[Outcome]:
+def materialize(project: Project, names: Iterable[str], as_of: date, listener: Listener, *, verbose: bool) -> None:
     """One Dagster run for each name, in the project's own instance."""
     current = ""
 
     @dg.logger
     def progress(_: dg.InitLoggerContext) -> logging.Logger:
         logger = logging.Logger("progress", logging.DEBUG)
-        logger.addHandler(_Listener(lambda step: on_step(current, step), on_warning))
+        logger.addHandler(_Relay(listener, current))
         return logger
 
     loggers = {"progress": progress, "console": dg.colored_console_logger}
@@ -64,12 +58,13 @@ def materialize(
     }
     with _explained(project), open_instance(project) as instance:
         for current in names:
+            listener.step(current, "starting")
             run_id = str(uuid.uuid4())
             with alive(project.root, run_id):
                 result = definitions.resolve_job_def(job_of(project, current)).execute_in_process(
                     config, instance, partition_key=current, raise_on_error=False, run_id=run_id
                 )
-            yield Outcome(current, None if result.success else _failure(result))
+            listener.end(current, None if result.success else _failure(result))
 
 
 @contextmanager

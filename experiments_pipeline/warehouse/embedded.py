@@ -78,6 +78,17 @@ def connect(project: Project, file: Path | None, spill: Path) -> duckdb.DuckDBPy
     return connection
 
 
+def runs_that_fit(project: Project, besides: int) -> int:
+    """How many runs have room for `memory_limit` and so many more bytes. DuckDB's own limit heeds a container's."""
+    limit = "SELECT parse_formatted_bytes(current_setting('memory_limit'))"
+    with explained(), duckdb.connect() as connection:
+        [(whole,)] = connection.execute(limit).fetchall()
+        [(each,)] = connection.execute(
+            f"SET memory_limit = {literal(project.memory_limit or DEFAULT_MEMORY)}; {limit}"
+        ).fetchall()
+    return int(whole // (each + besides))
+
+
 def attach(connection: duckdb.DuckDBPyConnection, file: Path, name: str, *, read_only: bool) -> None:
     """Waits a while for another program that has the file open."""
     deadline = time.monotonic() + (_LOCK_SECONDS if read_only else 0)
