@@ -1,6 +1,7 @@
 """A group's centred moments, and the estimate that follows from them."""
 
 import math
+import operator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -45,13 +46,16 @@ class Summary:
         width = 2 if ratio else 1
         if centre.shape not in ((width,), (2 * width,)) or spread.shape != (len(centre), len(centre)):
             raise ValueError(f"expected {width} or {2 * width} means and a square covariance matrix of that size")
-        if units < 0 or not math.isfinite(centre.sum() + spread.sum()) or spread.diagonal().min() < 0:
+        # On so few values lists are quicker than arrays, and an A/A check makes thousands of summaries.
+        averages, variances, entries = centre.tolist(), spread.diagonal().tolist(), spread.ravel().tolist()
+        if units < 0 or not math.isfinite(sum(averages) + sum(entries)) or min(variances) < 0:
             raise ValueError("units and variances cannot be negative, and all moments must be finite")
-        if np.abs(spread - spread.T).max() > 1e-6 * spread.diagonal().max():
+        if max(map(operator.sub, entries, spread.T.ravel().tolist())) > 1e-6 * max(variances):
             raise ValueError("the covariance matrix must be symmetric")
         # Some engines leave rounding error as the variance of a constant such as 0.1.
-        varies = np.sqrt(spread.diagonal()) > ROUNDING * np.abs(centre)
-        spread *= varies[:, None] & varies
+        for place, (mean, variance) in enumerate(zip(averages, variances, strict=True)):
+            if math.sqrt(variance) <= ROUNDING * abs(mean):
+                spread[place] = spread[:, place] = 0
         centre.flags.writeable = spread.flags.writeable = False
         self.__dict__.update(units=int(units), means=centre, covariance=spread, ratio=ratio)
 
@@ -121,5 +125,5 @@ def linearise(summary: Summary, *, pre: bool = False) -> tuple[float, Floats] | 
 
 def variance_of(weights: Floats, covariance: Floats) -> float:
     """The variance of a weighted sum of variables; exactly 0 where its terms cancel."""
-    variance = float(weights @ covariance @ weights)
-    return variance if variance > ROUNDING * float((weights * weights) @ covariance.diagonal()) else 0.0
+    variance = float(weights.dot(covariance).dot(weights))
+    return variance if variance > ROUNDING * float((weights * weights).dot(covariance.diagonal())) else 0.0
