@@ -52,7 +52,9 @@ class Folder:
         return path
 
     def command(self, *arguments):
-        """The command line, in this process."""
+        """The command line, in this process alone: more would take seconds to start."""
+        if arguments[:1] == ("run",) and "--jobs" not in arguments:
+            arguments = (*arguments, "--jobs", 1)
         out, err = io.StringIO(), io.StringIO()
         with redirect_stdout(out), redirect_stderr(err):
             try:

@@ -7,22 +7,12 @@ import sqlite3
 import time
 from contextlib import closing
 
-import dagster as dg
 import pytest
 
+from experiments_pipeline.defs.instance import open_instance
 from experiments_pipeline.steps.locks import experiment_lock
 from experiments_pipeline_tests import tiny
-
-
-def dagster_statuses(folder):
-    with dg.DagsterInstance.from_config(str(folder.path / "output" / "dagster")) as instance:
-        return sorted(run.status.name for run in instance.get_runs())
-
-
-def wait_for(process, condition):
-    while not condition():
-        assert process.poll() is None, process.communicate()
-        time.sleep(0.002)
+from experiments_pipeline_tests.processes import dagster_statuses, wait_for
 
 
 def whole_effect(folder):
@@ -61,6 +51,8 @@ def test_kill_9_in_the_middle_and_while_publishing(folder):
         store.execute("DROP TRIGGER stall")
     assert whole_effect(folder) == 1 and len(folder.table("unit_metrics")) == 200
 
+    open_instance(folder.project).dispose()
+    assert "process ended before the run did" in (output / "report/trial.html").read_text()
     folder.run()
     assert whole_effect(folder) == 2
     assert dagster_statuses(folder) == ["FAILURE", "FAILURE", "SUCCESS"]

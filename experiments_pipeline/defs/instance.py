@@ -5,12 +5,14 @@ from contextlib import suppress
 from pathlib import Path
 
 import dagster as dg
+import yaml
 
 from experiments_pipeline.defs.event_log import KeptOpenEventLog
-from experiments_pipeline.errors import DatabaseError
+from experiments_pipeline.errors import PipelineError, ProjectError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.steps.alerts import alert
 from experiments_pipeline.steps.locks import forget_run, is_alive, lock
+from experiments_pipeline.steps.pages import write_pages
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import end_run, unfinished_runs
 
@@ -44,12 +46,36 @@ def open_instance(project: Project) -> dg.DagsterInstance:
         draft = home / "dagster.yaml.new"
         draft.write_bytes(own.read_bytes() if own.is_file() else _SETTINGS.encode())
         draft.replace(home / "dagster.yaml")
-        files = {"base_dir": str(home / "history" / "runs")}
-        log = {"module": KeptOpenEventLog.__module__, "class": KeptOpenEventLog.__name__, "config": files}
-        instance = dg.DagsterInstance.local_temp(str(home), {} if own.is_file() else {"event_log_storage": log})
+        try:
+            instance = dg.DagsterInstance.local_temp(str(home), _quicker(home))
+        except (dg.DagsterInvalidConfigError, yaml.YAMLError) as error:
+            raise ProjectError(f"{own} is not valid: {' '.join(str(error).split())}") from None
         register_partitions(instance, project)
         close_dead_runs(instance, project)
     return instance
+
+
+def _quicker(home: Path) -> dict[str, object]:
+    """Settings for this process alone, where the user's own leave the choice open."""
+    with (home / "dagster.yaml").open("rb") as file:
+        chosen = yaml.safe_load(file) or {}
+    if not isinstance(chosen, dict):
+        raise yaml.YAMLError("it must hold keys and their values.")
+    settings: dict[str, object] = {}
+    if not chosen.keys() & {"storage", "event_log_storage"}:
+        files = {"base_dir": str(home / "history" / "runs")}
+        settings["event_log_storage"] = {
+            "module": KeptOpenEventLog.__module__,
+            "class": KeptOpenEventLog.__name__,
+            "config": files,
+        }
+    if "compute_logs" not in chosen:
+        # Steps print nothing, and copying that costs each run four processes, which answer Ctrl-C with tracebacks.
+        settings["compute_logs"] = {
+            "module": "dagster._core.storage.noop_compute_log_manager",
+            "class": "NoOpComputeLogManager",
+        }
+    return settings
 
 
 def register_partitions(instance: dg.DagsterInstance, project: Project) -> None:
@@ -74,7 +100,9 @@ def close_dead_runs(instance: dg.DagsterInstance, project: Project) -> None:
             instance.report_run_failed(run, _DIED)
             forget_run(project.root, run_id)
             alert(project, name or run_id, _DIED, None)
-    with suppress(DatabaseError), Store(project) as store:
-        for run_id in unfinished_runs(store):
-            if not is_alive(project.root, run_id):
-                end_run(store, run_id, None, _DIED)
+    with suppress(PipelineError, OSError), Store(project) as store:
+        dead = {run_id: name for run_id, name in unfinished_runs(store).items() if not is_alive(project.root, run_id)}
+        for run_id in dead:
+            end_run(store, run_id, None, _DIED)
+        if dead:
+            write_pages(project, store, set(dead.values()))  # They now say that they are out of date.

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 from pydantic import SecretStr
@@ -14,6 +14,9 @@ from experiments_pipeline.plan.experiment import plan_experiment
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, parse_query, source_tables
 from experiments_pipeline.sources.locate import files_version, find_files
+
+REST_OF_WEEK = timedelta(days=6)
+"""A week of geo data may be dated by its first day, and counts only once it is over."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,8 @@ def definition_hash(project: Project, name: str) -> str:
 
 def horizon(project: Project, name: str, as_of: date) -> date | None:
     end = end_of(project, name)
+    if end and name in project.geo_tests:
+        end += REST_OF_WEEK
     dated = end is not None or any(project.sources[each].timestamp for each in sources_of(project, name))
     return min(end or as_of, as_of) if dated else None
 

@@ -9,14 +9,21 @@ from typing import TypedDict
 
 from experiments_pipeline.errors import DatabaseError, PipelineError
 from experiments_pipeline.names import digest
-from experiments_pipeline.plan.versions import definition_hash, end_of, files_of, is_live, sources_of, version_of
+from experiments_pipeline.plan.versions import (
+    REST_OF_WEEK,
+    definition_hash,
+    end_of,
+    files_of,
+    is_live,
+    sources_of,
+    version_of,
+)
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.steps.alerts import alert
 from experiments_pipeline.store.database import Store
-from experiments_pipeline.store.runs import published_fingerprints
+from experiments_pipeline.store.runs import Publication, publications
 
-Published = Mapping[str, str | None]
-"""Each name with results, and the fingerprint of their inputs."""
+Published = Mapping[str, Publication]
 
 _LONG_SETTLED_SECONDS = 300
 
@@ -25,7 +32,7 @@ def what_is_published(project: Project) -> Published:
     """Without the store no run can begin to report its own failure, so the webhook is told here."""
     try:
         with Store(project) as store:
-            published = published_fingerprints(store)
+            published = publications(store)
     except DatabaseError as error:
         alert(project, "The store", str(error), None)
         raise
@@ -39,13 +46,17 @@ def is_unchanged(project: Project, name: str, as_of: date, published: Published)
         version = version_of(project, name, as_of)
     except (PipelineError, OSError):
         return False  # The run reports it.
-    return not version.live and published.get(name) == version.fingerprint
+    return not version.live and name in published and published[name].fingerprint == version.fingerprint
 
 
 def is_final(project: Project, name: str, as_of: date, published: Published) -> bool:
     """Whether its results must no longer be replaced unasked, since the logs behind them may have expired."""
-    end = end_of(project, name)
-    return name in published and end is not None and as_of > end + timedelta(days=project.schedule.late_days)
+    if name not in published or (end := end_of(project, name)) is None:
+        return False
+    stored = published[name]
+    # An end is often written down late. Results computed after it, without it, show that the logs were still there.
+    last = max(end + REST_OF_WEEK if stored.weekly else end, stored.followed_until)
+    return as_of > last + timedelta(days=project.schedule.late_days)
 
 
 def due_daily(project: Project, as_of: date, published: Published) -> list[str]:

@@ -1,6 +1,7 @@
 """The record of runs."""
 
-from datetime import UTC, datetime
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
 
 import sqlalchemy as sa
 
@@ -41,14 +42,32 @@ def unfinished_runs(store: Store) -> dict[str, str]:
         return dict(rows.all())
 
 
-def published_fingerprints(store: Store) -> dict[str, str | None]:
-    """Every name with results, and the fingerprint of the run that published them: None unless that run succeeded."""
+@dataclass(frozen=True)
+class Publication:
+    """What is known of a name's stored results without reading them."""
+
+    fingerprint: str | None
+    """Of their inputs. None unless the run that published them succeeded."""
+    followed_until: date
+    """The day on which they were computed, or the end that they were given if that is earlier."""
+    weekly: bool
+
+
+def publications(store: Store) -> dict[str, Publication]:
+    """Of every name with results."""
     if not store.exists():
         return {}
-    found: dict[str, str | None] = {}
-    fingerprint = sa.case((_RUNS.c.status == "success", _RUNS.c.fingerprint))
+    experiments, geo = TABLES["experiments"].c, TABLES["geo_tests"].c
+    kinds = (
+        (experiments, experiments.experiment, experiments.end_day, sa.null()),
+        (geo, geo.geo_test, sa.func.coalesce(geo.cooldown_end, geo.test_end), geo.period),
+    )
+    found, succeeded = {}, sa.case((_RUNS.c.status == "success", _RUNS.c.fingerprint))
     with store.reading() as connection:
-        for table, key in ((TABLES["experiments"], "experiment"), (TABLES["geo_tests"], "geo_test")):
-            select = sa.select(table.c[key], fingerprint).outerjoin(_RUNS, _RUNS.c.run_id == table.c.run_id)
-            found |= dict(connection.execute(select).all())
+        for columns, key, *details in kinds:
+            select = sa.select(key, succeeded, columns.computed_at, *details).outerjoin(
+                _RUNS, _RUNS.c.run_id == columns.run_id
+            )
+            for name, fingerprint, at, end, period in connection.execute(select):
+                found[name] = Publication(fingerprint, min(at.date(), end or date.max), period == "week")
     return found

@@ -121,3 +121,10 @@ def test_check_finds_what_would_stop_a_run(folder, keys, words):
     folder.write("orders.csv", tiny.orders().assign(at="2026-03-02", amount="many" if "primary" in keys else 1))
     finished = folder.command("check")
     assert finished.status == 1 and words in finished.err
+
+
+@pytest.mark.parametrize(("settings", "named"), [("telemtry: {}", "telemtry"), ("a: [", "line 1"), ("- a", "keys")])
+def test_a_wrong_dagster_yaml_is_named(folder, settings, named):
+    tiny.write(folder).write("dagster.yaml", settings)
+    finished = folder.command("run")
+    assert finished.status == 2 and "dagster.yaml is not valid" in finished.err and named in finished.err

@@ -124,6 +124,19 @@ def test_ended_experiments_are_refreshed_for_late_data_and_then_final(folder, in
     assert scheduled(folder, instance) == tick() == ["running", "late"]
 
 
+def test_an_end_that_is_written_down_late_is_applied_once(folder, instance, tick, store):
+    def end(ago):
+        folder.write("experiments.yml", tiny.project(end=str(YESTERDAY - timedelta(ago))) | {"store": store})
+
+    settle(tiny.write(folder, tiny.project() | {"store": store}))
+    folder.analyse(as_of=str(YESTERDAY - timedelta(1)))
+    end(30)
+    assert scheduled(folder, instance) == tick() == ["trial"]
+    folder.analyse(as_of=str(YESTERDAY))
+    end(31)
+    assert scheduled(folder, instance) == tick() == []
+
+
 def test_a_new_last_day_is_a_change(folder, instance):
     tiny.write(folder).analyse(as_of=str(YESTERDAY - timedelta(1)))
     assert scheduled(folder, instance) == ["trial"]

@@ -1,11 +1,14 @@
 """Geo tests through the command line."""
 
 import json
+from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
 import sqlalchemy as sa
+
+from experiments_pipeline.steps.changes import due_daily, what_is_published
 
 ROLES = {"timestamp": "day", "geo": "geo"}
 TEST = {"start": "2024-07-01", "end": "2024-07-28"}
@@ -47,12 +50,28 @@ def test_the_demo_recovers_its_lift_and_keeps_its_search_limits(demo):
     assert list(designs["budget"]) == pytest.approx(list(designs["mde"] / 2))
 
 
-def test_a_week_that_is_not_over_is_left_out(folder):
+def write_weeks(folder, **keys):
+    """Twenty weeks, the last of which runs from 18 to 24 May 2026."""
     weeks, noise = pd.date_range("2026-01-05", periods=20, freq="7D").date, np.random.default_rng(0).normal
     rows = [(week, geo, 100 + noise()) for week in weeks for geo in "ab"]
     folder.write("sales.csv", pd.DataFrame(rows, columns=["week", "geo", "sales"]))
     source = {"file": "sales.csv", "timestamp": "week", "geo": "geo"}
-    test = {"source": "sales", "value": "sales", "treatment": ["a"], "durations": [2]}
+    test = {"source": "sales", "value": "sales", "treatment": ["a"], "durations": [2], **keys}
     folder.write("experiments.yml", {"sources": {"sales": source}, "geo_tests": {"plan": test}})
+
+
+def test_a_test_that_ends_on_its_last_weeks_date_is_followed_until_that_week_is_over(folder):
+    def due(day):
+        return due_daily(folder.project, date(2026, 5, day), what_is_published(folder.project))
+
+    write_weeks(folder, test={"start": "2026-05-04", "end": "2026-05-18"})
+    assert len(folder.analyse(as_of="2026-05-20").table("geo_results")) == 2 and due(24) == ["plan"]
+    assert len(folder.analyse(as_of="2026-05-24").table("geo_results")) == 3 and due(25) == []
+    (folder.path / "sales.csv").touch()
+    assert (due(27), due(28)) == (["plan"], [])
+
+
+def test_a_week_that_is_not_over_is_left_out(folder):
+    write_weeks(folder)
     for as_of, whole_weeks in (("2026-05-23", 19), ("2026-05-24", 20)):
         assert folder.analyse(as_of=as_of).row("geo_mde")["pretest_periods"] == whole_weeks
