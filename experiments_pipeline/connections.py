@@ -16,6 +16,16 @@ _PAUSES = (0.5, 2.0)
 _CONNECT_SECONDS = 10
 
 
+def roll_back_on_interrupt(engine: sa.Engine) -> None:
+    """For SQLite. After Ctrl-C in a statement, SQLAlchemy drops the connection without a rollback, and SQLite keeps
+    its lock for as long as the traceback holds that statement: the process would then wait for itself."""
+
+    @sa.event.listens_for(engine, "handle_error")
+    def keep_connection(context: sa.engine.ExceptionContext) -> None:
+        if not isinstance(context.original_exception, Exception):
+            context.is_disconnect = False
+
+
 class Database:
     """A database that messages call by its `role`, such as "the store"."""
 
@@ -72,6 +82,8 @@ class Database:
         except (ImportError, sa.exc.NoSuchModuleError):
             remedy = 'the postgres extra: pip install ".[postgres]"' if self.backend == "postgresql" else "its driver"
             raise DatabaseError(f"To reach {self.role} ({self.url.drivername}), install {remedy}") from None
+        if self.backend == "sqlite":
+            roll_back_on_interrupt(engine)
         return (
             engine.execution_options(postgresql_readonly=True) if read_only and self.backend == "postgresql" else engine
         )

@@ -8,6 +8,8 @@ from typing import Any, Self
 import sqlalchemy as sa
 from dagster._core.storage.event_log import SqliteEventLogStorage
 
+from experiments_pipeline.connections import roll_back_on_interrupt
+
 _WAIT_SECONDS = 60
 _KEPT = 3
 
@@ -46,6 +48,7 @@ class KeptOpenEventLog(SqliteEventLogStorage):
 
     def _open(self, shard: str) -> sa.Engine:
         engine = sa.create_engine(self.conn_string_for_shard(shard), connect_args={"timeout": _WAIT_SECONDS})
+        roll_back_on_interrupt(engine)
         # With a write-ahead log this stays safe from corruption; a power cut can lose only the last events.
         sa.event.listen(engine, "connect", lambda driver, _: driver.execute("PRAGMA synchronous = NORMAL"))
         # Dagster loads all its migrations to start each run's file, so later runs get a copy of the first's.

@@ -1,5 +1,6 @@
 """A project's own Dagster instance: its home, its partitions, and runs whose process has died."""
 
+import re
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -48,7 +49,11 @@ def open_instance(project: Project) -> dg.DagsterInstance:
         draft.replace(home / "dagster.yaml")
         try:
             instance = dg.DagsterInstance.local_temp(str(home), _quicker(home))
-        except (dg.DagsterInvalidConfigError, yaml.YAMLError) as error:
+        except dg.DagsterInvalidConfigError as error:
+            # Dagster goes on to quote the value, which may be a password, and its whole schema.
+            fault = re.split(r" Value \"| Expected:", str(error).rpartition("Error 1: ")[2])[0]
+            raise ProjectError(f"{own} is not valid: {fault.splitlines()[0]}") from None
+        except yaml.YAMLError as error:
             raise ProjectError(f"{own} is not valid: {' '.join(str(error).split())}") from None
         register_partitions(instance, project)
         close_dead_runs(instance, project)

@@ -123,8 +123,17 @@ def test_check_finds_what_would_stop_a_run(folder, keys, words):
     assert finished.status == 1 and words in finished.err
 
 
-@pytest.mark.parametrize(("settings", "named"), [("telemtry: {}", "telemtry"), ("a: [", "line 1"), ("- a", "keys")])
+@pytest.mark.parametrize(
+    ("settings", "named"),
+    [
+        ("telemtry: {}", "telemtry"),
+        ("a: [", "line 1"),
+        ("- a", "keys"),
+        ("storage: {postgres: {postgres_db: {password: 24681357, username: a, hostname: h, db_name: d}}}", "password"),
+    ],
+)
 def test_a_wrong_dagster_yaml_is_named(folder, settings, named):
     tiny.write(folder).write("dagster.yaml", settings)
     finished = folder.command("run")
     assert finished.status == 2 and "dagster.yaml is not valid" in finished.err and named in finished.err
+    assert "24681357" not in finished.err and len(finished.err) < 400

@@ -1,6 +1,8 @@
 """What readers of the store see while and after experiments are published."""
 
+import sqlite3
 import threading
+from contextlib import closing
 
 import pytest
 
@@ -64,3 +66,18 @@ def test_a_removed_experiment_stays_until_it_is_pruned(folder, warehouse):
     assert folder.command("prune").status == 0
     assert list(folder.table("scorecard")["experiment"]) == list(folder.table("runs")["name"]) == ["trial"]
     assert sorted(page.name for page in (folder.path / "output/report").glob("*.html")) == ["index.html", "trial.html"]
+
+
+def test_ctrl_c_within_a_statement_releases_the_store(folder):
+    class Interrupting:
+        def __conform__(self, protocol):
+            raise KeyboardInterrupt
+
+    tiny.write(folder).analyse()
+    with Store(folder.project) as store:
+        # As in a run, the traceback lives on, and with it the statement.
+        with pytest.raises(KeyboardInterrupt) as caught, store.writing() as connection:
+            connection.exec_driver_sql("DELETE FROM scorecard WHERE experiment = ?", [("trial",), (Interrupting(),)])
+        with closing(sqlite3.connect(folder.path / "output/results.db", timeout=0)) as other:
+            other.execute("BEGIN IMMEDIATE")
+            assert other.execute("SELECT count(*) FROM scorecard").fetchone() == (1,) and caught.tb
