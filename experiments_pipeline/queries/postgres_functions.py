@@ -1,14 +1,13 @@
 """Users' SQL with DuckDB's meaning on PostgreSQL, where sqlglot's translation would differ or fail."""
 
-import re
-from collections.abc import Callable
-from typing import Any
+from functools import partial
 
-from sqlglot import ErrorLevel, exp
+from sqlglot import exp
 from sqlglot.errors import UnsupportedError
 
+from experiments_pipeline.queries.rewriting import Rules, bracketed, is_plain_like, product_error, rewritten
+
 _PARTS = {exp.Quarter: "quarter", exp.Week: "week", exp.DayOfYear: "doy", exp.Hour: "hour", exp.Minute: "minute"}
-# Each field is an argument, by sqlglot's name for it.
 _FORMS: dict[type[exp.Expr], str] = {
     **{function: f"CAST(date_part('{part}', {{this}}) AS BIGINT)" for function, part in _PARTS.items()},
     exp.Second: "floor(date_part('second', {this}))",
@@ -21,32 +20,22 @@ _FORMS: dict[type[exp.Expr], str] = {
     exp.Log: "(ln({expression}) / ln(CAST({this} AS FLOAT8)))",
 }
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
-_SPLIT = 2**27 + 1
+_sql = partial(bracketed, engine="postgres")
 
 
 def as_in_duckdb(tree: exp.Expr) -> None:
     """Rewrites in place, from the leaves up."""
     for node in reversed(list(tree.walk())):
-        parts = {key: part for key, part in node.args.items() if isinstance(part, exp.Expr)}
-        if isinstance(node, exp.Like | exp.ILike) and not isinstance(node.parent, exp.Escape):
-            # In DuckDB a backslash escapes nothing.
+        if is_plain_like(node):
             node.set("expression", exp.var(f"{_sql(node.expression)} ESCAPE ''"))
-        elif (form := _FORMS.get(type(node))) and set(re.findall(r"{(\w+)}", form)) == parts.keys():
-            node.replace(exp.var(form.format(**{key: _sql(part) for key, part in parts.items()})))
-        elif type(node) in _RULES and (written := _RULES[type(node)](node)):
+        elif written := rewritten(node, "postgres", _FORMS, _RULES):
             node.replace(exp.var(written))
-
-
-def _sql(node: exp.Expr) -> str:
-    return f"({node.sql('postgres', unsupported_level=ErrorLevel.RAISE, comments=False)})"
 
 
 def _rounded(value: str, places: int, *, exactly: bool) -> str:
     """Halves go away from zero. PostgreSQL would take a double's to the even neighbour, or round its printed digits."""
     x, scale = f"abs(CAST({value} AS FLOAT8))", f"CAST('1e{places}' AS FLOAT8)"
-    product, high = f"({x} * {scale})", f"({x} * {_SPLIT} - ({x} * {_SPLIT} - {x}))"
-    # Dekker's product gives the error of x * scale, which decides where that has become a half.
-    error = f"(({high} * {scale} - {product}) + ({x} - {high}) * {scale})" if exactly and places > 0 else "0"
+    product, error = f"({x} * {scale})", product_error(x, scale) if exactly and places > 0 else "0"
     up = f"CAST(({product} - floor({product}), {error}) >= (0.5, 0) AS INTEGER)"
     inexact = f"sign(CAST({value} AS FLOAT8)) * (floor({product}) + {up}) / {scale}"
     exact = f"round(CAST({value} AS NUMERIC), {places})"
@@ -110,7 +99,7 @@ def _from_epoch(node: exp.UnixToTime) -> str | None:
     return f"({_sql(node)} AT TIME ZONE 'UTC')" if node.args.get("scale") else None
 
 
-_RULES: dict[type[exp.Expr], Callable[[Any], str | None]] = {
+_RULES: Rules = {
     exp.Round: _round,
     exp.Cast: _cast,
     exp.Substring: _substring,

@@ -5,11 +5,12 @@ places. So a function is known to agree, or is rewritten here, or is refused.
 """
 
 import re
-from collections.abc import Callable
-from typing import Any
+from functools import partial
 
-from sqlglot import ErrorLevel, exp
+from sqlglot import exp
 from sqlglot.errors import UnsupportedError
+
+from experiments_pipeline.queries.rewriting import Rules, bracketed, is_plain_like, product_error, rewritten
 
 _SAME = {
     *(exp.And, exp.Or, exp.Case, exp.If, exp.Coalesce, exp.Nullif, exp.Exists, exp.Greatest, exp.Least),
@@ -23,7 +24,6 @@ _SAME = {
     *(exp.Stddev, exp.StddevSamp, exp.StddevPop, exp.Variance, exp.VariancePop),
     *(exp.RowNumber, exp.Rank, exp.DenseRank, exp.Lag, exp.Lead, exp.FirstValue, exp.LastValue),
 }
-# Each field is an argument, by sqlglot's name for it.
 _FORMS: dict[type[exp.Expr], str] = {
     exp.Div: "(CAST({this} AS DOUBLE) / {expression})",
     exp.Trunc: "CAST({this} AS BIGINT)",
@@ -43,8 +43,9 @@ _PARTS = {
 }
 _MICROS = {"hour": 3_600_000_000, "minute": 60_000_000, "second": 1_000_000, "millisecond": 1000}
 _A_YEAR = {"year": 1, "quarter": 4, "month": 12}
-_SPLIT, _EXACT_PLACES = 2**27 + 1, 11
+_EXACT_PLACES = 11
 _EPOCH = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
+_sql = partial(bracketed, engine="spark")
 
 
 def wall_micros(time: str) -> str:
@@ -55,28 +56,16 @@ def wall_micros(time: str) -> str:
 def as_in_duckdb(tree: exp.Expr) -> None:
     """Rewrites in place, from the leaves up."""
     for node in reversed(list(tree.walk())):
-        if isinstance(node, exp.Like | exp.ILike) and not isinstance(node.parent, exp.Escape):
-            # In DuckDB a backslash escapes nothing.
+        if is_plain_like(node):
             node.set("expression", exp.var(rf"replace({_sql(node.expression)}, '\\', '\\\\')"))
         elif isinstance(node, exp.Func | exp.Div | exp.AtTimeZone | exp.Collate) and type(node) not in _SAME:
-            if (written := _rewritten(node)) is None:
+            if (written := rewritten(node, "spark", _FORMS, _RULES)) is None:
                 name = node.sql("duckdb")
                 raise UnsupportedError(
                     f"{name} is not known to give DuckDB's result there. "
                     "Compute it in a Spark view, and name that as a `table`."
                 )
             node.replace(exp.var(written))
-
-
-def _rewritten(node: exp.Expr) -> str | None:
-    if form := _FORMS.get(type(node)):
-        parts = {key: _sql(part) for key, part in node.args.items() if isinstance(part, exp.Expr)}
-        return form.format(**parts) if all(f"{{{key}}}" in form for key in parts) else None
-    return _RULES[type(node)](node) if type(node) in _RULES else None
-
-
-def _sql(node: exp.Expr) -> str:
-    return f"({node.sql('spark', unsupported_level=ErrorLevel.RAISE, comments=False)})"
 
 
 def _scaled(value: str, scale: int) -> str:
@@ -91,9 +80,7 @@ def _round(node: exp.Round) -> str | None:
     scale, x = 10 ** abs(places), f"CAST({value} AS DOUBLE)"
     if places <= 0:
         return f"(round({value} / {scale}) * {scale})" if places else f"round({value})"
-    # Dekker's product gives the error of x * scale, which decides where that has become a half.
-    product, high = f"({x} * {scale})", f"({x} * {_SPLIT} - ({x} * {_SPLIT} - {x}))"
-    error = f"(({high} * {scale} - {product}) + ({x} - {high}) * {scale})"
+    product, error = f"({x} * {scale})", product_error(x, scale)
     inwards = f"typeof({value}) = 'double' AND abs({product} % 1) = 0.5 AND {error} * sign({x}) < 0"
     return f"IF({inwards}, ({product} - sign({x}) / 2) / {scale}, {_scaled(value, scale)})"
 
@@ -209,7 +196,7 @@ def _from_epoch(node: exp.UnixToTime) -> str | None:
     return f"timestampadd(MILLISECOND, {_sql(node.this)}, {_EPOCH})" if scale == exp.UnixToTime.MILLIS else None
 
 
-_RULES: dict[type[exp.Expr], Callable[[Any], str | None]] = {
+_RULES: Rules = {
     **dict.fromkeys((exp.Cast, exp.TryCast), _cast),
     **dict.fromkeys((exp.Ln, exp.Log), _log),
     **dict.fromkeys((exp.Avg, exp.Median), _average),
