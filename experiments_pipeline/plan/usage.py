@@ -7,8 +7,9 @@ from sqlglot import exp
 
 from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.project.user_sql import parse_expression
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import PLAIN_NUMBER, Kind, Need
 
+QUANTITIES = (Kind.NUMBER, Kind.BOOLEAN)
 _NUMERIC = (
     *(exp.Mul, exp.Div, exp.IntDiv, exp.Mod, exp.Neg, exp.Abs, exp.Round, exp.Floor, exp.Ceil, exp.Sign),
     *(exp.Ln, exp.Log, exp.Exp, exp.Pow, exp.Sqrt, exp.Sum, exp.Avg),
@@ -96,28 +97,68 @@ def columns_used(
 
 
 def query_needs(query: exp.Expr, header: Sequence[str], declared: Sequence[Need], outer: Sequence[Need]) -> list[Need]:
-    """One kind for each column that a query reads from a source.
+    """The kind of each column that a query reads from a source, and a second where it is both text and a quantity.
 
     What the source declares comes first, then what the query's own SQL demands, then how its result is used (`outer`).
     """
     kinds = {fold(name.name): [Kind.ANY] for name in query.find_all(exp.Identifier)}
     stars = [star for star in query.find_all(exp.Star, exp.Columns) if not isinstance(star.parent, exp.Count)]
     results = {fold(need.column): need.kind for need in sorted(outer, key=lambda need: need.kind is not Kind.ANY)}
+    demands: dict[str, set[Kind]] = {}
     for column in query.find_all(exp.Column):
         shown = column.parent.alias if isinstance(column.parent, exp.Alias) else column.name
         selected = isinstance(column.parent, exp.Alias | exp.Select)
         kind = results.get(fold(shown), Kind.ANY) if selected else read_as(column, Kind.ANY)
         kinds.setdefault(fold(column.name), []).insert(-1 if selected else 0, kind)
+        demands.setdefault(fold(column.name), set()).update([] if selected else [kind])
     needs = []
     for name in {fold(each): each for each in header if each}.values():
         key = fold(name)
         if key in kinds or stars:
             candidates = [need.kind for need in declared if fold(need.column) == key]
             # An id that the query compares with a number must still keep its leading zeros.
-            candidates += [Kind.ID] if Kind.ID in (*kinds.get(key, []), results.get(key) if stars else None) else []
+            names = _known_as(query, key)
+            uses = {
+                *(k for each in names for k in kinds.get(each, [])),
+                *(results.get(each) for each in names if stars),
+            }
+            candidates += [Kind.ID] if Kind.ID in uses else []
             candidates += [*kinds.get(key, []), *([results.get(key, Kind.ANY)] if stars else [])]
             unused = Kind.ANY if key in kinds or key in results else Kind.TEXT
             kind = next((each for each in candidates if each is not Kind.ANY), unused)
             # The query may filter out rows without a time; those that pass are checked afterwards.
             needs.append(Need(name, Kind.TIME if kind is Kind.TIMESTAMP else kind))
+            if kind in QUANTITIES and Kind.TEXT in uses:
+                needs.append(Need(name, Kind.TEXT))
+            elif kind is Kind.TEXT:
+                needs += [Need(name, each) for each in QUANTITIES if each in demands.get(key, ())][:1]
     return needs or [Need(header[0], Kind.TEXT)]
+
+
+def _known_as(query: exp.Expr, name: str) -> set[str]:
+    """A column's name, and those under which the query passes it on."""
+    renamed = [(fold(a.this.name), fold(a.alias)) for a in query.find_all(exp.Alias) if isinstance(a.this, exp.Column)]
+    names = {name}
+    while new := {alias for old, alias in renamed if old in names} - names:
+        names |= new
+    return names
+
+
+def cast_quantities(query: exp.Expr, need: Need) -> None:
+    """For a column that the query gets as text: casts it wherever it is computed with, tested or put in order."""
+    names = _known_as(query, fold(need.column))
+    for column in [each for each in query.find_all(exp.Column) if fold(each.name) in names]:
+        ranked = isinstance(column.parent, (*_ORDER, exp.Ordered, exp.Min, exp.Max, exp.Greatest, exp.Least))
+        if ranked or in_arithmetic(column) or read_as(column, Kind.ANY) in QUANTITIES:
+            column.replace(as_quantity(column, need.kind))
+
+
+def as_quantity(text: exp.Expr, kind: Kind) -> exp.Expr:
+    """Missing where the spelling is not plain. PostgreSQL has no TRY_CAST."""
+    word = "lower(CAST(x AS VARCHAR))"
+    number = (
+        f"CASE WHEN regexp_matches({word}, '{PLAIN_NUMBER}') THEN CAST(x AS DOUBLE) "
+        f"WHEN {word} IN ('true', 'yes') THEN 1 WHEN {word} IN ('false', 'no') THEN 0 END"
+    )
+    form = parse_expression(number if kind is Kind.NUMBER else f"({number} <> 0)")
+    return form.transform(lambda node: text.copy() if isinstance(node, exp.Column) else node)

@@ -8,17 +8,16 @@ import sqlalchemy as sa
 from sqlglot import exp
 
 from experiments_pipeline.names import fold
-from experiments_pipeline.plan.usage import columns_used, expression_tree
+from experiments_pipeline.plan.usage import as_quantity, columns_used, expression_tree
 from experiments_pipeline.plan.wants import role_need
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries.dialects import Query, Sql, UserSql, count_if, double, finite, primitive, text
-from experiments_pipeline.sources.needs import MISSING_WORDS, Kind, Need
+from experiments_pipeline.sources.needs import MISSING_WORDS, PLAIN_NUMBER, Kind, Need
 
 Native = Literal["integer", "float", "decimal", "boolean", "text", "date", "timestamp", "instant", "other"]
 TIMES: tuple[Native, ...] = ("date", "timestamp", "instant")
 
 _MISSING = ("", *MISSING_WORDS)
-_NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,2})?$"
 _TIME = "[ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]+)?)?"
 _OFFSET = "(Z| UTC|[-+][0-9]{2}(:?[0-9]{2})?)"
 _MOMENT = f"^[0-9]{{4}}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])({_TIME}{_OFFSET}?)?$"
@@ -105,6 +104,16 @@ def bad_rows(checks: Sequence[tuple[Sql, Sql]]) -> Query:
     return sa.select(count_if(sa.or_(*(bad for _, bad in checks))), *(part for pair in each for part in pair))
 
 
+def two_readings(relation: Relation, quantity: Need) -> Query:
+    """Of a column read both ways: a text that its number or boolean does not spell, and one that a cast misreads."""
+    as_text = Need(quantity.column, Kind.TEXT)
+    written, value = relation.column(as_text), relation.column(quantity)
+    spelt = _label(value, relation.type(quantity), Kind.TEXT).value
+    cast = UserSql(as_quantity(exp.column(relation.columns[need_key(as_text)][0]), quantity.kind))
+    differing = written.is_distinct_from(spelt), value.is_distinct_from(cast)
+    return sa.select(*(sa.func.min(sa.case((each, written))) for each in differing))
+
+
 def time_spelling(column: Sql) -> Query:
     """How many values of a text column have a time, and how many an offset."""
     endings = (_TIME, f"{_TIME}{_OFFSET}$")
@@ -162,7 +171,7 @@ def _number(column: Sql, native: Native) -> Reading | None:
         return None
     word = sa.func.lower(sa.func.trim(column))
     value = sa.case(
-        (primitive("matches", word, _NUMBER), double(word)),
+        (primitive("matches", word, PLAIN_NUMBER), double(word)),
         (word.in_(("true", "yes")), double(1)),
         (word.in_(("false", "no")), double(0)),
     )

@@ -48,4 +48,5 @@ class TypedParquet:
 
 
 MISSING_WORDS = ("na", "n/a", "nan", "null", "none", "nat", "#n/a", "<na>")
+PLAIN_NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,2})?$"
 """What a number or time column may hold, in any case, for a missing value."""

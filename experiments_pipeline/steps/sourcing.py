@@ -12,7 +12,7 @@ from sqlglot import exp
 
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.names import digest, fold, suggest
-from experiments_pipeline.plan.usage import columns_used, expression_tree, in_arithmetic, query_needs
+from experiments_pipeline.plan.usage import cast_quantities, columns_used, expression_tree, in_arithmetic, query_needs
 from experiments_pipeline.plan.wants import Wants, declared_needs
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import parse_query, source_tables
@@ -121,18 +121,19 @@ class Sources:
         return replace(relation, skipped=relation.skipped + sum(each.skipped for each in inner), first_skipped=first)
 
     def _query(self, name: str, outer: list[Need]) -> tuple[str, list[Relation]]:
-        query = parse_query(str(self.project.sources[name].sql))
+        written = parse_query(str(self.project.sources[name].sql))
+        query = written.copy()
         tables = source_tables(query, self.project.sources, name)
         opened: dict[str, tuple[Relation, list[Need]]] = {}
         for inner in dict.fromkeys(each for _, each in tables):
             declared = declared_needs(self.project.sources[inner])
 
             def needs(header: Sequence[str], declared: list[Need] = declared) -> list[Need]:
-                return query_needs(query, header, declared, outer)
+                return query_needs(written, header, declared, outer)
 
             # The query may look at any day of what it reads.
             relation = self._open(inner, needs, set(), all_days=True)
-            opened[inner] = relation, needs(relation.header)
+            opened[inner] = relation, self._one_each(name, query, relation, needs(relation.header))
         id_types = {each.type(need) for each, used in opened.values() for need in used if need.kind is Kind.ID}
         views = []
         for inner, (relation, used) in opened.items():
@@ -153,6 +154,25 @@ class Sources:
         sql = translate(query, self.warehouse.engine)
         origin = f"(WITH {', '.join(views)} SELECT * FROM {sql} AS written)" if views else sql
         return origin, [relation for relation, _ in opened.values()]
+
+    def _one_each(self, name: str, query: exp.Expr, relation: Relation, needs: list[Need]) -> list[Need]:
+        """A query's column has one type. Where a number would lose something, as of 007, it stays text and is cast."""
+        chosen: dict[str, Need] = {}
+        for need in needs:
+            if (first := chosen.setdefault(need.column, need)) is need:
+                continue
+            as_text, quantity = (first, need) if first.kind is Kind.TEXT else (need, first)
+            lost, misread = self.warehouse.row(relations.two_readings(relation, quantity))
+            if first is quantity and lost is None:
+                continue
+            if misread is not None:
+                raise DataError(
+                    f"The source {name!r} uses the column {need.column!r} of {relation.name!r} both as text and as a "
+                    f"{quantity.kind}, and {misread!r} can only be read as one of them. Use it in one way."
+                )
+            chosen[need.column] = as_text
+            cast_quantities(query, quantity)
+        return list(chosen.values())
 
     def _from_origin(self, name: str, origin: str, needs: Needs) -> Relation:
         types = self.warehouse.describe(origin)

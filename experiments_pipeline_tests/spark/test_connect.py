@@ -19,6 +19,7 @@ from experiments_pipeline_tests.spark.shop import (
     write_shop,
     write_small,
 )
+from experiments_pipeline_tests.steps.test_query_types import QUERIES, assert_rows_pass
 
 pytestmark = pytest.mark.spark
 
@@ -32,6 +33,10 @@ def test_catalog_tables_and_files_give_duckdbs_results(folder, server, spark, ex
     assert filled >= {"scorecard", "scorecard_daily", "projected_impact", "health_checks", "exposures", "geo_results"}
     assert set(folder.table("scorecard", experiment="text ids").segment) == {"(all)", *HOSTILE}
     assert folder.row("health_checks", experiment="integer_ids", check_name="split_changed").value == 2
+
+
+def test_a_query_may_use_a_files_column_as_text_and_as_a_quantity(folder, server):
+    assert_rows_pass(folder, {name: QUERIES[name] for name in ("with_gaps", "flag")}, server.url)
 
 
 def test_only_aggregates_and_the_validation_sample_are_fetched(folder, server, monkeypatch):
