@@ -8,7 +8,7 @@ from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.formats import counted
 from experiments_pipeline.plan.wants import project_wants
 from experiments_pipeline.project.load import load_project
-from experiments_pipeline.steps.inspection import examine, examine_experiment, temporary_workspace
+from experiments_pipeline.steps.inspection import examine, examine_experiment, never_true, temporary_workspace
 
 
 def check(arguments: Namespace) -> int:
@@ -27,6 +27,7 @@ def check(arguments: Namespace) -> int:
             say(f"\n{name}: {source.file or source.table or 'a query'}")
             try:
                 relations[name], extent = examine(work, name, wants)
+                unmet = never_true(work, relations[name], wants) if extent.rows else []
             except PipelineError as error:
                 complain(f"  {error}")
                 faults += 1
@@ -40,6 +41,8 @@ def check(arguments: Namespace) -> int:
             )
             width = max(map(len, facts))
             say("\n".join(f"  {fact:<{width}}  {value}" for fact, value in facts.items()))
+            for condition in unmet:
+                say(f"  No row meets the condition: {condition}")
         for name in project.experiments:
             try:
                 if groups := examine_experiment(work, name, relations):

@@ -74,6 +74,9 @@ def experiment_settings(card: Scorecard) -> dict[str, str]:
         for name, part in settings["groups"].items()
     ]
     sequential = analysis["sequential"]
+    cuped = f"{analysis['cuped']} before exposure, where there is data" if analysis["cuped"] else "Off"
+    if analysis["cuped"] and not (card.results.overview or {}).get("start_day"):
+        cuped = "Only on a metric's covariate, as the exposures have no dates"
     return {
         "Groups": ", ".join(groups),
         "Exposures": settings["exposures"],
@@ -84,7 +87,7 @@ def experiment_settings(card: Scorecard) -> dict[str, str]:
         "Verdicts": f"{analysis['engine'].capitalize()}, alpha {analysis['alpha']:g}",
         "Lift interval": "Fieller" if analysis["lift_interval"] == "fieller" else "Delta method",
         "Correction": CORRECTIONS.get(analysis["correction"], "None"),
-        "CUPED": f"{analysis['cuped']} before exposure, where there is data" if analysis["cuped"] else "Off",
+        "CUPED": cuped,
         "Sequential": f"Tightest at {counted(sequential['expected_units'], 'unit')}" if sequential else "Off",
         "Prior": wording.capitalised(_prior(analysis["prior"])),
     }

@@ -86,6 +86,8 @@ class Score:
         """Why a number is missing."""
         if self.row["reason"] == "no_variance" and self.row["delta_lower"] is not None:
             return "The group's values do not vary, so the lift has no interval."
+        if self.row["reason"] == "no_variance" and self.row["mean"] == self.row["control_mean"] == 0:
+            return "Every unit has 0, so there is no interval. If you expected events, check the metric's definition."
         return wording.reason(self.row["reason"])
 
     @property

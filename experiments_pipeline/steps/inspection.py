@@ -17,11 +17,12 @@ from experiments_pipeline.plan.scope import Extent
 from experiments_pipeline.plan.wants import Wants, role_need
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries import times
+from experiments_pipeline.queries.dialects import count_if
 from experiments_pipeline.queries.events import require_times
 from experiments_pipeline.queries.exposures import own_rows
 from experiments_pipeline.queries.relations import Relation
 from experiments_pipeline.sources.databases import open_remote
-from experiments_pipeline.sources.needs import ROW
+from experiments_pipeline.sources.needs import ROW, Kind
 from experiments_pipeline.steps.enrolment import experiment_keys, group_labels, with_units
 from experiments_pipeline.steps.lineage import EXPERIMENT_ANALYSIS, GEO_ANALYSIS
 from experiments_pipeline.steps.workspace import Workspace
@@ -63,6 +64,14 @@ def examine(work: Workspace, name: str, wants: Wants) -> tuple[Relation, Extent]
         except DatabaseError as error:
             raise DataError(f"{written!r} does not work on the source {name!r}. {error}") from None
     return relation, work.extent(relation)
+
+
+def never_true(work: Workspace, relation: Relation, wants: Wants) -> list[str]:
+    """The conditions that no row meets, which is more often a slip than a fact."""
+    conditions = sorted(written for written, kind in wants.expressions if kind is Kind.BOOLEAN)
+    counts = [count_if(relation.expression(each, Kind.BOOLEAN)) for each in conditions]
+    found = work.warehouse.row(sa.select(*counts).select_from(relation.rows)) if counts else ()
+    return [each for each, rows in zip(conditions, found, strict=True) if not rows]
 
 
 def examine_experiment(work: Workspace, name: str, relations: Mapping[str, Relation]) -> dict[str, int]:

@@ -137,3 +137,12 @@ def test_a_wrong_dagster_yaml_is_named(folder, settings, named):
     finished = folder.command("run")
     assert finished.status == 2 and "dagster.yaml is not valid" in finished.err and named in finished.err
     assert "24681357" not in finished.err and len(finished.err) < 400
+
+
+def test_a_condition_that_no_row_meets_is_pointed_out(folder):
+    definition = tiny.project(secondary=["orders"])
+    definition["metrics"]["revenue"]["where"] = "amount > 1000"
+    definition["metrics"]["orders"]["where"] = "amount > 10"
+    checked = tiny.write(folder, definition).command("check")
+    assert checked.status == 0 and checked.out.count("No row meets") == 1 and "amount > 1000" in checked.out
+    assert folder.analyse().command("show").out.count("Every unit has 0") == 1
