@@ -1,9 +1,9 @@
 """Whether a geo test's fit and data can be trusted, in plain words."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
-from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from experiments_pipeline.analysis.geo_panel import Panel, build_panel
 from experiments_pipeline.analysis.geo_periods import STRAY_GAP, Periods
 from experiments_pipeline.analysis.geo_planning import best_design, fit_fault, mde_rows
 from experiments_pipeline.analysis.geo_readout import readout_calibrations
+from experiments_pipeline.analysis.health import Finding
 from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL
 from experiments_pipeline.project.geo import GeoTest
@@ -22,14 +23,6 @@ from experiments_pipeline.stats.geo_search import side_totals
 
 MIN_CORRELATION = 0.8
 DURBIN_WATSON = (1.5, 2.5)
-
-
-class Finding(NamedTuple):
-    check_name: str
-    status: Literal["pass", "warn", "fail"]
-    value: float | None
-    detail: str
-    subject: str = ALL
 
 
 def geo_checks(name: str, test: GeoTest, series: pd.DataFrame, designs: pd.DataFrame) -> pd.DataFrame:
@@ -45,7 +38,7 @@ def geo_checks(name: str, test: GeoTest, series: pd.DataFrame, designs: pd.DataF
         *_partial_weeks(test, panel.periods),
         _labels(panel),
     ]
-    return GEO_CHECKS.frame({"geo_test": name, **finding._asdict()} for finding in findings)
+    return GEO_CHECKS.frame({"geo_test": name, **vars(finding)} for finding in findings)
 
 
 def _some(items: Sequence[object]) -> str:
@@ -59,7 +52,7 @@ def _fits(test: GeoTest, panel: Panel, designs: pd.DataFrame) -> Iterator[Findin
     for duration in test.durations:
         if design := best_design(panel, designs, duration):
             subject = counted(duration, panel.periods.calendar.period)
-            yield from (finding._replace(subject=subject) for finding in _diagnostics(panel, design))
+            yield from (replace(finding, subject=subject) for finding in _diagnostics(panel, design))
 
 
 def _diagnostics(panel: Panel, design: Design) -> Iterator[Finding]:
@@ -67,27 +60,27 @@ def _diagnostics(panel: Panel, design: Design) -> Iterator[Finding]:
     if line is None or line.correlation is None:
         side = "treatment" if line else "control"
         detail = f"The {side} geos' total is the same in every pretest period, so there is no MDE and no interval."
-        yield Finding("correlation", "fail", None, detail)
+        yield Finding("correlation", ALL, "fail", None, detail)
         return
     if fit_fault(line):
         detail = "The control geos predict the treatment geos exactly. Check whether one is a copy or a sum of others."
-        yield Finding("correlation", "fail", line.correlation, detail)
+        yield Finding("correlation", ALL, "fail", line.correlation, detail)
         return
 
     if line.correlation >= MIN_CORRELATION:
         detail = f"The control geos track the treatment geos well (correlation {line.correlation:.3f})."
-        yield Finding("correlation", "pass", line.correlation, detail)
+        yield Finding("correlation", ALL, "pass", line.correlation, detail)
     else:
         detail = (
             f"The control geos track the treatment geos poorly (correlation {line.correlation:.3f}, below "
             f"{MIN_CORRELATION}), so only a large effect will show. Try other geos, or a search."
         )
-        yield Finding("correlation", "warn", line.correlation, detail)
+        yield Finding("correlation", ALL, "warn", line.correlation, detail)
 
     statistic, (low, high) = line.durbin_watson, DURBIN_WATSON
     if low <= statistic <= high:
         detail = f"The pretest's errors look independent (Durbin–Watson {statistic:.2f})."
-        yield Finding("durbin_watson", "pass", statistic, detail)
+        yield Finding("durbin_watson", ALL, "pass", statistic, detail)
     else:
         pattern = "persist from one period to the next" if statistic < low else "alternate from one period to the next"
         advice = "The formula's MDE and intervals are too small, so rely only on calibrated ones."
@@ -95,16 +88,18 @@ def _diagnostics(panel: Panel, design: Design) -> Iterator[Finding]:
             f"The pretest's errors {pattern} (Durbin–Watson {statistic:.2f}, outside {low}–{high}). "
             f"{advice if statistic < low else 'Check whether values are booked a period late.'}"
         )
-        yield Finding("durbin_watson", "warn", statistic, detail)
+        yield Finding("durbin_watson", ALL, "warn", statistic, detail)
 
     if line.stable:
-        yield Finding("stability", "pass", line.excursion, "Treatment and control kept their relation in the pretest.")
+        yield Finding(
+            "stability", ALL, "pass", line.excursion, "Treatment and control kept their relation in the pretest."
+        )
     else:
         detail = (
             "The relation between treatment and control shifted during the pretest, and such a shift during the test "
             "would look like an effect. Look at the pretest's fit, and try other geos or a later pretest.start."
         )
-        yield Finding("stability", "warn", line.excursion, detail)
+        yield Finding("stability", ALL, "warn", line.excursion, detail)
 
 
 def _history(test: GeoTest, panel: Panel, designs: pd.DataFrame) -> Iterator[Finding]:
@@ -112,7 +107,7 @@ def _history(test: GeoTest, panel: Panel, designs: pd.DataFrame) -> Iterator[Fin
     windows = {row["duration"]: row.get("placebo_windows") for row in mde_rows(test, panel, designs)}
     for duration in (each for each in test.durations if each > n):
         detail = f"The pretest has {counted(n, period)}, fewer than this duration, so it has no MDE."
-        yield Finding("history", "warn", None, detail, counted(duration, period))
+        yield Finding("history", counted(duration, period), "warn", None, detail)
     if panel.design and not fit_fault(tbr.fit(*side_totals(panel.pretest, panel.design))):
         for phase, (whole, _) in readout_calibrations(test, panel, designs).items():
             if (length := panel.periods.lengths[phase]) <= n or length not in windows:
@@ -122,7 +117,7 @@ def _history(test: GeoTest, panel: Panel, designs: pd.DataFrame) -> Iterator[Fin
             continue
         subject = counted(duration, period)
         if found >= tbr.MIN_WINDOWS:
-            yield Finding("history", "pass", found, f"Calibrated on {counted(found, 'placebo window')}.", subject)
+            yield Finding("history", subject, "pass", found, f"Calibrated on {counted(found, 'placebo window')}.")
             continue
         needed, held = min(n, tbr.MIN_PLACEBO_FIT) + tbr.MIN_WINDOWS * duration, len(panel.periods.history)
         cause = f"That takes {counted(needed, period)} up to the pretest's end, and there are {held}"
@@ -130,7 +125,7 @@ def _history(test: GeoTest, panel: Panel, designs: pd.DataFrame) -> Iterator[Fin
             f"Too little history to calibrate. {cause if held < needed else 'The earlier values do not vary'}. "
             "The formula's MDE and intervals stand, and on real data they are usually too narrow."
         )
-        yield Finding("history", "warn", found, detail, subject)
+        yield Finding("history", subject, "warn", found, detail)
 
 
 def _selection(test: GeoTest) -> Iterator[Finding]:
@@ -141,24 +136,24 @@ def _selection(test: GeoTest) -> Iterator[Finding]:
             "If this treatment was picked from the search, its own history flatters it and the intervals are too "
             "narrow: write `calibration: search`. If it was not, remove `search`."
         )
-        yield Finding("selection", "warn", None, detail)
+        yield Finding("selection", ALL, "warn", None, detail)
     else:
         advice = "" if test.treatment else " When you fix a treatment, keep `search` and write `calibration: search`."
-        yield Finding("selection", "pass", None, f"The search is replayed before each placebo window.{advice}")
+        yield Finding("selection", ALL, "pass", None, f"The search is replayed before each placebo window.{advice}")
 
 
 def _missing_values(test: GeoTest, panel: Panel) -> Finding:
     missing = int(panel.gaps.sum())
     if not missing:
-        return Finding("missing_values", "pass", 0, "Every geo has a value in every period.")
+        return Finding("missing_values", ALL, "pass", 0, "Every geo has a value in every period.")
     geos = [panel.labels.names[geo] for geo in np.flatnonzero(panel.gaps.any(axis=0))]
     found = f"No value in {counted(missing, 'geo-period')} of {_some(geos)}"
     if in_test := int(panel.gaps[len(panel.history) :].sum()):
         found += f" ({in_test:,} since the test began)"
     if test.missing == "drop_geo":
-        return Finding("missing_values", "warn", missing, f"{found}. Left out: {counted(len(geos), 'geo')}.")
+        return Finding("missing_values", ALL, "warn", missing, f"{found}. Left out: {counted(len(geos), 'geo')}.")
     detail = f"{found}. Each counts as 0; if it was not recorded, write `missing: drop_geo`."
-    return Finding("missing_values", "warn", missing, detail)
+    return Finding("missing_values", ALL, "warn", missing, detail)
 
 
 def _missing_periods(test: GeoTest, periods: Periods) -> Finding:
@@ -174,18 +169,18 @@ def _missing_periods(test: GeoTest, periods: Periods) -> Finding:
         if offset >= (first - day).days
     ]
     if not absent:
-        return Finding("missing_periods", "pass", 0, f"No {calendar.period} is missing.")
+        return Finding("missing_periods", ALL, "pass", 0, f"No {calendar.period} is missing.")
     detail = f"Left out {counted(len(absent), calendar.period)} without a value for any geo: {_some(absent)}."
     if test.test and absent[-1] >= test.test.start:
         detail += " The cumulative effect and cost lack those that fall in the test."
-    return Finding("missing_periods", "warn", len(absent), detail)
+    return Finding("missing_periods", ALL, "warn", len(absent), detail)
 
 
 def _stray_dates(periods: Periods) -> Finding:
     if not (strays := periods.calendar.strays):
-        return Finding("stray_dates", "pass", 0, "No date lies far from the rest.")
+        return Finding("stray_dates", ALL, "pass", 0, "No date lies far from the rest.")
     detail = f"Left out {counted(len(strays), 'date')} more than {STRAY_GAP} days from the rest: {_some(strays)}."
-    return Finding("stray_dates", "warn", len(strays), detail)
+    return Finding("stray_dates", ALL, "warn", len(strays), detail)
 
 
 def _partial_weeks(test: GeoTest, periods: Periods) -> Iterator[Finding]:
@@ -199,7 +194,9 @@ def _partial_weeks(test: GeoTest, periods: Periods) -> Iterator[Finding]:
             f"Weeks are dated on {calendar.days[0]:%A}s, but the test starts on a {test.test.start:%A}. A week belongs "
             "to the test if its date does, so check that the pretest's last week was not partly treated."
         )
-    yield Finding("partial_weeks", "warn" if faults else "pass", len(faults), " ".join(faults) or "Weeks are whole.")
+    yield Finding(
+        "partial_weeks", ALL, "warn" if faults else "pass", len(faults), " ".join(faults) or "Weeks are whole."
+    )
 
 
 def _labels(panel: Panel) -> Finding:
@@ -210,4 +207,4 @@ def _labels(panel: Panel) -> Finding:
         codes = _some([" and ".join(geos) for geos in lookalikes])
         faults.append(f"These count as different geos: {codes}. If they are the same, spell them alike in the source.")
     detail = " ".join(faults) or "Every row has a geo."
-    return Finding("geo_labels", "warn" if faults else "pass", panel.unlabelled_days + len(lookalikes), detail)
+    return Finding("geo_labels", ALL, "warn" if faults else "pass", panel.unlabelled_days + len(lookalikes), detail)
