@@ -17,9 +17,9 @@ _MOST_PASSES = 64
 _SAMPLE = 64
 
 
-def for_totals(warehouse: Warehouse, timeline: Timeline, columns: int, text_ids: bool) -> list[Timeline]:
+def for_totals(warehouse: Warehouse, timeline: Timeline, rows: int, columns: int, text_ids: bool) -> list[Timeline]:
     """Each thread keeps a row for every unit of the source that it meets."""
-    width, rows = 48 + 12 * columns, _rows(warehouse, timeline)
+    width = 48 + 12 * columns
     if _passes(warehouse, rows * width) > 1:
         sample = Events(timeline.part(0, _SAMPLE), [], timeline.scope.first_day, text_ids).rows
         units = _SAMPLE * warehouse.row(sa.select(sa.func.count(sample.c.unit.distinct())))[0]
@@ -29,18 +29,13 @@ def for_totals(warehouse: Warehouse, timeline: Timeline, columns: int, text_ids:
 
 
 def for_days(
-    warehouse: Warehouse, timelines: Mapping[str, Timeline], units: int, measures: int
+    warehouse: Warehouse, timelines: Mapping[str, Timeline], events: int, units: int, measures: int
 ) -> list[dict[str, Timeline]]:
     """About half of the events, or of the units' days, come after exposure."""
     days = len(next(iter(timelines.values())).scope.days)
-    rows = min(sum(_rows(warehouse, each) for each in timelines.values()), units * days) / 2
+    rows = min(events, units * days) / 2
     passes = _passes(warehouse, rows * (16 + 8 * measures))
     return [{source: each.part(n, passes) for source, each in timelines.items()} for n in range(passes)]
-
-
-def _rows(warehouse: Warehouse, timeline: Timeline) -> int:
-    counting = sa.select(sa.func.count()).select_from(timeline.relation.rows)
-    return warehouse.row(counting)[0] if warehouse.embedded else 0
 
 
 def _passes(warehouse: Warehouse, size: float) -> int:

@@ -12,7 +12,7 @@ from experiments_pipeline.analysis.power import WEEK, Forecast, History, Replay,
 from experiments_pipeline.analysis.power_design import REPLAY, Design, replayed
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.formats import counted
-from experiments_pipeline.plan.scope import Enrolment, Scope, Traffic
+from experiments_pipeline.plan.scope import Enrolment, Extent, Scope, Traffic
 from experiments_pipeline.plan.wants import Wants
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries import exposures
@@ -41,8 +41,9 @@ class Planned:
 def plan_power(project: Project, design: Design, as_of: date | None = None) -> Planned:
     with temporary_workspace(replayed(project, design), REPLAY, as_of) as work:
         _require_covariates(work, design)
-        first, last, days_before = _days(work, design)
-        history = History(first, last, days_before, cache(partial(_replay, work, last)))
+        extents = {name: work.extent(work.relation(name)) for name in work.plan.sources}
+        first, last, days_before = _days(work, design, extents)
+        history = History(first, last, days_before, cache(partial(_replay, work, extents, last)))
         forecasts = [forecast(design, work.plan, metric, history) for metric in work.plan.metrics]
         work.sources.check_unchanged()
         return Planned(first, last, forecasts, power_notes.notes(design, work.plan, history, forecasts))
@@ -58,11 +59,10 @@ def _require_covariates(work: Workspace, design: Design) -> None:
                 raise DataError(f"{where}, here {design.population!r}. {error}") from None
 
 
-def _days(work: Workspace, design: Design) -> tuple[date | None, date | None, int]:
+def _days(work: Workspace, design: Design, extents: dict[str, Extent]) -> tuple[date | None, date | None, int]:
     """The days that all dated sources cover, as far back as the longest replay and its pre-period reach."""
     ends = {}
-    for name in work.plan.sources:
-        extent = work.extent(work.relation(name))
+    for name, extent in extents.items():
         if not extent.rows:
             raise DataError(f"The source {name!r} has no rows to plan from.")
         if work.project.sources[name].timestamp:
@@ -96,14 +96,14 @@ def _unbroken_since(work: Workspace, source: str, last: date, reach: int) -> dat
     return date.fromordinal(next((later for later, earlier in pairwise(days) if later - earlier > _SILENCE), days[-1]))
 
 
-def _replay(work: Workspace, last: date | None, days: int | None) -> Replay:
+def _replay(work: Workspace, extents: dict[str, Extent], last: date | None, days: int | None) -> Replay:
     plan, warehouse, population = work.plan, work.warehouse, work.relation(work.plan.experiment.exposures)
     first = last - timedelta(days=days - 1) if last and days else None
     bounds = Scope(work.as_of, first, last, (plan.experiment.control,), (Traffic(0, 1.0, (1.0,)),), population.timed)
     firsts = queries.first_rows(plan, bounds, population, work.text_ids).subquery("first_rows")
     exposed = warehouse.create("exposures", exposures.exposures(plan, bounds, firsts, {}))
     enrolment = Enrolment(bounds, warehouse.rows(exposures.new_units(exposed)), {}, 0, 0, [], None)
-    unit_totals.compute(work, enrolment)
+    unit_totals.compute(work, extents, enrolment)
     unit_metrics.compute(work, enrolment)
     units, groups = warehouse.table("unit_metrics"), dict[str, Group]()
     for metric, table in moments_by_metric(work, plan.metrics, lambda _: units, _KEYS):

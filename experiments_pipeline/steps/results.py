@@ -32,7 +32,9 @@ def scorecard(work: Workspace, group_summaries: pd.DataFrame) -> pd.DataFrame:
 
 
 @step("results", results.SCORECARD_DAILY, reads_sources=True)
-def scorecard_daily(work: Workspace, exposures: Enrolment, unit_metrics: UnitValues) -> pd.DataFrame:
+def scorecard_daily(
+    work: Workspace, raw_events: dict[str, Extent], exposures: Enrolment, unit_metrics: UnitValues
+) -> pd.DataFrame:
     """The scorecard on the data up to each day."""
     scope, warehouse, found = exposures.scope, work.warehouse, dict[str, list[MomentTable]]()
 
@@ -40,10 +42,10 @@ def scorecard_daily(work: Workspace, exposures: Enrolment, unit_metrics: UnitVal
         return daily.spells(metrics, timelines, warehouse.table("unit_metrics"), unit_metrics.caps, work.text_ids)
 
     metrics = [metric for metric in work.plan.metrics if metric.daily and scope.days]
-    bundles = bundled(metrics, lambda each: (side.measure for side in each.sides))
-    for some in bundles if warehouse.embedded or not metrics else [metrics]:
+    rows = sum(raw_events[source].rows for source in work.plan.event_sources)
+    for some in bundled(metrics, lambda each: (side.measure for side in each.sides), cheap_scans=warehouse.embedded):
         measures = len({side.measure for metric in some for side in metric.sides})
-        for timelines in passes.for_days(warehouse, work.timelines(scope), exposures.units, measures):
+        for timelines in passes.for_days(warehouse, work.timelines(scope), rows, exposures.units, measures):
             for metric, table in moments_by_metric(work, some, partial(spells, timelines), daily.KEYS):
                 found.setdefault(metric.name, []).append(table)
     return scoring_daily.scorecard_daily(work.plan, scope, found)

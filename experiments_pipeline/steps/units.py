@@ -9,7 +9,7 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest
 from experiments_pipeline.plan.bundles import bundled
 from experiments_pipeline.plan.experiment import MetricPlan
-from experiments_pipeline.plan.scope import Enrolment, Overlap, Topline, UnitValues
+from experiments_pipeline.plan.scope import Enrolment, Extent, Overlap, Topline, UnitValues
 from experiments_pipeline.queries import totals
 from experiments_pipeline.queries import unit_metrics as queries
 from experiments_pipeline.queries.dialects import Sql
@@ -25,9 +25,9 @@ _NOT_FINITE = "is infinite or not a number. If it divides, write the divisor as 
 
 
 def _layout(work: Workspace, source: str) -> dict[str, dict[totals.Total, str]]:
-    """The tables of a source's totals, and their columns. Each costs a scan, so a remote engine gets only one."""
+    """The tables of a source's totals, and their columns. Each costs a scan."""
     columns, position = totals.total_columns(work.plan, source), work.plan.event_sources.index(source)
-    bundles = bundled(columns, lambda total: total[:1]) if work.warehouse.embedded else [list(columns)]
+    bundles = bundled(columns, lambda total: total[:1], cheap_scans=work.warehouse.embedded)
     return {f"unit_totals_{position}_{n}": {key: columns[key] for key in keys} for n, keys in enumerate(bundles)}
 
 
@@ -45,12 +45,14 @@ def values_table(metric: MetricPlan) -> str:
 
 
 @step("units", UNIT_TOTALS, rows=lambda overlaps: sum(each.rows for each in overlaps.values()), reads_sources=True)
-def unit_totals(work: Workspace, exposures: Enrolment) -> dict[str, Overlap]:
+def unit_totals(work: Workspace, raw_events: dict[str, Extent], exposures: Enrolment) -> dict[str, Overlap]:
     """From each source, every unit's totals after exposure, before it, and over the experiment's days."""
     warehouse, overlaps = work.warehouse, {}
     for source, timeline in work.timelines(exposures.scope).items():
         layout = _layout(work, source)
-        parts = passes.for_totals(warehouse, timeline, max(map(len, layout.values())), work.text_ids)
+        parts = passes.for_totals(
+            warehouse, timeline, raw_events[source].rows, max(map(len, layout.values())), work.text_ids
+        )
         for n, (name, columns) in enumerate(layout.items()):
             first, *others = (totals.unit_totals(each, columns, work.text_ids, every_unit=n == 0) for each in parts)
             warehouse.create(name, first)

@@ -14,8 +14,13 @@ def measure(value, where=None):
 
 def test_conditions_stay_together_and_width_is_bounded():
     sparse = [measure(value, where) for where in "xy" for value in "abcd"]
-    assert bundled([*sparse, measure("e", "x")], lambda each: [each]) == [[*sparse[:4], measure("e", "x")], sparse[4:]]
-    assert [len(each) for each in bundled([measure(str(n)) for n in range(20)], lambda each: [each])] == [16, 4]
+    assert bundled([*sparse, measure("e", "x")], lambda each: [each], cheap_scans=True) == [
+        [*sparse[:4], measure("e", "x")],
+        sparse[4:],
+    ]
+    wide = [measure(str(n)) for n in range(20)]
+    assert [len(each) for each in bundled(wide, lambda each: [each], cheap_scans=True)] == [16, 4]
+    assert bundled(wide + sparse, lambda each: [each], cheap_scans=False) == [wide + sparse]
 
 
 def test_a_metric_in_a_filtered_scan_has_the_values_that_it_has_alone(folder):
