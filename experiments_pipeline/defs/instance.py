@@ -49,12 +49,18 @@ def open_instance(project: Project) -> dg.DagsterInstance:
         draft.replace(home / "dagster.yaml")
         try:
             instance = dg.DagsterInstance.local_temp(str(home), _quicker(home))
+            _ = instance.compute_log_manager  # Otherwise loaded in a run, which then fails without giving the cause.
         except dg.DagsterInvalidConfigError as error:
             # Dagster goes on to quote the value, which may be a password, and its whole schema.
             fault = re.split(r" Value \"| Expected:", str(error).rpartition("Error 1: ")[2])[0]
             raise ProjectError(f"{own} is not valid: {fault.splitlines()[0]}") from None
         except yaml.YAMLError as error:
             raise ProjectError(f"{own} is not valid: {' '.join(str(error).split())}") from None
+        except Exception as error:
+            # Dagster wraps a failed import in an error class that is not public.
+            if not isinstance(missing := error.__context__, ModuleNotFoundError):
+                raise
+            raise ProjectError(f"{own} is not valid here: it needs {missing.name}, which is not installed.") from None
         register_partitions(instance, project)
         close_dead_runs(instance, project)
     return instance

@@ -129,6 +129,8 @@ def test_check_finds_what_would_stop_a_run(folder, keys, words):
         ("telemtry: {}", "telemtry"),
         ("a: [", "line 1"),
         ("- a", "keys"),
+        ("compute_logs: {module: dagster_elsewhere, class: Logs}", "needs dagster_elsewhere"),
+        ("storage: {custom: {module: dagster_elsewhere, class: Records}}", "needs dagster_elsewhere"),
         ("storage: {postgres: {postgres_db: {password: 24681357, username: a, hostname: h, db_name: d}}}", "password"),
     ],
 )
