@@ -1,7 +1,10 @@
 """The terminal, on which users' text is never markup."""
 
+import os
 import sys
 from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import IO
 
 from rich.console import Console
 
@@ -11,18 +14,36 @@ from experiments_pipeline.names import printable, suggest
 _PIPED_WIDTH = 100
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        _discard(self.file)
+
+
+def _discard(stream: IO[str]) -> None:
+    """A reader that has left, such as `head`, must neither stop the work nor change the exit status."""
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def write(text: str, stream: IO[str]) -> None:
+    try:
+        stream.write(text)
+        stream.flush()  # So that a log of both streams keeps their order.
+    except BrokenPipeError:
+        _discard(stream)
+
+
 def console(*, stderr: bool = False) -> Console:
     piped = not (sys.stderr if stderr else sys.stdout).isatty()
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=_PIPED_WIDTH if piped else None)
+    return _Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=_PIPED_WIDTH if piped else None)
 
 
 def say(text: str) -> None:
-    print(printable(text))
+    write(f"{printable(text)}\n", sys.stdout)
 
 
 def complain(text: str) -> None:
-    sys.stdout.flush()  # So that a log of both streams keeps their order.
-    print(printable(text), file=sys.stderr)
+    write(f"{printable(text)}\n", sys.stderr)
 
 
 def require_known(names: Iterable[str], known: Collection[str], what: str = "experiment or geo test") -> None:

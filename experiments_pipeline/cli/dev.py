@@ -1,6 +1,7 @@
 """The `dev` command."""
 
 import os
+import signal
 import sys
 from argparse import Namespace
 
@@ -15,12 +16,13 @@ def dev(arguments: Namespace) -> int:
     if arguments.host not in ("127.0.0.1", "localhost", "::1"):
         complain(f"The UI has no login: anyone who can reach {arguments.host} can start runs and read results.")
     say(f"Starting the Dagster UI at http://{arguments.host}:{arguments.port} (Ctrl-C stops it)")
-    sys.stdout.flush()
     home = dagster_home(project)
     command = [sys.executable, "-m", "dagster", "dev", "--module-name", "experiments_pipeline.definitions"]
     command += ["--attribute", "defs", "--host", arguments.host, "--port", str(arguments.port)]
     command += [] if arguments.verbose else ["--log-level", "warning", "--code-server-log-level", "warning"]
     settings = {"DAGSTER_HOME": str(home), "EXPERIMENTS_PROJECT": str(project.root), "DAGSTER_DISABLE_TELEMETRY": "1"}
     os.chdir(home)
+    # A script's background job ignores SIGINT, and Dagster would give SIGTERM the same handler.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     # Dagster takes this process's place, so that signals reach it.
     os.execve(sys.executable, command, os.environ | settings)

@@ -4,7 +4,6 @@ import argparse
 import importlib
 import io
 import math
-import os
 import re
 import signal
 import sys
@@ -14,8 +13,8 @@ from datetime import date
 from pathlib import Path
 
 from experiments_pipeline import __version__
+from experiments_pipeline.cli.console import complain, write
 from experiments_pipeline.errors import ProjectError, explain
-from experiments_pipeline.names import printable
 
 _STATUSES = (
     "exit status: 0 done (health warnings included), 1 an experiment or a source failed, 2 wrong usage or project file"
@@ -176,16 +175,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         module = importlib.import_module(f"experiments_pipeline.cli.{arguments.module}")
         status: int = getattr(module, arguments.command)(arguments)
-        sys.stdout.flush()
     except KeyboardInterrupt:
-        print("Interrupted. Stored results are whole.", file=sys.stderr)
+        complain("Interrupted. Stored results are whole.")
         return 128 + signal.SIGINT
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except Exception as error:
         if arguments.verbose:
-            traceback.print_exc()
-        print(printable(explain(error)), file=sys.stderr)
+            write(traceback.format_exc(), sys.stderr)
+        complain(explain(error))
         return 2 if isinstance(error, ProjectError) else 1
     return status

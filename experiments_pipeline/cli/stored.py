@@ -4,7 +4,7 @@ import shutil
 import sys
 from argparse import Namespace
 
-from experiments_pipeline.cli.console import complain, console, require_known, say
+from experiments_pipeline.cli.console import complain, console, require_known, say, write
 from experiments_pipeline.errors import PipelineError, ProjectError
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
@@ -40,7 +40,8 @@ def show(arguments: Namespace) -> int:
         return 0
     for each in (each for each in results if each.error):
         complain(f"{each.name}: the latest run failed, so any rows are from an earlier one. {each.error}")
-    sys.stdout.write(export.to_json(results) if arguments.format == "json" else export.to_csv(results, arguments.table))
+    text = export.to_json(results) if arguments.format == "json" else export.to_csv(results, arguments.table)
+    write(text, sys.stdout)
     return 0
 
 
@@ -59,6 +60,8 @@ def prune(arguments: Namespace) -> int:
     project = load_project(arguments.project)
     if kept := [name for name in arguments.names if name in project.names]:
         raise ProjectError(f"{kept[0]!r} is still in the project file. Remove it there first.")
+    if not (project.names or arguments.names):
+        raise ProjectError("The project file has no experiments, so every result would go. Name those to delete.")
     with Store(project) as store:
         removed = [each.name for each in read_results(store, only=()) if each.name not in project.names]
         require_known(arguments.names, removed, "removed experiment or geo test")

@@ -76,6 +76,7 @@ class _Worker:
 def share(project: Project, names: Sequence[str], as_of: date, progress: Progress, *, jobs: int, verbose: bool) -> bool:
     """Returns whether a process died. That fails only its own experiment, and another process takes the rest."""
     waiting, workers, inbox, died = deque(names), list[_Worker](), Inbox(), False
+    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         while waiting or any(each.name for each in workers):
             while waiting and len(workers) < jobs:
@@ -101,6 +102,7 @@ def share(project: Project, names: Sequence[str], as_of: date, progress: Progres
                         died = True
                         progress.end(worker.name, _death(status))
     finally:
+        signal.signal(signal.SIGTERM, on_terminate)
         for each in workers:
             each.interrupt()
             each.give(None)

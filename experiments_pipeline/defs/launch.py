@@ -52,9 +52,9 @@ def materialize(project: Project, names: Iterable[str], as_of: date, listener: L
 
     loggers = {"progress": progress, "console": dg.colored_console_logger}
     definitions = dg.Definitions.merge(build_definitions(project.root), dg.Definitions(loggers=loggers))
-    config = {
+    config: dict[str, object] = {
         "resources": {RESOURCE: {"config": {"as_of": as_of.isoformat()}}},
-        "loggers": {name: {} for name in loggers if verbose or name == "progress"},
+        "loggers": {"progress": {}} | ({"console": {"config": {"log_level": "DEBUG"}}} if verbose else {}),
     }
     with _explained(project), open_instance(project) as instance:
         for current in names:

@@ -76,13 +76,13 @@ def test_a_killed_command_leaves_no_process(folder):
         assert process.communicate(timeout=60) == ("", "") and len(workers) == 2
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c_ends_the_runs_and_starts_no_more(folder, jobs):
+@pytest.mark.parametrize(("jobs", "sign"), [(1, signal.SIGINT), (2, signal.SIGINT), (2, signal.SIGTERM)])
+def test_a_signal_ends_the_runs_and_starts_no_more(folder, jobs, sign):
     write(folder, "one", "two", "three")
     options = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     with holding(folder, "one", "two"), folder.start("run", "--jobs", jobs, **options) as process:
         at_work(folder, process, jobs)
-        os.killpg(process.pid, signal.SIGINT)
+        os.killpg(process.pid, sign)
         errors = process.communicate(timeout=60)[1]
     assert (process.returncode, errors) == (130, "Interrupted. Stored results are whole.\n")
     assert dagster_statuses(folder) == ["FAILURE"] * jobs

@@ -59,6 +59,8 @@ def test_a_removed_experiment_stays_until_it_is_pruned(folder, warehouse):
     definition["experiments"]["old"] = definition["experiments"]["trial"]
     tiny.write(folder, definition).analyse().command("report")
     assert folder.command("prune", "old").status == 2
+    folder.write("experiments.yml", "")
+    assert "every result would go" in folder.command("prune").err
     del definition["experiments"]["old"]
     folder.write("experiments.yml", definition)
     assert "Would delete the results of old" in folder.command("prune", "--dry-run").out
