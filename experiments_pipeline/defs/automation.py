@@ -11,7 +11,8 @@ from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.plan.clock import yesterday
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.steps.changes import due_daily, find_changes, what_is_published
+from experiments_pipeline.steps.alerts import load_or_alert
+from experiments_pipeline.steps.changes import due_daily, find_changes, tell_of_unfinished, what_is_published
 
 EXPERIMENT_JOB, GEO_JOB = "analyse_experiment", "analyse_geo_test"
 
@@ -30,7 +31,7 @@ def daily_schedule(root: Path, job: str, loaded: Project) -> dg.ScheduleDefiniti
         description="Refreshes what is running, and what ended in the last few days.",
     )
     def daily(context: dg.ScheduleEvaluationContext) -> Sequence[dg.RunRequest] | dg.SkipReason:
-        project = load_project(root)
+        project = load_or_alert(root)
         register_partitions(context.instance, project)
         due = due_daily(project, yesterday(project.timezone), what_is_published(project))
         requests = [dg.RunRequest(run_key=name, partition_key=name) for name in due if job_of(project, name) == job]
@@ -54,9 +55,9 @@ def change_sensor(root: Path, jobs: Sequence[dg.JobDefinition], loaded: Project)
             return dg.SkipReason(f"Waiting for the project file to be mended: {error}")
         register_partitions(context.instance, project)
         close_dead_runs(context.instance, project)
-        found = find_changes(
-            project, yesterday(project.timezone), what_is_published(project), json.loads(context.cursor or "{}")
-        )
+        as_of, published = yesterday(project.timezone), what_is_published(project)
+        found = find_changes(project, as_of, published, json.loads(context.cursor or "{}"))
+        notes = [*found.notes, *tell_of_unfinished(project, as_of, published)]
         requests = [
             # The count tells a return to an earlier state from a repeated tick.
             dg.RunRequest(
@@ -66,7 +67,7 @@ def change_sensor(root: Path, jobs: Sequence[dg.JobDefinition], loaded: Project)
             )
             for name in found.due
         ]
-        reason = None if requests else " ".join(found.notes) or "Nothing has changed."
+        reason = None if requests else " ".join(notes) or "Nothing has changed."
         return dg.SensorResult(requests, skip_reason=reason, cursor=json.dumps(found.watches))
 
     return changes

@@ -8,8 +8,8 @@ from pathlib import Path
 import dagster as dg
 
 from experiments_pipeline.errors import ProjectError
-from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.values import parse_day
+from experiments_pipeline.steps.alerts import load_or_alert
 from experiments_pipeline.steps.lineage import STEPS
 from experiments_pipeline.steps.locks import alive
 from experiments_pipeline.steps.run import Run
@@ -26,8 +26,9 @@ class Session(ExitStack):
     def run(self, context: dg.AssetExecutionContext) -> Run:
         """The project file is read now, so that edits need no reload of the definitions."""
         if self._run is None:
-            project, run_id = load_project(self._root), context.run.run_id
+            project, run_id = load_or_alert(self._root), context.run.run_id
             run = Run(project, context.partition_key, run_id, self._day(), STEPS, context.log.warning)
+            run.planned = STEPS.keys() & (context.run.step_keys_to_execute or context.job_def.graph.node_names())
             self._run = self.enter_context(run)
         return self._run
 

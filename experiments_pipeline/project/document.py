@@ -44,8 +44,11 @@ class Document:
         return self.places[found]
 
 
-def read_document(path: Path, shown: str) -> Document:
+def read_document(path: Path, shown: str, only: str | None = None) -> Document:
+    """With `only`, just that top-level key's lines are read, whatever is wrong with the others."""
     text = _decode(path, shown)
+    if only:
+        text = "".join(re.findall(rf"(?m)^{only} *:.*\n?(?: +.*\n?)*", text)[:1])
     try:
         _limit_size(text, shown)
         node = yaml.compose(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))

@@ -3,6 +3,7 @@
 import glob
 import typing
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,13 @@ def load_project(folder: Path) -> Project:
     lines = [f"{document.place(path)}: {_dotted(path)}{message}" for path, message in dict.fromkeys(faults)]
     more = [f"and {len(lines) - _SHOWN} more"] if len(lines) > _SHOWN else []
     raise ProjectError("\n".join(lines[:_SHOWN] + more))
+
+
+def load_webhook(root: Path) -> Project:
+    """What can be saved of a broken project file: its webhook, if the fault is not there."""
+    with suppress(ProjectError, ValidationError):
+        return Project.model_validate(read_document(root / PROJECT_FILE, PROJECT_FILE, only="webhook").values).at(root)
+    return Project().at(root)
 
 
 def _include(whole: Document, root: Path, chain: tuple[Path, ...], seen: set[Path]) -> None:

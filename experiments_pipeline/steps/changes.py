@@ -19,7 +19,7 @@ from experiments_pipeline.plan.versions import (
     version_of,
 )
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.steps.alerts import alert
+from experiments_pipeline.steps.alerts import STORE, alert, catch_up, tell
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import Publication, publications
 
@@ -34,9 +34,9 @@ def what_is_published(project: Project) -> Published:
         with Store(project) as store:
             published = publications(store)
     except DatabaseError as error:
-        alert(project, "The store", str(error), None)
+        alert(project, STORE, str(error), None)
         raise
-    alert(project, "The store", None, {})
+    catch_up(project)
     return published
 
 
@@ -54,9 +54,22 @@ def is_final(project: Project, name: str, as_of: date, published: Published) -> 
     if name not in published or (end := end_of(project, name)) is None:
         return False
     stored = published[name]
-    # An end is often written down late. Results computed after it, without it, show that the logs were still there.
-    last = max(end + REST_OF_WEEK if stored.weekly else end, stored.followed_until)
+    last = end + REST_OF_WEEK if stored.weekly else end
+    # A geo test is running until its data reaches the end, which may be never.
+    if stored.end != end or (stored.running and name in project.experiments):
+        # These results are not yet those of its end, and show that the logs were still there when they were computed.
+        last = max(last, stored.computed_on)
     return as_of > last + timedelta(days=project.schedule.late_days)
+
+
+def tell_of_unfinished(project: Project, as_of: date, published: Published) -> list[str]:
+    """Results that became final short of their end, as after an outage. Only a person knows if the logs are whole."""
+    text = "Its results stop before its end, and are no longer refreshed. If the logs are still there, `run` it."
+    names = [name for name in project.names if is_final(project, name, as_of, published) and published[name].running]
+    for name in names:
+        if tell(project, name, {"unfinished": text}):
+            break  # Each wait for a webhook that is down would use up the sensor's time.
+    return [f"{name}: {text}" for name in names]
 
 
 def due_daily(project: Project, as_of: date, published: Published) -> list[str]:
@@ -84,6 +97,9 @@ class Changes:
 
 def find_changes(project: Project, as_of: date, published: Published, earlier: Mapping[str, Watch]) -> Changes:
     changes, now = Changes(dict(earlier)), time.time()
+    for name in earlier.keys() - {*project.names, *published} if project.names else ():
+        # Pruned. If it returns, it needs a run, and the count gives that a new key.
+        changes.watches[name] = Watch(**{**earlier[name], "handled": ""})
     table_version = cache(lambda source: _table_version(project, source))
     for name in (each for each in project.names if not is_final(project, each, as_of, published)):
         try:

@@ -10,7 +10,8 @@ from typing import Any
 from experiments_pipeline import __version__
 from experiments_pipeline.errors import PipelineError, ProjectError
 from experiments_pipeline.names import suggest
-from experiments_pipeline.plan.versions import Version, definition_hash, horizon, version_of
+from experiments_pipeline.plan.clock import today
+from experiments_pipeline.plan.versions import Version, definition_hash, end_of, horizon, version_of
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.schemas.contract import Table
 from experiments_pipeline.steps.alerts import alert
@@ -43,16 +44,19 @@ class Run(Workspace):
         """Without `as_of`, a step takes that of its inputs, or else yesterday."""
         if name not in project.names:
             raise ProjectError(f"There is no experiment or geo test {name!r}. {suggest(name, project.names)}")
+        if as_of and (end := end_of(project, name)) and today(project.timezone) < end <= as_of:
+            raise ProjectError(f"It runs until {end}, but as of {as_of} it would count as ended. Give an earlier day.")
         super().__init__(project, name, work_folder(project, name), as_of)
         self.run_id, self._steps, self._warn, self._fixed_day = run_id, steps, warn, as_of is not None
         self.failing_checks: dict[str, str] | None = None
         """Set once the run has published."""
+        self.planned: set[str] = set()
+        """The steps still to come. Dagster ends a terminated run in good order, so only these show it."""
         self._definition = definition_hash(project, name)
         self._results: dict[str, Any] = {}
         self._stamp: Stamp = {}
         self._error: Exception | None = None
         self._began: float | None = None
-        self._running = False
 
     @cached_property
     def _stage(self) -> Stage:
@@ -94,7 +98,7 @@ class Run(Workspace):
             begin_run(store, self.run_id, self.name, kind, self._definition)
 
     def _end(self, *, interrupted: bool) -> None:
-        error = "The run was interrupted." if interrupted or self._running else None
+        error = "The run was interrupted." if interrupted or self.planned else None
         if self._error:
             error = str(self._error) if isinstance(self._error, PipelineError) else repr(self._error)
         # Where the store is what failed, the next run closes this record.
@@ -106,7 +110,6 @@ class Run(Workspace):
             self._warn(trouble)
 
     def _execute(self, step: Step) -> Any:
-        self._running = True
         self._stamp = self._stamp_for(step)
         inputs = {name: self._result(self._steps[name]) for name in step.takes}
         self._stage.forget(step.name)
@@ -117,7 +120,7 @@ class Run(Workspace):
             step.table.validate(result)
         self._stage.put(step.name, self._stamp, result if step.makes_frame else step.facts.dump_json(result).decode())
         self._results[step.name] = result
-        self._running = False
+        self.planned.discard(step.name)
         return result
 
     def _stamp_for(self, step: Step) -> Stamp:

@@ -4,12 +4,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import sqlalchemy as sa
-
 from experiments_pipeline.schemas.contract import Table
 from experiments_pipeline.schemas.geo import GEO_TABLES
 from experiments_pipeline.schemas.results import DECISION_HISTORY, EXPERIMENT_TABLES
 from experiments_pipeline.store.database import Store
+from experiments_pipeline.store.runs import latest_failures
 from experiments_pipeline.store.tables import TABLES
 
 Row = dict[str, Any]
@@ -45,7 +44,7 @@ def read_results(
         return []
     results = []
     with store.reading() as connection:
-        failed = _latest_failures(connection)
+        failed = latest_failures(connection)
         for kind, contracts in _KINDS.items():
             wanted = [each for each in contracts if only is None or each.name in (*only, f"{kind}s")]
             found: dict[str, dict[str, list[Row]]] = {
@@ -60,12 +59,3 @@ def read_results(
                 error = failed[name][1] if name in failed else None
                 results.append(Results(name, kind, {each.name: tables.get(each.name, []) for each in wanted}, error))
     return results
-
-
-def _latest_failures(connection: sa.Connection) -> dict[str, tuple[str, str]]:
-    """The kind and error of each name whose latest run to publish or fail was a failure."""
-    runs = TABLES["runs"]
-    rank = sa.func.row_number().over(partition_by=runs.c.name, order_by=runs.c.computed_at.desc())
-    ranked = sa.select(runs, rank.label("age")).where(runs.c.published | (runs.c.status == "failure")).subquery()
-    select = sa.select(ranked.c.name, ranked.c.kind, ranked.c.error).where(ranked.c.age == 1, ~ranked.c.published)
-    return {name: (kind, error) for name, kind, error in connection.execute(select)}

@@ -42,14 +42,25 @@ def unfinished_runs(store: Store) -> dict[str, str]:
         return dict(rows.all())
 
 
+def latest_failures(connection: sa.Connection) -> dict[str, tuple[str, str]]:
+    """The kind and error of each name whose latest run to publish or fail was a failure."""
+    rank = sa.func.row_number().over(partition_by=_RUNS.c.name, order_by=_RUNS.c.computed_at.desc())
+    ranked = sa.select(_RUNS, rank.label("age")).where(_RUNS.c.published | (_RUNS.c.status == "failure")).subquery()
+    select = sa.select(ranked.c.name, ranked.c.kind, ranked.c.error).where(ranked.c.age == 1, ~ranked.c.published)
+    return {name: (kind, error) for name, kind, error in connection.execute(select)}
+
+
 @dataclass(frozen=True)
 class Publication:
     """What is known of a name's stored results without reading them."""
 
     fingerprint: str | None
-    """Of their inputs. None unless the run that published them succeeded."""
-    followed_until: date
-    """The day on which they were computed, or the end that they were given if that is earlier."""
+    """Of their inputs. None unless the run that published them succeeded, and none has failed since."""
+    computed_on: date
+    end: date | None
+    """The end that they were given."""
+    running: bool
+    """Whether they stop short of it."""
     weekly: bool
 
 
@@ -64,10 +75,12 @@ def publications(store: Store) -> dict[str, Publication]:
     )
     found, succeeded = {}, sa.case((_RUNS.c.status == "success", _RUNS.c.fingerprint))
     with store.reading() as connection:
+        failed = latest_failures(connection)
         for columns, key, *details in kinds:
-            select = sa.select(key, succeeded, columns.computed_at, *details).outerjoin(
+            select = sa.select(key, succeeded, columns.computed_at, columns.status, *details).outerjoin(
                 _RUNS, _RUNS.c.run_id == columns.run_id
             )
-            for name, fingerprint, at, end, period in connection.execute(select):
-                found[name] = Publication(fingerprint, min(at.date(), end or date.max), period == "week")
+            for name, fingerprint, at, status, end, period in connection.execute(select):
+                current = None if name in failed else fingerprint
+                found[name] = Publication(current, at.date(), end, status == "running", period == "week")
     return found

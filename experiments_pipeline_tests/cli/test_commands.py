@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from datetime import date, timedelta
 
 import pytest
 
@@ -148,3 +149,24 @@ def test_a_condition_that_no_row_meets_is_pointed_out(folder):
     checked = tiny.write(folder, definition).command("check")
     assert checked.status == 0 and checked.out.count("No row meets") == 1 and "amount > 1000" in checked.out
     assert folder.analyse().command("show").out.count("Every unit has 0") == 1
+
+
+def test_a_future_day_cannot_end_an_experiment_early(folder):
+    end = date.today() + timedelta(9)
+    finished = tiny.write(folder, tiny.project(end=str(end))).command("run", "--as-of", end)
+    assert finished.status == 1 and f"It runs until {end}" in finished.err
+    assert folder.analyse(as_of=str(end - timedelta(1))).row("experiments")["status"] == "running"
+
+
+@pytest.mark.parametrize(("control", "status"), [("a", 0), ("z", 1)])
+def test_a_closed_pipe_changes_neither_the_work_nor_the_status(folder, control, status):
+    definition = tiny.project(control=control)
+    definition["experiments"]["last"] = tiny.project()["experiments"]["trial"]
+    with tiny.write(folder, definition).start("run", "--jobs", 1) as process:
+        process.stdout.close(), process.stderr.close()
+    assert process.returncode == status and len(folder.table("scorecard", experiment="last")) == 1
+
+
+def test_verbose_shows_dagsters_log(folder):
+    finished = tiny.write(folder).run("--verbose")
+    assert "RUN_SUCCESS" in finished.err and "RUN_SUCCESS" not in finished.out

@@ -76,3 +76,15 @@ def test_an_asset_without_inputs_or_with_a_wrong_day_says_so(folder, materialize
 def test_the_definitions_load_while_the_project_file_is_broken(folder):
     folder.write("experiments.yml", "experiments: [")
     assert build_definitions(folder.path).resolve_sensor_def("changes").default_status.name == "RUNNING"
+
+
+def test_a_run_that_is_ended_between_two_steps_is_a_failure(folder, materialize, monkeypatch):
+    def interrupt(*_):
+        raise dg.DagsterExecutionInterruptedError
+
+    tiny.write(folder).analyse()
+    assert materialize("group_summaries", "scorecard").success
+    assert set(folder.table("runs")["status"]) == {"success"}
+    monkeypatch.setattr("experiments_pipeline.defs.assets.result_metadata", interrupt)
+    ended = materialize("group_summaries", "scorecard")
+    assert folder.row("runs", run_id=ended.run_id)["error"] == "The run was interrupted."

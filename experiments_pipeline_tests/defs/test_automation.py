@@ -11,6 +11,7 @@ import pytest
 
 from experiments_pipeline.definitions import build_definitions
 from experiments_pipeline.plan.clock import yesterday
+from experiments_pipeline.steps.changes import due_daily, what_is_published
 from experiments_pipeline_tests import tiny
 
 YESTERDAY = yesterday("UTC")
@@ -124,7 +125,7 @@ def test_ended_experiments_are_refreshed_for_late_data_and_then_final(folder, in
     assert scheduled(folder, instance) == tick() == ["running", "late"]
 
 
-def test_an_end_that_is_written_down_late_is_applied_once(folder, instance, tick, store):
+def test_an_end_that_is_written_down_late_is_applied(folder, instance, tick, store):
     def end(ago):
         folder.write("experiments.yml", tiny.project(end=str(YESTERDAY - timedelta(ago))) | {"store": store})
 
@@ -133,8 +134,46 @@ def test_an_end_that_is_written_down_late_is_applied_once(folder, instance, tick
     end(30)
     assert scheduled(folder, instance) == tick() == ["trial"]
     folder.analyse(as_of=str(YESTERDAY))
-    end(31)
+    folder.write("orders.csv", tiny.orders().head(10))
+    settle(folder)
     assert scheduled(folder, instance) == tick() == []
+    end(31)
+    assert scheduled(folder, instance) == tick() == ["trial"]
+    assert due_daily(folder.project, YESTERDAY + timedelta(5), what_is_published(folder.project)) == []
+
+
+def test_results_that_stop_short_of_the_end_are_completed_or_else_told_of(folder, instance, tick, hook):
+    settle(tiny.write(folder, tiny.project(end="2026-03-20") | {"webhook": hook.url}))
+    folder.analyse(as_of="2026-03-05")
+    assert scheduled(folder, instance) == tick() == ["trial"] and hook.heard == []
+    # As after an outage that began then.
+    with closing(sqlite3.connect(folder.path / "output/results.db")) as store, store:
+        store.execute("UPDATE experiments SET computed_at = '2026-03-06 06:00:00'")
+    assert scheduled(folder, instance) == tick() == tick() == []
+    assert hook.heard == [tick.reason] and "stop before its end" in tick.reason
+
+
+def test_an_experiment_that_returns_after_it_was_pruned_is_run(folder, tick):
+    settle(tiny.write(folder, two_experiments()))
+    assert tick() == ["trial", "other"]
+    folder.analyse(as_of=str(YESTERDAY)).write("experiments.yml", tiny.project())
+    assert folder.command("prune").status == 0 and tick() == []
+    folder.write("experiments.yml", two_experiments())
+    assert (tick(), tick()) == (["other"], [])
+
+
+def test_a_broken_project_file_is_told_once_it_costs_a_refresh(folder, instance, tick, hook, monkeypatch):
+    monkeypatch.setenv("HOOK", hook.url)
+    settle(tiny.write(folder))
+    for told in (1, 2):
+        folder.write("experiments.yml", "experiments: {a: [\nwebhook: ${HOOK}\n")
+        assert tick() == [] and len(hook.heard) == told - 1
+        for _ in range(2):
+            with pytest.raises(dg.DagsterError, match="daily_experiments"):
+                scheduled(folder, instance)
+        assert len(hook.heard) == told and "experiments.yml, line" in hook.heard[-1]
+        folder.write("experiments.yml", tiny.project() | {"webhook": hook.url})
+        tick()
 
 
 def test_a_new_last_day_is_a_change(folder, instance):

@@ -1,32 +1,9 @@
 """The webhook, against a server on loopback."""
 
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-
 import pytest
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline_tests import tiny
-
-
-@pytest.fixture
-def hook():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            text = json.loads(self.rfile.read(int(self.headers["Content-Length"])))["text"]
-            server.heard += [text] if server.status == 200 else []
-            self.send_response(server.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.heard, server.status, server.url = [], 200, f"http://127.0.0.1:{server.server_port}/secret-token"
-        threading.Thread(target=server.serve_forever, args=(0.05,)).start()
-        yield server
-        server.shutdown()
 
 
 def fail(folder):
@@ -52,6 +29,17 @@ def test_a_failing_check_is_told_once_it_gets_through(folder, hook):
     finished = folder.run()
     assert "The webhook was not reached" in finished.err and "secret-token" not in finished.err
     hook.status = 200
-    folder.analyse().analyse()
+    assert "Skipped as unchanged" in folder.run().out
     (text,) = hook.heard
+    folder.analyse().run()
+    assert hook.heard == [text]
     assert text.startswith("trial: sample_ratio fails.")
+
+
+def test_a_mistake_that_is_undone_clears_the_failure_and_the_next_is_told(folder, hook):
+    tiny.write(folder, tiny.project() | {"webhook": hook.url}).run()
+    for told in (1, 2):
+        folder.write("experiments.yml", tiny.project(control="z") | {"webhook": hook.url})
+        assert folder.command("run").status == 1 and len(hook.heard) == told
+        folder.write("experiments.yml", tiny.project() | {"webhook": hook.url})
+        assert "failed" not in folder.run().out
