@@ -56,6 +56,7 @@ def test_others_go_on_beside_a_waiting_run_and_a_failing_one(folder):
     assert dagster_statuses(folder) == ["FAILURE", "SUCCESS", "SUCCESS"]
 
 
+@pytest.mark.e2e
 def test_a_killed_process_fails_only_its_own_experiment(folder):
     write(folder, "one", "two", "three")
     with holding(folder, "one", "two") as held, folder.start("run", "--jobs", 2) as process:
@@ -67,6 +68,7 @@ def test_a_killed_process_fails_only_its_own_experiment(folder):
     assert dagster_statuses(folder) == ["FAILURE", "SUCCESS", "SUCCESS"]
 
 
+@pytest.mark.e2e
 def test_a_killed_command_leaves_no_process(folder):
     write(folder, "one", "two")
     with holding(folder, "one", "two"), folder.start("run", "--jobs", 2) as process:
@@ -76,6 +78,7 @@ def test_a_killed_command_leaves_no_process(folder):
         assert process.communicate(timeout=60) == ("", "") and len(workers) == 2
 
 
+@pytest.mark.e2e
 @pytest.mark.parametrize(("jobs", "sign"), [(1, signal.SIGINT), (2, signal.SIGINT), (2, signal.SIGTERM)])
 def test_a_signal_ends_the_runs_and_starts_no_more(folder, jobs, sign):
     write(folder, "one", "two", "three")
