@@ -2,14 +2,13 @@
 
 import json
 import math
-import sys
 from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
 from experiments_pipeline.analysis.power import WEEK, Duration, Forecast, nearest
 from experiments_pipeline.analysis.power_design import Design, design_of
-from experiments_pipeline.cli.console import console, write
+from experiments_pipeline.cli.console import console, say
 from experiments_pipeline.formats import amount, counted, percent
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.metric import Metric
@@ -26,7 +25,7 @@ def power(arguments: Namespace) -> int:
     design = design_of(project, arguments.metrics, **{flag: getattr(arguments, flag) for flag in _ASKED})
     planned = plan_power(project, design, arguments.as_of)
     if arguments.format == "json":
-        write(json.dumps(_document(design, planned), indent=2, allow_nan=False, default=str) + "\n", sys.stdout)
+        say(json.dumps(_document(design, planned), indent=2, allow_nan=False, default=str))
     else:
         _print(project, design, planned)
     return 0 if all(any(each.mde or each.units_needed for each in f.durations) for f in planned.forecasts) else 1

@@ -12,7 +12,7 @@ from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.report.terminal import print_results
 from experiments_pipeline.steps.changes import is_unchanged, what_is_published
-from experiments_pipeline.steps.locks import is_alive
+from experiments_pipeline.steps.locks import dead_among
 from experiments_pipeline.steps.pages import report_folder, restore_pages
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.read import read_results
@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> int:
     published = what_is_published(project)
     with Store(project) as store:
         unfinished = unfinished_runs(store)
-    died = {name for run_id, name in unfinished.items() if not is_alive(project.root, run_id)}
+    died = dead_among(project.root, unfinished).values()
     skippable = [] if arguments.force else [name for name in names if name not in died]
     unchanged = [name for name in skippable if is_unchanged(project, name, as_of, published)]
     due = [name for name in names if name not in unchanged]

@@ -12,7 +12,7 @@ from experiments_pipeline.defs.event_log import KeptOpenEventLog
 from experiments_pipeline.errors import PipelineError, ProjectError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.steps.alerts import alert
-from experiments_pipeline.steps.locks import forget_run, is_alive, lock
+from experiments_pipeline.steps.locks import dead_among, forget_run, is_alive, lock
 from experiments_pipeline.steps.pages import write_pages
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import end_run, unfinished_runs
@@ -112,7 +112,7 @@ def close_dead_runs(instance: dg.DagsterInstance, project: Project) -> None:
             forget_run(project.root, run_id)
             alert(project, name or run_id, _DIED, None)
     with suppress(PipelineError, OSError), Store(project) as store:
-        dead = {run_id: name for run_id, name in unfinished_runs(store).items() if not is_alive(project.root, run_id)}
+        dead = dead_among(project.root, unfinished_runs(store))
         for run_id in dead:
             end_run(store, run_id, None, _DIED)
         if dead:

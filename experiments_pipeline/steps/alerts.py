@@ -71,21 +71,27 @@ def _read(path: Path) -> Record:
     return {}
 
 
+def _write(path: Path, record: Record) -> None:
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(".new")
+        draft.write_text(json.dumps(record))
+        draft.replace(path)
+
+
 def _deliver(project: Project, path: Path, messages: Mapping[str, str], *, others_passed: bool) -> str | None:
     if project.webhook is None:
         return None
     with ExitStack() as held:
         with suppress(OSError):  # A full disk must still be told of.
             held.enter_context(lock(project, "alerts"))
-        record = {key: text for key, text in _read(path).items() if key in messages or not others_passed}
+        earlier = _read(path)
+        record = {key: text for key, text in earlier.items() if key in messages or not others_passed}
         record |= {key: text for key, text in messages.items() if record.get(key, text)}
         unsent = "\n".join(filter(None, record.values()))
         trouble = _post(project.webhook.get_secret_value(), unsent) if unsent else None
-        with suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(".new")
-            draft.write_text(json.dumps(record if trouble else dict.fromkeys(record)))
-            draft.replace(path)
+        if (kept := record if trouble else dict.fromkeys(record)) != earlier:
+            _write(path, kept)
     return trouble
 
 

@@ -1,6 +1,6 @@
 """Locks that the operating system releases when their process dies, so that a kill needs no clean-up."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -43,6 +43,11 @@ def is_alive(root: Path, run_id: str) -> bool | None:
             return False
     except Timeout:
         return True
+
+
+def dead_among(root: Path, unfinished: Mapping[str, str]) -> dict[str, str]:
+    """Of the runs that the store has as running, those without a living process."""
+    return {run_id: name for run_id, name in unfinished.items() if not is_alive(root, run_id)}
 
 
 def forget_run(root: Path, run_id: str) -> None:
