@@ -59,6 +59,16 @@ def test_kill_9_in_the_middle_and_while_publishing(folder):
     assert sorted(folder.table("runs")["status"]) == ["failure", "failure", "success", "success"]
 
 
+def test_an_unchanged_experiment_is_recomputed_if_its_last_run_was_killed(folder):
+    tiny.write(folder).run()
+    with folder.start("run", "--force") as process:
+        wait_for(process, lambda: "running" in set(folder.table("runs")["status"]))
+        process.kill()
+    assert "Skipped" not in folder.run().out
+    assert list(folder.table("runs").sort_values("computed_at")["status"]) == ["success", "failure", "success"]
+    assert "Skipped" in folder.run().out
+
+
 @pytest.mark.parametrize("limit", [2_000, 400_000])
 def test_a_full_disk(folder, limit):
     """Files cannot grow past the limit: the first stops Dagster's own log, the second the work."""

@@ -5,7 +5,7 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import dagster as dg
 import pytest
@@ -35,19 +35,17 @@ def deltas(folder):
     return [round(each, 6) for each in folder.table("scorecard")["delta"]]
 
 
-@pytest.fixture(scope="module")
-def dev(tmp_path_factory):
-    definition = tiny.project() | {"schedule": {"sensor_seconds": 2}}
-    folder = tiny.write(Folder(tmp_path_factory.mktemp("dev")), definition, effect=1)
-    folder.run()
+@contextmanager
+def serving(folder, **options):
+    """`dev`, once it listens on `folder.port`. None of its processes outlives the block."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         folder.port = probe.getsockname()[1]
     with (folder.path / "dev.log").open("w") as log:
-        process = folder.start("dev", "--port", folder.port, stdout=log, stderr=log, start_new_session=True)
+        process = folder.start("dev", "--port", folder.port, stdout=log, stderr=log, start_new_session=True, **options)
     try:
         eventually(lambda: listening(folder.port))
-        yield folder
+        yield process
     finally:
         process.terminate()
         with suppress(subprocess.TimeoutExpired):
@@ -57,6 +55,15 @@ def dev(tmp_path_factory):
         process.wait()
 
 
+@pytest.fixture(scope="module")
+def dev(tmp_path_factory):
+    definition = tiny.project() | {"schedule": {"sensor_seconds": 2}}
+    folder = tiny.write(Folder(tmp_path_factory.mktemp("dev")), definition, effect=1)
+    folder.run()
+    with serving(folder):
+        yield folder
+
+
 @pytest.fixture
 def ui(dev, browser):
     page = browser.new_page(base_url=f"http://127.0.0.1:{dev.port}", viewport={"width": 1500, "height": 1000})
@@ -64,6 +71,15 @@ def ui(dev, browser):
     page.route(lambda url: "127.0.0.1" not in url, lambda route: route.abort())
     yield page
     page.close()
+
+
+def test_dev_stops_on_sigterm_as_a_background_job(folder):
+    """A shell script starts its background jobs with SIGINT ignored."""
+    tiny.write(folder).run()
+    with serving(folder, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN)) as process:
+        process.terminate()
+        eventually(lambda: process.poll() is not None)
+        assert not listening(folder.port)
 
 
 def test_the_ui_shows_a_run_of_the_command_line_and_materializes_everything(dev, ui):
