@@ -11,7 +11,7 @@ run: .venv/.base ## analyse the demo in seeds/
 dev: .venv/.base ## open the Dagster UI on the demo
 	$(BIN)/experiments-pipeline dev --project seeds
 
-test: .venv/.test
+test: .venv/.test ## needs PostgreSQL installed, and starts a server of its own
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 test-e2e: .venv/.dev ## the real daemon, a browser, and signals to several processes; needs Chromium on PATH

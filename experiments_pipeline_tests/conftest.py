@@ -1,6 +1,5 @@
 import json
 import shutil
-import tempfile
 import threading
 import uuid
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -9,6 +8,7 @@ import pytest
 import sqlalchemy as sa
 
 from experiments_pipeline_tests.folder import Folder
+from experiments_pipeline_tests.postgres_server import running_server
 
 
 @pytest.fixture
@@ -28,26 +28,17 @@ def demo(tmp_path_factory):
 @pytest.fixture(scope="session")
 def new_database():
     """Makes empty databases on a real PostgreSQL server, and gives their URLs."""
-    import pixeltable_pgserver
+    with running_server(fsync="off") as url:
+        address = sa.make_url(url).set(drivername="postgresql+psycopg")
+        engine = sa.create_engine(address, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
 
-    # Not under pytest's own folder, which the server's user may not enter.
-    home = tempfile.mkdtemp(prefix="pg-")
-    server = pixeltable_pgserver.get_server(home, cleanup_mode="delete")
-    address = sa.make_url(server.get_uri()).set(drivername="postgresql+psycopg")
-    engine = sa.create_engine(address, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
-    with engine.connect() as connection:
-        connection.exec_driver_sql("ALTER SYSTEM SET fsync = off")
-        connection.exec_driver_sql("SELECT pg_reload_conf()")
+        def create():
+            name = f"test_{uuid.uuid4().hex}"
+            with engine.connect() as connection:
+                connection.exec_driver_sql(f"CREATE DATABASE {name}")
+            return address.set(database=name).render_as_string(hide_password=False)
 
-    def create():
-        name = f"test_{uuid.uuid4().hex}"
-        with engine.connect() as connection:
-            connection.exec_driver_sql(f"CREATE DATABASE {name}")
-        return address.set(database=name).render_as_string(hide_password=False)
-
-    yield create
-    server.cleanup()
-    shutil.rmtree(home, ignore_errors=True)
+        yield create
 
 
 @pytest.fixture
