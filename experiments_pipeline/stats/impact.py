@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -37,18 +38,22 @@ def impact(
     alpha: float = 0.05,
     expected_units: int | None = None,
 ) -> Impact:
-    """`groups` holds each group's summary in each period, without a pre-period. `totals` is T, or TX and TY.
+    """The change in the company-wide metric when `launch_factor` times the group's units are treated.
+
+    groups: Each group's summary in each period, without a pre-period.
+    totals: The metric summed over all units. For a ratio, its numerator and denominator.
 
     The topline is a function of the totals. Its change is taken between the totals without the experiment and with
-    K treated units, and the variances follow from its gradients at those two points.
+    the treated units, and the variances follow from its gradients at those two points.
     """
-    total = np.array(totals, dtype=float)
-    without = total - sum(
-        period.units * (period.means - reference.means)
-        for periods in groups.values()
-        for period, reference in zip(periods, groups[control], strict=True)
-        if reference.units
-    )
+    total, controls = np.array(totals, dtype=float), groups[control]
+    credited = {name: _credited_units(controls, periods) for name, periods in groups.items() if name != control}
+
+    def gain(name: str) -> Floats:
+        differences = [period.means - reference.means for period, reference in zip(groups[name], controls, strict=True)]
+        return credited[name] @ np.array(differences)
+
+    without = total - sum(map(gain, credited))
     without[np.abs(without) <= ROUNDING * np.abs(total)] = 0
     now, before = _topline(total, days), _topline(without, days)
     result = Impact(now[0] if now else None, before[0] if before else None)
@@ -56,13 +61,7 @@ def impact(
     if comparison.delta is None:
         return replace(result, reason=comparison.reason)
 
-    # Each period: its control and treatment summaries, K, and N.
-    periods = [
-        (c, t, launch_factor * t.units, sum(each[period].units for each in groups.values()))
-        for period, (c, t) in enumerate(zip(groups[control], groups[treatment], strict=True))
-        if min(c.units, t.units) > 1
-    ]
-    change = np.sum([k * (t.means - c.means) for c, t, k, _ in periods], axis=0)
+    change = launch_factor * gain(treatment)
     after = _topline(without + change, days)
     if not (now and before and after):
         return replace(result, reason="zero_denominator")
@@ -73,13 +72,19 @@ def impact(
         return replace(result, reason="no_variance")
 
     def standard_error(baseline_weight: float) -> float:
-        """Of launched − baseline_weight · baseline. The baseline rests on the control mean of all N units."""
+        """Of launched − baseline_weight · baseline, which is linear in each group's mean in each period."""
         variance = 0.0
-        for c, t, k, n in periods:
-            on_control = (n - k) * slope_after - baseline_weight * n * slope_before
-            on_control[np.abs(on_control) <= ROUNDING * n * np.abs(slope_after)] = 0
-            variance += variance_of(k * slope_after, t.covariance) / t.units
-            variance += variance_of(on_control, c.covariance) / c.units
+        for name, period in product(groups, range(len(controls))):
+            summary, launch = groups[name][period], launch_factor * credited[treatment][period]
+            if name == control:
+                # In the baseline, the control mean stands in for the treated units' own.
+                in_baseline = summary.units + sum(each[period] for each in credited.values()) if launch else 0
+            else:
+                in_baseline = summary.units - credited[name][period]
+            in_change = {control: -launch, treatment: launch}.get(name, 0)
+            slope = (in_baseline + in_change) * slope_after - baseline_weight * in_baseline * slope_before
+            slope[np.abs(slope) <= ROUNDING * abs(in_baseline) * np.abs(slope_after)] = 0
+            variance += variance_of(slope, summary.covariance) / max(summary.units, 1)
         return math.sqrt(variance)
 
     critical = Test(alpha, comparison.df, comparison.control_units + comparison.units, expected_units).critical
@@ -92,6 +97,20 @@ def impact(
     return replace(
         result, impact_rel_se=se, impact_rel_lower=relative - critical * se, impact_rel_upper=relative + critical * se
     )
+
+
+def _credited_units(control: Sequence[Summary], treatment: Sequence[Summary]) -> Floats:
+    """For each period, the number of the group's units that are credited with that period's effect.
+
+    A period without a comparison, as when the winner went to 100%, has no effect of its own. Its units take the
+    other periods' effects, with the weights that the scorecard gives those.
+    """
+    own, reference = (np.array([each.units for each in group], dtype=float) for group in (treatment, control))
+    weights = np.where(np.minimum(own, reference) > 1, own + reference, 0)
+    if not weights.any():
+        return np.where(reference > 0, own, 0)
+    alone = float(own[weights == 0].sum())
+    return np.where(weights > 0, own + alone * weights / weights.sum(), 0)
 
 
 def _topline(totals: Floats, days: int) -> tuple[float, Floats] | None:

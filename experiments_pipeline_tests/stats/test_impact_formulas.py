@@ -73,6 +73,30 @@ def test_periods_add_up():
     assert found.impact_se**2 == approx((100**2 * (0.01 + 0.04) + 500**2 * 0.02) / 10**2)
 
 
+@pytest.mark.parametrize("ratio", [False, True])
+def test_units_without_a_comparison_take_the_other_periods_effect(ratio):
+    """The last 3,000 units all got the winner. The variances are checked against numerical derivatives."""
+    width, sizes = 1 + ratio, np.array([900, 100, 500, 500, 3000])
+    means = np.array([[20.0, 5], [21, 6], [10, 4], [13, 4], [15, 5]])[:, :width]
+    spread = np.array([[9, 1], [1, 2]])[:width, :width]
+
+    def impacts(flat):
+        c1, t1, c2, t2, _ = cells = flat.reshape(5, width)
+        gain = 100 * (t1 - c1) + 500 * (t2 - c2) + 3000 * ((t1 - c1) + (t2 - c2)) / 2
+        before = 700 + sizes @ cells - gain
+        before, after = (each[0] / (each[1] if ratio else DAYS) for each in (before, before + 1.5 * gain))
+        return np.array([after - before, (after - before) / before, before])
+
+    c1, t1, c2, t2, t3 = (Summary(n, each, spread, ratio=ratio) for n, each in zip(sizes, means, strict=True))
+    periods = {"c": [c1, c2, Summary(0, 0 * means[0], 0 * spread, ratio=ratio)], "t": [t1, t2, t3]}
+    found = impact(periods, "c", "t", 700 + sizes @ means, DAYS, launch_factor=1.5)
+    flat = means.ravel()
+    slopes = np.array([(impacts(flat + step) - impacts(flat - step)) / 2e-4 for step in 1e-4 * np.eye(len(flat))])
+    errors = np.sqrt(np.diag(slopes.T @ np.kron(np.diag(1 / sizes), spread) @ slopes))
+    assert (found.impact, found.impact_rel, found.baseline) == approx(tuple(impacts(flat)))
+    assert (found.impact_se, found.impact_rel_se) == approx(tuple(errors[:2]))
+
+
 @pytest.mark.parametrize(
     ("control", "treatment", "total", "reason", "absolute"),
     [
