@@ -11,12 +11,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from benchmarks import (
+    calibration_faults,
     calibration_geo,
     calibration_impact,
     calibration_metrics,
     calibration_peeking,
     calibration_power,
     calibration_skew,
+    calibration_verdicts,
 )
 from benchmarks.calibration_rows import Row
 
@@ -27,6 +29,9 @@ CHANCE = 2
 PARTS: dict[str, tuple[str, Callable[[], Iterable[Row]]]] = {
     "metrics": ("Metrics and verdicts", calibration_metrics.rows),
     "skew": ("Skewed and rare outcomes", calibration_skew.rows),
+    "verdicts": ("False verdicts", calibration_verdicts.rows),
+    "faults": ("Faults in the logs", calibration_faults.rows),
+    "alarms": ("Alarms on clean logs", calibration_faults.clean_rows),
     "peeking": ("A look on each of 28 days", calibration_peeking.rows),
     "impact": ("Impact and changed splits", calibration_impact.rows),
     "power": ("Planned experiments", calibration_power.rows),
@@ -36,7 +41,7 @@ PARTS: dict[str, tuple[str, Callable[[], Iterable[Row]]]] = {
 
 def standing(row: Row) -> str:
     if row.claim.accepted is None:
-        return "contrast"
+        return "" if row.claim.nominal is None else "contrast"
     low, high = row.claim.accepted
     verdict = "in" if row.holds() else "near" if row.holds(CHANCE) else "**MISSES**"
     return f"{verdict} {100 * low:g}–{100 * high:g}%"
@@ -48,7 +53,7 @@ def lines(rows: Iterable[Row]) -> Iterator[str]:
         cells = (
             "" if row.scenario == previous else row.scenario,
             row.claim.name,
-            f"{row.claim.nominal:.0%}",
+            "" if row.claim.nominal is None else f"{100 * row.claim.nominal:g}%",
             f"{row.measured:.1%} ± {100 * row.error:.1f}",
             f"{row.runs:,}",
             standing(row) + ("" if row.warned is None else f"; warned in {row.warned:.0%}"),
@@ -65,6 +70,13 @@ def with_part(page: str, title: str, rows: Sequence[Row]) -> str:
     return part.sub(lambda found: found[1] + "".join(lines(rows)), page)
 
 
+def record(title: str, rows: Sequence[Row]) -> bool:
+    """Prints a part's rows and writes them into the page. False if any misses its range."""
+    print(*lines(rows), sep="", flush=True)
+    PAGE.write_text(with_part(PAGE.read_text(encoding="utf-8"), title, rows), encoding="utf-8")
+    return all(row.holds(CHANCE) for row in rows)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
@@ -74,10 +86,7 @@ def main() -> int:
     missed = False
     for title, simulate in (PARTS[name] for name in names):
         print(f"{title}…", flush=True)
-        rows = list(simulate())
-        print(*lines(rows), sep="", flush=True)
-        PAGE.write_text(with_part(PAGE.read_text(encoding="utf-8"), title, rows), encoding="utf-8")
-        missed |= not all(row.holds(CHANCE) for row in rows)
+        missed |= not record(title, list(simulate()))
     return int(missed)
 
 

@@ -16,7 +16,8 @@ class Claim:
     """A rate that the product promises, and the range that counts as keeping the promise."""
 
     name: str
-    nominal: float = 0.95
+    nominal: float | None = 0.95
+    """None for a rate that is only reported, such as how often a small fault is caught."""
     accepted: tuple[float, float] | None = (0.94, 0.96)
     """None for a method or a case that is shown because it misses."""
 
@@ -38,7 +39,8 @@ class Row:
     def holds(self, errors: float = 0.0) -> bool:
         """Whether the rate is in its range, widened by so many standard errors at the nominal rate."""
         low, high = self.claim.accepted or (0.0, 1.0)
-        slack = errors * math.sqrt(self.claim.nominal * (1 - self.claim.nominal) / self.runs)
+        nominal = self.claim.nominal or 0.0
+        slack = errors * math.sqrt(nominal * (1 - nominal) / self.runs)
         return low - slack <= self.measured <= high + slack
 
 

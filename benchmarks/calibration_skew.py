@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from benchmarks.calibration_rows import Claim, Row, covers, generator, tally
-from experiments_pipeline.analysis.metric_health import outliers
-from experiments_pipeline.queries.moments import BUCKETS
+from experiments_pipeline.experiment.checks.metrics import outliers
 from experiments_pipeline.stats import Summary, compare, estimate_quantile, summarize
 from experiments_pipeline.stats.effect import Group
+from experiments_pipeline.stats.rerandomisation import BUCKETS
 from experiments_pipeline.stats.resplits import resplit
 from experiments_pipeline.stats.summary import Floats
 

@@ -1,3 +1,3 @@
 """Experiment analysis on Dagster. The public Python API is `stats` and `definitions`."""
 
-__version__ = "0.1.1"
+__version__ = "0.2.0"

@@ -1,21 +1,27 @@
 """A recommendation for each treatment group, and the reasons in plain words."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from experiments_pipeline.analysis.health import some
 from experiments_pipeline.analysis.overview import status
 from experiments_pipeline.analysis.records import records
+from experiments_pipeline.analysis.scorecard import is_unconfirmed
 from experiments_pipeline.formats import amount, impact_amount, lift_decimals, percent
 from experiments_pipeline.names import ALL
 from experiments_pipeline.plan.experiment import MetricPlan, Plan
-from experiments_pipeline.plan.scope import Scope
+from experiments_pipeline.plan.scope import Enrolment, Scope
 from experiments_pipeline.schemas.contract import REASONS
 from experiments_pipeline.schemas.results import DECISIONS, HEALTH_CHECKS, PROJECTED_IMPACT, SCORECARD
 
 Row = dict[str, Any]
 _CITED = 3
+# A failure of these makes an experiment invalid: always, or where the subject is a primary metric's source.
+_FATAL = ("sample_ratio", "daily_ratio", "crossover", "unit_rows")
+_FATAL_FOR_PRIMARY = ("join_rate", "early_events")
 
 
 @dataclass(frozen=True)
@@ -29,18 +35,32 @@ class _Result:
     def is_(self, verdict: str, *roles: str) -> bool:
         return self.score["verdict"] == verdict and self.metric.role in roles
 
+    @property
+    def unconfirmed(self) -> bool:
+        return is_unconfirmed(self.score)
+
+    @property
+    def looks(self) -> str:
+        return "better" if self.score["chance_to_win"] > 0.5 else "worse"
+
+    @property
+    def emptied_by_window(self) -> bool:
+        return self.metric.windowed and not (self.score["units"] or self.score["control_units"])
+
     def effect(self) -> str:
         if figures := self._figures():
-            return "{} {} ({} to {})".format(self.metric.name, *figures)
+            return "{} {} ({} to {}{})".format(self.metric.name, *figures, ", not confirmed" * self.unconfirmed)
         return f"{self.metric.name} has no result ({REASONS[self.score['reason']]})"
 
     def ruled_out(self) -> str:
+        if self.unconfirmed:
+            return ""  # Its interval is in doubt, so it rules nothing out.
         if figures := self._figures():
             return f"For {self.metric.name}, the data rule out a change below {figures[1]} or above {figures[2]}."
         return f"{self.effect()}."
 
     def launch(self) -> str:
-        if not (values := _estimate(self.projected, "impact")):
+        if self.unconfirmed or not (values := _estimate(self.projected, "impact")):
             return ""
         kind, currency, largest = self.metric.definition.type, self.metric.definition.currency, max(map(abs, values))
         impact, *ends = (impact_amount(each, kind, self.metric.format, currency, beside=largest) for each in values)
@@ -67,8 +87,9 @@ def _estimate(row: Row, key: str) -> list[float]:
 
 
 def decisions(
-    plan: Plan, scope: Scope, scorecard: pd.DataFrame, projected: pd.DataFrame, health: pd.DataFrame
+    plan: Plan, enrolment: Enrolment, scorecard: pd.DataFrame, projected: pd.DataFrame, health: pd.DataFrame
 ) -> pd.DataFrame:
+    scope = enrolment.scope
     overall = records(SCORECARD, scorecard[scorecard["dimension"] == ALL])
     scores = {(row["metric"], row["group_name"]): row for row in overall}
     impacts = {(row["metric"], row["group_name"]): row for row in records(PROJECTED_IMPACT, projected)}
@@ -78,7 +99,7 @@ def decisions(
         results = [_Result(each, scores[each.name, group], impacts[each.name, group]) for each in plan.metrics]
         recommendation, lead, sentences = _recommend(plan, scope, results, doubts)
         if recommendation != "invalid":
-            sentences += _caveats(plan, scope, doubts)
+            sentences += [*_withheld(scope, results, enrolment.units), *_caveats(plan, scope, doubts)]
         figures = {key: lead.score[key] for key in ("metric", "lift", "lift_lower", "lift_upper")}
         rows.append(
             {
@@ -104,10 +125,7 @@ def _recommend(plan: Plan, scope: Scope, results: list[_Result], doubts: list[Ro
         f"{_label(row)} fails. {row['detail']}"
         for row in doubts
         if row["status"] == "fail"
-        and (
-            row["check_name"] in ("sample_ratio", "crossover")
-            or (row["check_name"] == "join_rate" and row["subject"] in sources)
-        )
+        and (row["check_name"] in _FATAL or (row["check_name"] in _FATAL_FOR_PRIMARY and row["subject"] in sources))
     ]
     if broken:
         return (
@@ -137,6 +155,25 @@ def _recommend(plan: Plan, scope: Scope, results: list[_Result], doubts: list[Ro
     return "inconclusive", main[0], [opening, *(each.ruled_out() for each in main[:_CITED]), main[0].launch()]
 
 
+def _withheld(scope: Scope, results: list[_Result], units: int) -> Iterator[str]:
+    """Why metrics that could have decided give no verdict."""
+    deciding = [each for each in results if each.metric.role != "secondary"]
+    if unconfirmed := [each for each in deciding if each.unconfirmed]:
+        looks = "; ".join(f"{each.metric.name} looks {each.looks}" for each in unconfirmed[:_CITED])
+        yield (
+            f"Not confirmed: {looks}, but random splits of the same units differ as much too often. With rare, skewed "
+            "or tied values, or a result on the edge, that takes more units."
+        )
+    if units and (emptied := [each.metric for each in results if each.emptied_by_window]):
+        sources = {side.measure.source for metric in emptied for side in metric.sides}
+        late = [f"{name!r} ends on {end}" for name, end in scope.source_ends.items() if name in sources]
+        yield (
+            f"No unit has been followed long enough for the window of {some([each.name for each in emptied])}"
+            f"{f' ({some(late)})' if late else ''}. To go on measuring after units stop entering, give that day as "
+            "`enrolment_end`, and a later `end`."
+        )
+
+
 def _caveats(plan: Plan, scope: Scope, doubts: list[Row]) -> list[str]:
     sentences = []
     if doubts:
@@ -145,6 +182,9 @@ def _caveats(plan: Plan, scope: Scope, doubts: list[Row]) -> list[str]:
             subjects.setdefault(row["check_name"], []).append(row["subject"])
         named = [name if each == [ALL] else f"{name} ({', '.join(each)})" for name, each in subjects.items()]
         sentences.append(f"In doubt: {', '.join(named)}.")
+    entry, has_impact = plan.experiment.enrolment_end, any(metric.additive for metric in plan.metrics)
+    if entry and has_impact and scope.last_day and entry < scope.last_day:
+        sentences.append(f"The impact covers only units that entered by {entry}, so a launch may do more.")
     if scope.days and plan.experiment.end is None and not plan.analysis.sequential:
         sentences.append("It has no end, so this is judged as it stands: repeated looks need `end` or `sequential`.")
     if plan.analysis.sequential and plan.analysis.engine == "bayesian" and status(plan, scope) != "ended":

@@ -4,7 +4,7 @@ This is done here rather than in SQL because engines disagree on the case of let
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import NONE, OTHER, fold, suggest
@@ -12,6 +12,10 @@ from experiments_pipeline.project.experiment import Experiment
 from experiments_pipeline.project.values import MAX_GROUPS
 
 MAX_SEGMENTS = 50
+_STRAY_SHARE = 1 / 20
+
+Groups = dict[str, list[str]]
+"""Each group's spellings, control first."""
 
 
 def spellings(label: str, found: Iterable[str], taken: Sequence[str] = ()) -> list[str]:
@@ -30,8 +34,12 @@ def by_label(counts: Mapping[str, int]) -> dict[str, list[str]]:
     return {each[0]: each for each in ordered}
 
 
-def groups(experiment: Experiment, rows: Mapping[str, int]) -> dict[str, list[str]]:
-    """Each group's spellings, control first. `rows` counts the exposure rows of each spelling."""
+def groups(experiment: Experiment, rows: Mapping[str, int], units: Callable[[Groups], Mapping[str, int]]) -> Groups:
+    """The groups that the project file declares, or else those that the data has.
+
+    rows: The exposure rows of each spelling.
+    units: Counts each group's units. It is called only where there could be a stray label.
+    """
     if declared := experiment.declared_groups:
         ordered = sorted(declared, key=lambda label: fold(label) != fold(experiment.control))
         found = {label: spellings(label, rows, declared) for label in ordered}
@@ -43,6 +51,11 @@ def groups(experiment: Experiment, rows: Mapping[str, int]) -> dict[str, list[st
         return found
     control = spellings(experiment.control, rows)
     others = by_label({label: count for label, count in rows.items() if label not in control})
+    if control and len(others) > 1:
+        # A bug that mislabels a few rows must not add a group, which would fail the check of equal sizes.
+        sizes = units({experiment.control: control, **others})
+        largest, least = max(others, key=sizes.__getitem__), _STRAY_SHARE * sizes[experiment.control]
+        others = {label: each for label, each in others.items() if label == largest or sizes[label] >= least}
     if len(others) >= MAX_GROUPS:
         raise DataError(
             f"The group column of {experiment.exposures!r} has more than the limit of {MAX_GROUPS} labels. "

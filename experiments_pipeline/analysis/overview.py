@@ -27,6 +27,7 @@ def experiments(plan: Plan, enrolment: Enrolment) -> pd.DataFrame:
         "allocation": _written(experiment.allocation),
         "launch_factor": experiment.launch_factor,
         "analysis": plan.analysis.model_dump(mode="json"),
+        **experiment.model_dump(mode="json", include={"enrolment_end", "lead"}, exclude_defaults=True),
     }
     row = {
         "experiment": plan.name,
@@ -63,6 +64,8 @@ def experiment_metrics(plan: Plan, caps: Mapping[str, float]) -> pd.DataFrame:
 def _definition(plan: Plan, metric: MetricPlan, caps: Mapping[str, float]) -> dict[str, Any]:
     parts = [_written(part) for part in plan.project.parts(metric.name)]
     for part, side in zip(parts, metric.sides, strict=False):
+        source = plan.project.sources[side.measure.source]
+        part |= source.model_dump(mode="json", include={"units", "unique"}, exclude_defaults=True)
         if side.column in caps:
             part["cap"]["upper"] = caps[side.column]
     return {**_written(metric.definition), "sides": parts} if len(parts) > 1 else parts[0]

@@ -51,7 +51,7 @@ def _history(design: Design, plan: Plan, history: History) -> Iterator[str]:
             "Units return, so longer experiments cannot be extrapolated."
         )
     if cuped and any(metric.pre_period for metric in plan.metrics):
-        whole = max(0, (24 * (history.days + history.days_before) - cuped.hours) // (24 * WEEK))
+        whole = max(0, (history.days + history.days_before - cuped.days) // WEEK)
         if whole < weeks:
             yield (
                 f"From week {whole + 1} on, the history lacks some of the {cuped} before exposure. CUPED will remove "

@@ -1,6 +1,6 @@
 """Which days an experiment covers, and what traffic it had in them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 
@@ -22,6 +22,17 @@ def last_day(plan: Plan, as_of: date, extents: Iterable[Extent]) -> date | None:
     if any(plan.project.sources[name].timestamp for name in (plan.experiment.exposures, *plan.event_sources)):
         return min(as_of, end or as_of)
     return end if end and end <= as_of else None
+
+
+def source_ends(plan: Plan, last: date | None, extents: Mapping[str, Extent]) -> dict[str, date]:
+    """The newest day of each event source that ends before the last day."""
+    ends = {name: extents[name].last_day for name in plan.event_sources}
+    return {name: end for name, end in ends.items() if end and last and end < last}
+
+
+def last_entry_day(plan: Plan, last: date | None) -> date | None:
+    """The last day on which units enter, given the last day analysed."""
+    return min(filter(None, (last, plan.experiment.enrolment_end)), default=None)
 
 
 def scope(

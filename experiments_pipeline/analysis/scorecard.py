@@ -1,6 +1,6 @@
 """Each treatment group against control, corrected within families and judged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,7 +8,6 @@ import pandas as pd
 from experiments_pipeline.analysis.group_summaries import periods_of
 from experiments_pipeline.names import ALL
 from experiments_pipeline.plan.experiment import MetricPlan, Plan
-from experiments_pipeline.schemas.results import SCORECARD
 from experiments_pipeline.stats import adjust_p_values, compare
 from experiments_pipeline.stats.effect import Group
 from experiments_pipeline.stats.inference import Test
@@ -17,7 +16,8 @@ Row = dict[str, Any]
 MDE_POWER = 0.8
 
 
-def scorecard(plan: Plan, summaries: pd.DataFrame) -> pd.DataFrame:
+def scorecard(plan: Plan, summaries: pd.DataFrame, broken: Collection[tuple[str, str]]) -> list[Row]:
+    """The rows, with verdicts that are still to be confirmed. `broken` holds the segments that get no verdict."""
     rows = [
         {**row, "dimension": dimension, "segment": segment}
         for metric in plan.metrics
@@ -25,11 +25,14 @@ def scorecard(plan: Plan, summaries: pd.DataFrame) -> pd.DataFrame:
         for row in comparisons(plan, metric, groups)
     ]
     judge(plan, rows)
+    for row in rows:
+        if row["p_value"] is not None and (row["dimension"], row["segment"]) in broken:
+            row.update(verdict=None, reason="segment_ratio")
     primary = [row for row in rows if _family(row) == (ALL, "primary") and row["p_value"] is not None]
     for row in primary:
         row["mde"] = _detectable(plan, row, len(primary)) * row["delta_se"]
         row["mde_rel"] = None if row["lift"] is None else row["mde"] / abs(row["control_mean"])
-    return SCORECARD.frame(rows)
+    return rows
 
 
 def comparisons(plan: Plan, metric: MetricPlan, groups: Mapping[str, Sequence[Group]]) -> list[Row]:
@@ -71,6 +74,11 @@ def judge(plan: Plan, rows: Sequence[Row]) -> None:
                     (row["delta"] > 0) == (plan.project.metrics[row["metric"]].better == "higher"),
                 )
             row.update(p_adjusted=adjusted, verdict=("better" if good else "worse") if decided else "inconclusive")
+
+
+def is_unconfirmed(row: Row) -> bool:
+    """Whether a scorecard row had a verdict that the confirming test withdrew."""
+    return row["confirm_p_value"] is not None and row["verdict"] == "inconclusive"
 
 
 def _family(row: Row) -> tuple[str, str]:

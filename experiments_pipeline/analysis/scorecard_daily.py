@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 
 from experiments_pipeline.analysis.moments import MomentTable
-from experiments_pipeline.analysis.scorecard import Row, comparisons, judge
+from experiments_pipeline.analysis.records import records
+from experiments_pipeline.analysis.scorecard import Row, comparisons, is_unconfirmed, judge
+from experiments_pipeline.names import ALL
 from experiments_pipeline.plan.experiment import MetricPlan, Plan
 from experiments_pipeline.plan.scope import Scope
-from experiments_pipeline.schemas.results import SCORECARD_DAILY
+from experiments_pipeline.schemas.results import SCORECARD, SCORECARD_DAILY
 from experiments_pipeline.stats.cells import pool, through_days
 from experiments_pipeline.stats.summary import Summary
 
 
-def scorecard_daily(plan: Plan, scope: Scope, spells: Mapping[str, Sequence[MomentTable]]) -> pd.DataFrame:
+def scorecard_daily(
+    plan: Plan, scope: Scope, spells: Mapping[str, Sequence[MomentTable]], scorecard: pd.DataFrame
+) -> pd.DataFrame:
     """`spells` holds, by metric, the moments of queries.daily.spells for each part of the units."""
     days = scope.days
     by_day: list[list[Row]] = [[] for _ in days]
@@ -27,8 +31,14 @@ def scorecard_daily(plan: Plan, scope: Scope, spells: Mapping[str, Sequence[Mome
                 for group, name in enumerate(scope.groups)
             }
             by_day[n] += [{**row, "day": day} for row in comparisons(plan, metric, on_day)]
+    # Days get no confirming test of their own. A t test that fails it on all the data is no better on a part.
+    overall = records(SCORECARD, scorecard[scorecard["dimension"] == ALL])
+    doubted = {(row["metric"], row["group_name"]) for row in overall if is_unconfirmed(row)}
     for rows in by_day:
         judge(plan, rows)
+        for row in rows:
+            if "verdict" in row and (row["metric"], row["group_name"]) in doubted:
+                row["verdict"] = "inconclusive"
     return SCORECARD_DAILY.frame(row for rows in by_day for row in rows)
 
 

@@ -7,12 +7,11 @@ A day is its proleptic ordinal. Only Python's zone database is consulted, never 
 from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cached_property
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 SECOND = 1_000_000
-HOUR = 3600 * SECOND
-DAY = 24 * HOUR
+DAY = 86_400 * SECOND
 _EPOCH = datetime(1970, 1, 1)
 EPOCH_DAY = _EPOCH.toordinal()
 
@@ -61,14 +60,19 @@ class Clock:
         moment = wall_time(micros).replace(tzinfo=UTC).astimezone(ZoneInfo(self.zone))
         return (moment.utcoffset() or timedelta()) // timedelta(microseconds=1)
 
-    @cached_property
+    @property
     def changes(self) -> list[tuple[int, int, int]]:
         """Each change of offset: its instant, and the offsets before and after it."""
-        found = []
-        for start in range(local_midnight(self.first) - 2 * DAY, local_midnight(self.last) + 3 * DAY, DAY):
-            before, after = self.offset(start), self.offset(start + DAY)
-            if before != after:
-                seconds = range(start, start + DAY + 1, SECOND)
-                changed = bisect_left(seconds, True, key=lambda at: self.offset(at) != before)
-                found.append((seconds[changed], before, after))
-        return found
+        return _changes(self)
+
+
+@lru_cache(maxsize=32)
+def _changes(clock: Clock) -> list[tuple[int, int, int]]:
+    found = []
+    for start in range(local_midnight(clock.first) - 2 * DAY, local_midnight(clock.last) + 3 * DAY, DAY):
+        before, after = clock.offset(start), clock.offset(start + DAY)
+        if before != after:
+            seconds = range(start, start + DAY + 1, SECOND)
+            changed = bisect_left(seconds, True, key=lambda at: clock.offset(at) != before)
+            found.append((seconds[changed], before, after))
+    return found

@@ -105,6 +105,16 @@ class Plan:
         return self.analysis.sequential.expected_units if self.analysis.sequential else None
 
     @property
+    def counted(self) -> bool:
+        """Whether each exposure row stands for many units, as the source's `units` says."""
+        return self.project.sources[self.experiment.exposures].units is not None
+
+    @property
+    def days_before(self) -> int:
+        """How many days before an exposure its events can matter, with one to spare for a change of the clocks."""
+        return (self.analysis.cuped.days if self.analysis.cuped else 0) + self.experiment.lead.days + 1
+
+    @property
     def event_sources(self) -> list[str]:
         return list(dict.fromkeys(side.measure.source for metric in self.metrics for side in metric.sides))
 
@@ -132,11 +142,12 @@ class Plan:
 
 def plan_experiment(project: Project, name: str) -> Plan:
     experiment, analysis = project.experiments[name], project.settings(name)
-    dated = project.sources[experiment.exposures].timestamp is not None or experiment.start is not None
+    exposures = project.sources[experiment.exposures]
+    dated = exposures.timestamp is not None or experiment.start is not None
     metrics = []
     for metric, role in experiment.roles.items():
         definition, sides = project.metrics[metric], sides_of(project, metric)
-        adjusted = analysis.cuped is not None and definition.quantile is None
+        adjusted = analysis.cuped is not None and definition.quantile is None and not exposures.units
         timed = dated and all(project.sources[side.measure.source].timestamp for side in sides)
         covariate = definition.covariate if adjusted else None
         daily = analysis.daily and timed and definition.quantile is None
@@ -152,6 +163,9 @@ def sides_of(project: Project, name: str) -> tuple[Side, ...]:
     if metric.type == "ratio":
         return tuple(_side(part, each) for part, each in zip(project.parts(name), (top, bottom), strict=True))
     total = Measure(str(metric.source), "sum", metric.value, metric.where, "numeric", metric.window)
+    if units := project.sources[total.source].units:
+        # Without a value, all the units of a row that meets the condition have converted.
+        return (Side(replace(total, value=metric.value or units), column),)
     if metric.type == "mean":
         return Side(total, top), Side(replace(total, aggregate="count"), bottom)
     if metric.type == "quantile" and metric.of == "events":

@@ -35,6 +35,10 @@ class Scope:
     traffic: tuple[Traffic, ...]
     timed: bool
     """Whether exposures have times, not only dates."""
+    earliest_day: date | None = None
+    """The first day with an exposure to this experiment, if that is before `first_day`."""
+    source_ends: dict[str, date] = field(default_factory=dict)
+    """The newest day of each event source that ends before `last_day`."""
 
     @property
     def days(self) -> list[date]:
@@ -56,15 +60,31 @@ class Enrolment:
     scope: Scope
     new_units: list[tuple[int, int, int, int]]
     """Group, period, day ordinal (0 without dates) and the units first exposed there."""
-    segments: dict[str, list[str]]
-    crossovers: int
-    unknown_rows: int
-    unknown_labels: list[str]
-    why_empty: str | None
+    group_spellings: list[str] = field(default_factory=list)
+    """Every way in which the source spells one of the groups."""
+    segments: dict[str, list[str]] = field(default_factory=dict)
+    segment_units: dict[str, list[tuple[int, int, str, int]]] = field(default_factory=dict)
+    """For each dimension: group, period, segment and the units there."""
+    crossovers: int = 0
+    carried_over: int = 0
+    """Units that were already exposed before `start`."""
+    unknown_rows: int = 0
+    unknown_labels: list[str] = field(default_factory=list)
+    rows_without_unit: int = 0
+    """Of the unknown rows, those whose id is empty or a placeholder."""
+    why_empty: str | None = None
 
     @property
     def units(self) -> int:
         return sum(units for *_, units in self.new_units)
+
+    @property
+    def units_by_period(self) -> list[list[int]]:
+        """For each period, the units of each group."""
+        table = [[0] * len(self.scope.groups) for _ in self.scope.periods]
+        for group, period, _, units in self.new_units:
+            table[period][group] += units
+        return table
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from experiments_pipeline.names import fold
 from experiments_pipeline.plan.experiment import Measure, Plan, plan_experiment, sides_of
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.project.model import Project
@@ -10,6 +11,7 @@ from experiments_pipeline.sources.needs import ROW, Kind, Need
 
 _ROLES = {
     "unit": Kind.ID,
+    "units": Kind.NUMBER,
     "timestamp": Kind.TIMESTAMP,
     "experiment": Kind.TEXT,
     "group": Kind.TEXT,
@@ -42,6 +44,12 @@ def declared_needs(source: Source) -> list[Need]:
     return [need for role in _ROLES if (need := role_need(source, role)) and need != ROW]
 
 
+def unique_needs(source: Source) -> list[Need]:
+    """The columns under `unique`: each as its role has it, or else as an id."""
+    declared = {fold(need.column): need for need in declared_needs(source)}
+    return [declared.get(fold(column), Need(column, Kind.ID)) for column in source.unique]
+
+
 def value_kind(measure: Measure) -> Kind:
     return Kind.ANY if measure.rows == "present" else Kind.NUMBER
 
@@ -49,7 +57,7 @@ def value_kind(measure: Measure) -> Kind:
 def experiment_wants(plan: Plan) -> dict[str, Wants]:
     sources, exposures = plan.project.sources, plan.experiment.exposures
     wants = {name: Wants() for name in plan.sources}
-    wants[exposures].add_roles(sources[exposures], "unit", "timestamp", "experiment", "group")
+    wants[exposures].add_roles(sources[exposures], "unit", "units", "timestamp", "experiment", "group")
     wants[exposures].expressions |= {(covariate, Kind.NUMBER) for covariate in plan.covariates}
     for measure in (side.measure for metric in plan.metrics for side in metric.sides):
         wants[measure.source].add_roles(sources[measure.source], "unit", "timestamp")

@@ -123,6 +123,10 @@ class Experiment(Model):
     """Labels and weights; by default every label found, with equal weights."""
     start: Day | None = None
     end: Day | None = None
+    enrolment_end: Day | None = None
+    """The last day on which units enter. Their events count until `end`."""
+    lead: Length = Span(0)
+    """Events count from so long before the exposure, for exposures that are logged late."""
     allocation: Annotated[
         Allocation, BeforeValidator(_allocation, json_schema_input_type=Allocation | list[Step] | float | str)
     ] = Field(default_factory=lambda: Allocation(share=1.0))
@@ -175,6 +179,10 @@ class Experiment(Model):
             raise KeyProblem(f"end ({self.end}) is before start ({self.start})", "end")
         if self.start and self.end and (self.end - self.start).days >= MAX_DAYS:
             raise KeyProblem(f"the experiment is longer than the limit of {MAX_DAYS} days", "end")
+        if (last := self.enrolment_end) and self.start and last < self.start:
+            raise KeyProblem(f"enrolment_end ({last}) is before start ({self.start})", "enrolment_end")
+        if last and self.end and last > self.end:
+            raise KeyProblem(f"enrolment_end ({last}) is after end ({self.end})", "enrolment_end")
         return self
 
     @model_validator(mode="after")

@@ -41,7 +41,7 @@ class Window(Model):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.closes and self.closes.hours <= self.opens.hours:
+        if self.closes and self.closes.seconds <= self.opens.seconds:
             raise KeyProblem("the window must close after it opens", "to")
         if self.complete and not self.closes:
             raise KeyProblem("a window without `to` is never complete", "complete")

@@ -4,12 +4,16 @@ from collections.abc import Iterator
 
 from experiments_pipeline.names import ALL, fold, suggest
 from experiments_pipeline.project.document import KeyPath
-from experiments_pipeline.project.metric import PER_UNIT
+from experiments_pipeline.project.metric import PER_UNIT, Metric
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, parse_expression, parse_query
 from experiments_pipeline.project.values import KeyProblem
 
 Problems = Iterator[KeyProblem]
+_NO_VARIANCE = (
+    "so only a proportion can be tested: totals do not say how much units vary. For other types, export a row for "
+    "each unit"
+)
 
 
 def broken_references(project: Project) -> list[KeyProblem]:
@@ -51,6 +55,8 @@ def _metrics(project: Project) -> Problems:
         if metric.source:
             dated = metric.window is not None or metric.type == "active_days"
             yield from _source(project, metric.source, ("timestamp",) if dated else (), (*path, "source"))
+        if metric.source in project.sources and project.sources[metric.source].units:
+            yield from _on_counts(metric, path)
         if metric.where:
             try:
                 parse_expression(metric.where)
@@ -62,6 +68,18 @@ def _metrics(project: Project) -> Problems:
             elif part and project.metrics[part].type not in PER_UNIT:
                 message = f"{part!r} is a {project.metrics[part].type}; a ratio's sides are {', '.join(PER_UNIT)}"
                 yield KeyProblem(message, *path, key)
+            elif part and (source := project.sources.get(str(project.metrics[part].source))) and source.units:
+                yield KeyProblem(f"{part!r} is on a source with `units`, {_NO_VARIANCE}", *path, key)
+
+
+def _on_counts(metric: Metric, path: KeyPath) -> Problems:
+    """A metric on a source whose rows each stand for many units."""
+    counted = f"the source {metric.source!r} has `units`"
+    if metric.type != "proportion":
+        yield KeyProblem(f"{counted}, {_NO_VARIANCE}", *path, "type")
+    for key in ("window", "covariate"):
+        if getattr(metric, key):
+            yield KeyProblem(f"{counted}, and a {key} needs a row for each unit", *path, key)
 
 
 def _experiment(project: Project, name: str) -> Problems:
@@ -94,6 +112,14 @@ def _experiment(project: Project, name: str) -> Problems:
             yield KeyProblem(f"{ALL} is reserved for the overall rows", *path, "dimensions", position)
         if source := project.dimension_column(dimension)[0]:
             yield from joins(source, (*path, "dimensions", position))
+
+    for key, given in (("enrolment_end", experiment.enrolment_end), ("lead", experiment.lead.amount)):
+        if given and not exposures.timestamp:
+            message = f"{key} needs the time of exposure: give the source {experiment.exposures!r} a timestamp"
+            yield KeyProblem(message, *path, key)
+    if experiment.publish_units and exposures.units:
+        message = f"the source {experiment.exposures!r} has `units`, so there are no single units to publish"
+        yield KeyProblem(message, *path, "publish_units")
 
     allocation, log = experiment.allocation, experiment.allocation.source
     if log:

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from experiments_pipeline.project.values import KeyProblem, Label, Model
+from experiments_pipeline.project.values import KeyProblem, Label, Labels, Model
 
 
 class Source(Model):
@@ -22,6 +22,8 @@ class Source(Model):
 
     unit: Label | None = None
     """The column with the unit's id. Without it, each row is a unit."""
+    units: Label | None = None
+    """The column with the number of units that each row stands for, as in a dashboard's export."""
     timestamp: Label | None = None
     """The column with the row's date or time. Without it, every row counts."""
     experiment: Label | None = None
@@ -33,6 +35,8 @@ class Source(Model):
     share: Label | None = None
     """The column of a change log with the share of traffic, from 0 to 1."""
 
+    unique: Labels = ()
+    """Columns that identify a row, such as an order's id. Of the rows that share them, only the earliest is kept."""
     on_bad_rows: Literal["error", "skip"] = "error"
     """Whether a value that cannot be read stops the experiment, or drops its row."""
     encoding: str | None = None
@@ -53,6 +57,8 @@ class Source(Model):
         given = [key for key in ("file", "table", "sql") if getattr(self, key) is not None]
         if len(given) != 1:
             raise KeyProblem("a source needs exactly one of file, table and sql", *given[1:2])
+        if self.unit and self.units:
+            raise KeyProblem("a row has the id of one unit (`unit`) or a number of them (`units`), not both", "units")
         if self.url and self.file:
             raise KeyProblem("url goes with table or sql, not with file", "url")
         if self.url and self.url.get_secret_value().startswith("duckdb:"):

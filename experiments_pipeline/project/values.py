@@ -13,6 +13,7 @@ from experiments_pipeline.names import fold, suggest
 MAX_DAYS = 1830
 MAX_GROUPS = 100
 MAX_METRICS = 250
+_SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 
 
 class Model(BaseModel):
@@ -31,25 +32,35 @@ class KeyProblem(ValueError):
 
 @dataclass(frozen=True)
 class Span:
-    """A length of time: local calendar days, or elapsed hours."""
+    """A length of time: local calendar days, or elapsed hours, minutes or seconds."""
 
     amount: int
-    in_hours: bool = False
+    unit: str = "d"
 
     @property
-    def hours(self) -> int:
-        return self.amount if self.in_hours else 24 * self.amount
+    def in_days(self) -> bool:
+        return self.unit == "d"
+
+    @property
+    def seconds(self) -> int:
+        return self.amount * _SECONDS[self.unit]
+
+    @property
+    def days(self) -> int:
+        """Rounded up."""
+        return -(-self.seconds // _SECONDS["d"])
 
     def __str__(self) -> str:
-        return f"{self.amount}{'h' if self.in_hours else 'd'}"
+        return f"{self.amount}{self.unit}"
 
 
 def parse_span(value: Any) -> Span:
-    match = re.fullmatch(r"(\d{1,6}) ?([dh])|0", str(value).strip().lower())
+    match = re.fullmatch(r"(\d{1,6}) ?([dhms])|0", str(value).strip().lower())
     if not match:
-        raise ValueError(f"{value!r} is not a length of time: write days or hours, as in 7d or 12h")
-    span = Span(int(match[1] or 0), match[2] == "h")
-    if span.hours > 24 * MAX_DAYS:
+        forms = "days, hours, minutes or seconds, as in 7d, 12h, 5m or 1s"
+        raise ValueError(f"{value!r} is not a length of time: write {forms}")
+    span = Span(int(match[1] or 0), match[2] or "d")
+    if span.days > MAX_DAYS:
         raise ValueError(f"{value} is longer than the limit of {MAX_DAYS} days")
     return span
 

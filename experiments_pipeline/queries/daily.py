@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from experiments_pipeline.plan.experiment import Measure, MetricPlan
 from experiments_pipeline.queries.dialects import Query, Sql, double
 from experiments_pipeline.queries.events import Events, Timeline
+from experiments_pipeline.queries.exposures import row_units
 from experiments_pipeline.queries.unit_metrics import capped, unit_value
 
 KEYS = ("_group", "_period", "_since", "_until")
@@ -37,10 +38,10 @@ def spells(
         *(over(sa.func.sum(changes.c[f"d{n}"])).label(f"d{n}") for n in range(len(measures))),
     ).subquery("history")
 
-    columns: list[Sql] = [units.c._group, units.c._period, history.c._since, history.c._until]
+    columns: list[Sql] = [units.c._group, units.c._period, history.c._since, history.c._until, *row_units(units)]
     for metric in metrics:
-        for side in metric.sides:
-            value = capped(side, unit_value(side, history.c[f"d{measures.index(side.measure)}"]), caps)
+        values = [unit_value(side, history.c[f"d{measures.index(side.measure)}"]) for side in metric.sides]
+        for side, value in zip(metric.sides, capped(metric, values, caps), strict=True):
             kept = sa.case((units.c[side.column].is_not(None), value)) if metric.windowed else value
             columns.append(kept.label(side.column))
         columns += [units.c[name] for name in metric.pre_columns]
@@ -54,17 +55,20 @@ def _changes(measures: list[Measure], timelines: Mapping[str, Timeline], text_id
         values = (double(gains.get(measure, sa.null())).label(f"d{n}") for n, measure in enumerate(measures))
         return sa.select(unit.label("unit"), day.label("day"), *values)
 
-    exposed = next(iter(timelines.values())).exposed
+    exposed, lead = next((each.exposed, each.plan.experiment.lead.amount) for each in timelines.values())
+    # With a lead, events of two days can arrive on the day of exposure, so active days are counted as distinct values.
+    once = ("distinct", "active_days") if lead else ("distinct",)
     parts = [part(exposed.c.unit, exposed.c._day, {})]
     for source, timeline in timelines.items():
         if not (own := [measure for measure in measures if measure.source == source]):
             continue
-        events = Events(timeline, own, timeline.scope.first_day, text_ids)
-        unit, day = events.rows.c.unit, events.rows.c.day
+        events = Events(timeline, own, timeline.first_event_day, text_ids)
+        unit = events.rows.c.unit
+        day = sa.func.greatest(events.rows.c.day, exposed.c._day) if lead else events.rows.c.day
         counted = {each: sa.and_(events.after_exposure(each.window), events.counts(each)) for each in own}
         gains: dict[Measure, Sql] = {}
         for measure in own:
-            if measure.aggregate == "distinct":
+            if measure.aggregate in once:
                 # A value adds 1 on the first day that the unit has it.
                 first = part(unit, sa.func.min(day), {measure: sa.literal(1)}).select_from(events.joined())
                 parts.append(first.where(counted[measure]).group_by(unit, events.value(measure)))
@@ -76,7 +80,7 @@ def _changes(measures: list[Measure], timelines: Mapping[str, Timeline], text_id
 
     rows = sa.union_all(*parts).subquery("gains")
     totals = (
-        (sa.func.max if measure.aggregate == "active_days" else sa.func.sum)(rows.c[f"d{n}"]).label(f"d{n}")
-        for n, measure in enumerate(measures)
+        (sa.func.max if each.aggregate == "active_days" and not lead else sa.func.sum)(rows.c[f"d{n}"]).label(f"d{n}")
+        for n, each in enumerate(measures)
     )
     return sa.select(rows.c.unit, rows.c.day, *totals).group_by(rows.c.unit, rows.c.day).subquery("changes")

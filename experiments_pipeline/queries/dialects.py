@@ -49,6 +49,12 @@ _PRIMITIVES: dict[str, dict[Engine, str]] = {
     # Hashed twice, or the rows that pass would crowd into one part of DuckDB's own hash tables.
     "hash_between": {"duckdb": "(hash(hash({0})) BETWEEN CAST({1} AS UBIGINT) AND CAST({2} AS UBIGINT))"},
     "matches": {"duckdb": "regexp_matches({0}, {1})", "postgres": "({0} ~ {1})", "spark": "regexp_like({0}, {1})"},
+    # The pattern's first group, or the empty text where it does not match.
+    "extract": {
+        "duckdb": "regexp_extract({0}, {1}, 1)",
+        "postgres": "coalesce(substring({0} FROM {1}), '')",
+        "spark": "regexp_extract({0}, {1}, 1)",
+    },
     "bytewise": {"duckdb": "{0}", "postgres": '({0} COLLATE "C")', "spark": "{0}"},
     "no_leading_zeros": {
         "duckdb": "ltrim({0}, '0')",

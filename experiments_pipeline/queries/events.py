@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import sqlalchemy as sa
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.plan.clock import DAY, HOUR, midnight
+from experiments_pipeline.plan.clock import DAY, SECOND, midnight
 from experiments_pipeline.plan.experiment import Measure, Plan
 from experiments_pipeline.plan.scope import Scope
 from experiments_pipeline.plan.wants import value_kind
@@ -22,8 +22,9 @@ from experiments_pipeline.sources.needs import Kind
 
 def require_times(spans: Iterable[Span | None], source: str) -> None:
     """For a source that has no times."""
-    if hours := next((span for span in spans if span and span.in_hours and span.amount), None):
-        raise DataError(f"{hours} is a length in hours, but the source {source!r} has no times: write it in days.")
+    if short := next((span for span in spans if span and not span.in_days and span.amount), None):
+        unit = {"h": "hours", "m": "minutes", "s": "seconds"}[short.unit]
+        raise DataError(f"{short} is a length in {unit}, but the source {source!r} has no times: write it in days.")
 
 
 @dataclass(frozen=True)
@@ -58,24 +59,37 @@ class Timeline:
     def by_day(self) -> bool:
         return not (self.scope.timed and self.timed)
 
-    def after(self, span: Span, sign: int = 1) -> Sql:
-        """The exposure moved by a length of time. Days keep the wall time across a change of offset."""
-        amount = sign * span.amount
+    @property
+    def first_event_day(self) -> date | None:
+        """The first day on which an event can count. With `lead`, that may be before the experiment's first day."""
+        return self.scope.first_day and self.scope.first_day - timedelta(days=self.plan.experiment.lead.days)
+
+    def after(self, span: Span, sign: int = 1, *, ever: bool = False) -> Sql:
+        """The exposure moved by a length of time. Days keep the wall time across a change of offset.
+
+        ever: Takes the unit's first exposure ever, which may be before `start`.
+        """
+        prefix = "_first" if ever and self.scope.earliest_day else ""
+        at, local, day = (self.exposed.c[prefix + name] for name in ("_at", "_local", "_day"))
         if self.by_day:
             require_times([span], self.relation.name if self.scope.timed else self.plan.experiment.exposures)
-        if self.by_day or not amount:
-            start = self.exposed.c._day if self.by_day else self.exposed.c._at
-            return start + amount if amount else start
-        clock = clock_of(self.plan, self.scope)
-        if span.in_hours or not clock.changes:
-            return self.exposed.c._at + amount * (HOUR if span.in_hours else DAY)
-        return times.to_instant(self.exposed.c._local + amount * DAY, clock)
+            return day + sign * span.amount if span.amount else day
+        if not span.amount:
+            return at
+        clock, shift = clock_of(self.plan, self.scope), sign * span.seconds * SECOND
+        return times.to_instant(local + shift, clock) if span.in_days and clock.changes else at + shift
+
+    def less_lead(self, moment: Sql) -> Sql:
+        """Where days are compared, the whole day of exposure counts anyway, so only a lead's whole days matter."""
+        lead = self.plan.experiment.lead.seconds * SECOND
+        lead = lead // DAY if self.by_day else lead
+        return moment - lead if lead else moment
 
     def eligible(self, window: Window | None) -> Sql:
-        """Whether a unit's window has opened, or closed if it must be complete, by the end of the last day."""
+        """Whether a unit's window has opened, or closed if it must be complete, by the end of the source's data."""
         if window is None or not (self.dated and self.scope.last_day):
             return sa.true()
-        following = self.scope.last_day + timedelta(days=1)
+        following = self.scope.source_ends.get(self.relation.name, self.scope.last_day) + timedelta(days=1)
         end = following.toordinal() if self.by_day else midnight(following, self.plan.project.timezone)
         return self.after(window.closes) <= end if window.complete and window.closes else self.after(window.opens) < end
 
@@ -110,13 +124,16 @@ class Events:
     def after_exposure(self, window: Window | None) -> Sql:
         if not self.timeline.dated:
             return self.timeline.exposed.c.unit.is_not(None)
-        opened = self._when >= self.timeline.after(window.opens if window else Span(0))
-        return sa.and_(opened, self._when < self.timeline.after(window.closes)) if window and window.closes else opened
+        after, opens = self.timeline.after, window.opens if window else Span(0)
+        opened = self._when >= (after(opens) if opens.amount else self.timeline.less_lead(after(opens)))
+        return sa.and_(opened, self._when < after(window.closes)) if window and window.closes else opened
 
-    def before_exposure(self, length: Span) -> Sql:
+    def before_exposure(self, length: Span, *, ever: bool) -> Sql:
+        """Whether a row is in the time just before a unit's events count. `ever` is as in `Timeline.after`."""
         if not self.timeline.dated:
             return sa.false()
-        return sa.and_(self._when >= self.timeline.after(length, -1), self._when < self.timeline.after(Span(0)))
+        begins, ends = (self.timeline.less_lead(self.timeline.after(each, -1, ever=ever)) for each in (length, Span(0)))
+        return sa.and_(self._when >= begins, self._when < ends)
 
     def in_days(self) -> Sql:
         first = self.timeline.scope.first_day
@@ -131,11 +148,12 @@ class Events:
             return self.rows.c.day
         return self.rows.c[self._names[measure.value, value_kind(measure)]] if measure.value else constant(1)
 
+    def meets(self, condition: str | None) -> Sql:
+        return self.rows.c[self._names[condition, Kind.BOOLEAN]] if condition else sa.true()
+
     def counts(self, measure: Measure) -> Sql:
         """Whether a row meets the measure's condition and has a value that counts."""
-        tests: list[Sql] = [sa.true()]
-        if measure.where:
-            tests.append(self.rows.c[self._names[measure.where, Kind.BOOLEAN]])
+        tests = [self.meets(measure.where)]
         if measure.value:
             value = self.value(measure)
             tests.append(value != 0 if measure.rows == "nonzero" else value.is_not(None))
@@ -145,7 +163,7 @@ class Events:
         """Whether a row meets any measure's condition."""
         if None in self._conditions:
             return sa.true()
-        return sa.or_(*(self.rows.c[self._names[each, Kind.BOOLEAN]] for each in self._conditions if each))
+        return sa.or_(*map(self.meets, self._conditions))
 
     def joined(self, *, keep_unexposed: bool = False) -> sa.Join:
         exposed = self.timeline.exposed

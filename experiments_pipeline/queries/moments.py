@@ -6,8 +6,8 @@ from itertools import combinations_with_replacement
 import sqlalchemy as sa
 
 from experiments_pipeline.queries.dialects import Query, Sql, double, primitive, text
+from experiments_pipeline.queries.exposures import units_in
 
-BUCKETS = 1024
 HASH_RANGE = 2**28
 
 
@@ -19,6 +19,9 @@ def moments(table: sa.FromClause, keys: Sequence[str], sets: Sequence[Sequence[s
     """For each cell and each set of columns: the units, means and covariances. Also gives the results' names."""
     wanted: dict[str, Sql] = {key: table.c[key] for key in keys}
     for columns in sets:
+        if "_units" in table.c:
+            wanted |= _of_counts(table, *columns)
+            continue
         wanted[moment_name("units", columns[0])] = sa.func.count(table.c[columns[0]])
         wanted |= {moment_name("mean", column): sa.func.avg(table.c[column]) for column in columns}
         for a, b in combinations_with_replacement(columns, 2):
@@ -28,15 +31,23 @@ def moments(table: sa.FromClause, keys: Sequence[str], sets: Sequence[Sequence[s
     return select.group_by(*(table.c[key] for key in keys)), list(wanted)
 
 
+def _of_counts(table: sa.FromClause, column: str) -> dict[str, Sql]:
+    """Each row stands for `_units` units, of which `column` have 1 and the others 0."""
+    share = sa.func.sum(table.c[column]) / sa.func.nullif(double(units_in(table)), 0, type_=sa.Double)
+    return {
+        moment_name("units", column): units_in(table),
+        moment_name("mean", column): share,
+        moment_name("covariance", column, column): share * (1 - share),
+    }
+
+
 def unit_hash(table: sa.FromClause) -> Sql:
     return primitive("text_hash", text(table.c.unit))
 
 
-def control_buckets(units: sa.FromClause) -> sa.FromClause:
-    """The control group, each unit in a bucket that depends only on its id."""
-    return (
-        sa.select(units, (unit_hash(units) % BUCKETS).label("_bucket")).where(units.c._group == 0).subquery("control")
-    )
+def in_buckets(units: sa.FromClause, chosen: Sql, buckets: int) -> sa.FromClause:
+    """The chosen rows, each unit in a `_bucket` that depends only on its id."""
+    return sa.select(units, (unit_hash(units) % buckets).label("_bucket")).where(chosen).subquery("bucketed")
 
 
 def control_sample(values: sa.FromClause, share: float) -> Query:

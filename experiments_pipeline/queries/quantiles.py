@@ -36,14 +36,20 @@ def values_at(ranks: sa.FromClause, keys: Sequence[str], wanted: Sequence[tuple[
     return sa.select(places, ranks.c.value).select_from(ranks.join(places, covers))
 
 
-def shares_below(values: sa.FromClause, keys: Sequence[str], bounds: Sequence[tuple[Any, ...]]) -> sa.FromClause:
-    """Each unit's events, and those at or below its cell's bound. `bounds` holds a cell's keys and its bound."""
+def shares_below(
+    values: sa.FromClause, keys: Sequence[str], bounds: Sequence[tuple[Any, ...]], carried: Sequence[str] = ("unit",)
+) -> sa.FromClause:
+    """Each unit's events, and those at or below its cell's bound.
+
+    bounds: For each cell, its keys and its bound.
+    carried: The unit's own columns to keep beside the keys.
+    """
     limits = _listed([*keys, "bound"], [(*cell, repr(bound)) for *cell, bound in bounds])
-    cell = [values.c[key] for key in keys]
+    cell = [values.c[key] for key in (*keys, *carried)]
     below, events = count_if(values.c.value <= double(limits.c.bound)), sa.func.count()
     return (
         sa.select(*cell, double(below).label("below"), double(events).label("events"))
         .select_from(values.join(limits, sa.and_(*(values.c[key] == limits.c[key] for key in keys))))
-        .group_by(*cell, values.c.unit)
+        .group_by(*cell)
         .subquery("shares")
     )

@@ -12,7 +12,7 @@ from experiments_pipeline.plan.usage import as_quantity, columns_used, expressio
 from experiments_pipeline.plan.wants import role_need
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries.dialects import Query, Sql, UserSql, count_if, double, finite, primitive, text
-from experiments_pipeline.sources.needs import MISSING_WORDS, PLAIN_NUMBER, Kind, Need
+from experiments_pipeline.sources.needs import MISSING_WORDS, NO_ID_WORDS, PLAIN_NUMBER, Kind, Need
 
 Native = Literal["integer", "float", "decimal", "boolean", "text", "date", "timestamp", "instant", "other"]
 TIMES: tuple[Native, ...] = ("date", "timestamp", "instant")
@@ -47,6 +47,7 @@ class Relation:
     skipped: int = 0
     first_skipped: str | None = None
     detected: Mapping[str, str] = field(default_factory=dict)
+    empty_files: Sequence[str] = ()
 
     @property
     def timed(self) -> bool:
@@ -68,6 +69,16 @@ class Relation:
     def unit(self, as_text: bool) -> Sql:
         return text(self.role("unit")) if as_text and self.role_type("unit") != "text" else self.role("unit")
 
+    @property
+    def has_unit(self) -> Sql:
+        """Whether a row has a unit's id, and not a gap or a placeholder."""
+        return is_id(self.role("unit"), as_text=self.role_type("unit") == "text")
+
+    @property
+    def row_units(self) -> Sql:
+        """The number of units that a row stands for, where the source has `units`."""
+        return sa.cast(self.role("units"), sa.BigInteger)
+
     def expression(self, written: str, kind: Kind) -> Sql:
         """A `value`, `where` or `covariate` on this relation's columns. Use it in a SELECT on `rows` alone."""
         tree = expression_tree(written, self.header)
@@ -84,6 +95,11 @@ class Relation:
         if (need := role_need(self.source, role)) is None:
             raise KeyError(f"the source {self.name} has no {role} column")
         return need
+
+
+def is_id(value: Sql, *, as_text: bool) -> Sql:
+    """Never NULL, so that it can be negated."""
+    return sa.and_(value.is_not(None), sa.func.lower(value).not_in(NO_ID_WORDS) if as_text else sa.true())
 
 
 def rows_of(origin: str, names: Iterable[str], alias: str) -> sa.FromClause:
@@ -151,7 +167,7 @@ def _label(column: Sql, native: Native, kind: Kind) -> Reading:
     if native in ("float", "decimal"):
         value = _without_nan(column, native)
         exact = sa.func.abs(value) <= 2**53 if native == "float" else sa.true()
-        whole = sa.cast(value, sa.BigInteger if native == "float" else sa.Numeric(38, 0))
+        whole = sa.cast(value, sa.BigInteger) if native == "float" else sa.func.round(value, 0)
         label = sa.case((sa.not_(exact), text(value)), (value == whole, text(whole)), else_=text(value))
         return Reading(label, "text", sa.not_(exact) if native == "float" and kind is Kind.ID else None)
     label: Sql = sa.func.nullif(sa.func.trim(text(column)), "")  # type: ignore[no-redef]

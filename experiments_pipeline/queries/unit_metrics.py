@@ -9,6 +9,7 @@ from experiments_pipeline.names import identifier
 from experiments_pipeline.plan.experiment import MetricPlan, Plan, Side
 from experiments_pipeline.queries.dialects import Query, Sql, count_if, double, finite, text
 from experiments_pipeline.queries.events import Events, Timeline
+from experiments_pipeline.queries.exposures import row_units, units_in
 from experiments_pipeline.queries.totals import Phase, Total
 from experiments_pipeline.schemas.contract import Column, Table
 
@@ -18,13 +19,24 @@ def unit_value(side: Side, total: Sql) -> Sql:
     return double(sa.case((total > 0, 1), else_=0) if side.indicator else sa.func.coalesce(total, 0))
 
 
-def capped(side: Side, value: Sql, caps: Mapping[str, float]) -> Sql:
-    if side.cap is None:
-        return value
-    upper, lower = caps.get(side.column, side.cap.upper), side.cap.lower
+def capped(metric: MetricPlan, values: Sequence[Sql], caps: Mapping[str, float]) -> list[Sql]:
+    """A unit's value on each side of a metric, within the caps. `caps` holds the bounds that quantiles came to."""
+    bounds = [_passed_bounds(side, value, caps) for side, value in zip(metric.sides, values, strict=True)]
+    if not (metric.ratio and all(side.cap for side in metric.sides)):
+        return [sa.case(*each, else_=value) if each else value for value, each in zip(values, bounds, strict=True)]
+    # Clipped apart, 10 clicks in 100 views could become 10 in 10. One factor for both keeps the unit's own rate.
+    factors = [
+        sa.case((value == 0, double(1)), *((passed, bound / value) for passed, bound in each), else_=double(1))
+        for value, each in zip(values, bounds, strict=True)
+    ]
+    return [value * sa.func.greatest(sa.func.least(*factors), double(0)) for value in values]
+
+
+def _passed_bounds(side: Side, value: Sql, caps: Mapping[str, float]) -> list[tuple[Sql, Sql]]:
+    """Each bound of a side, after the condition that the value lies beyond it."""
+    upper, lower = (caps.get(side.column, side.cap.upper), side.cap.lower) if side.cap else (None, None)
     bounds = [] if upper is None else [(value > double(upper), double(upper))]
-    bounds += [] if lower is None else [(value < double(lower), double(lower))]
-    return sa.case(*bounds, else_=value) if bounds else value
+    return [*bounds, *([] if lower is None else [(value < double(lower), double(lower))])]
 
 
 def segment_column(position: int) -> str:
@@ -68,18 +80,18 @@ class Units:
         columns: list[Sql] = []
         for metric in self.plan.metrics:
             raw = [self._value(side, "post") for side in metric.sides]
-            values = [capped(side, value, caps) for side, value in zip(metric.sides, raw, strict=True)]
+            values = capped(metric, raw, caps)
             if metric.covariate:
                 n = self.plan.covariates.index(metric.covariate)
                 values.append(sa.func.coalesce(self.exposed.c[f"_covariate_{n}"], double(covariate_means[n] or 0)))
             elif metric.pre_period:
-                values += [capped(side, self._value(side, "pre"), caps) for side in metric.sides]
+                values += capped(metric, [self._value(side, "pre") for side in metric.sides], caps)
             values += raw if metric.uncapped_columns else []
             if metric.windowed:
                 values = [sa.case((self._eligible(metric.sides), value)) for value in values]
             columns += [value.label(name) for name, value in zip(_columns(metric), values, strict=True)]
         exposed = self.exposed.c
-        keys = exposed.unit, exposed.group_name, exposed._group, exposed._period
+        keys = exposed.unit, exposed.group_name, exposed._group, exposed._period, *row_units(self.exposed)
         select = sa.select(*keys, *columns, *_segments(self.plan, self.exposed))
         return select.select_from(self._joined(self.totals))
 
@@ -95,7 +107,7 @@ def _segments(plan: Plan, exposed: sa.FromClause) -> list[Sql]:
 def event_values(metric: MetricPlan, timeline: Timeline, text_ids: bool) -> Query:
     """The single events that a quantile is taken of."""
     measure, exposed = metric.sides[0].measure, timeline.exposed
-    events = Events(timeline, [measure], timeline.scope.first_day, text_ids)
+    events = Events(timeline, [measure], timeline.first_event_day, text_ids)
     keys = exposed.c.unit, exposed.c._group, exposed.c._period, *_segments(timeline.plan, exposed)
     return (
         sa.select(*keys, events.value(measure).label("value"))
@@ -119,8 +131,8 @@ def contract(plan: Plan, groups: Sequence[str]) -> Table:
 
 
 def violations(table: sa.FromClause, columns: Sequence[Column]) -> Query:
-    """The rows, the distinct units, and then for each column the number of rows that break the contract."""
-    counts: list[Sql] = [sa.func.count(), sa.func.count(table.c.unit.distinct())]
+    """The rows, the distinct ids, the units, and then for each column the number of rows that break the contract."""
+    counts: list[Sql] = [sa.func.count(), sa.func.count(table.c.unit.distinct()), units_in(table)]
     for column in columns:
         value = table.c[column.name]
         tests = [value.in_(column.choices) if column.choices else finite(value)]
@@ -128,6 +140,13 @@ def violations(table: sa.FromClause, columns: Sequence[Column]) -> Query:
         tests += [] if column.highest is None else [value <= column.highest]
         counts.append(count_if(sa.func.coalesce(sa.not_(sa.and_(*tests)), not column.nullable)))
     return sa.select(*counts)
+
+
+def miscounted(units: sa.FromClause, column: str) -> Query:
+    """Where rows stand for many units: a row whose value cannot be the number of them that converted."""
+    value = units.c[column]
+    wrong = sa.or_(value < 0, value > units.c._units, value != sa.func.floor(value))
+    return sa.select(value, units.c._units).where(wrong).order_by(value, units.c._units).limit(1)
 
 
 def not_finite(values: sa.FromClause) -> Query:

@@ -27,6 +27,8 @@ def definition(metric: Row) -> str:
     if "sides" in keys:
         top, bottom = map(_measure, keys["sides"])
         text = f"The ratio of {keys['numerator']} ({top}) to {keys['denominator']} ({bottom})."
+        if all("cap" in side for side in keys["sides"]):
+            text += " The caps scale both of a unit's values by one factor, so it keeps its own rate."
     else:
         text = wording.capitalised(_measure(keys)) + "."
     if "covariate" in keys:
@@ -40,10 +42,14 @@ def _measure(keys: Keys) -> str:
     if keys["type"] == "quantile":
         of = "units' sums of " if keys.get("of") == "units" else ""
         text = f"the {keys['quantile']:g} quantile of {of}{keys['value']} in {keys['source']}"
+    elif "units" in keys:
+        text = f"the share of {keys['units']} in {keys['source']} that are counted in {keys.get('value', 'rows')}"
     else:
         text = (_MEASURES[keys["type"]] + (_WITH_VALUE.get(keys["type"], "") if "value" in keys else "")).format(**keys)
     if "where" in keys:
         text += f" where {keys['where']}"
+    if "unique" in keys:
+        text += f", with one row for each {wording.listed(keys['unique'])}"
     if window := keys.get("window"):
         text += f", from {window.get('from', 'exposure')}" + (f" to {window['to']}" if "to" in window else "")
         text += " after exposure" if "from" in window else " after it"
@@ -80,6 +86,8 @@ def experiment_settings(card: Scorecard) -> dict[str, str]:
     return {
         "Groups": ", ".join(groups),
         "Exposures": settings["exposures"],
+        **({"Enrolment ends": settings["enrolment_end"]} if "enrolment_end" in settings else {}),
+        **({"Events count from": f"{settings['lead']} before exposure"} if "lead" in settings else {}),
         "Allocation": _allocation(settings["allocation"]),
         "Launch factor": "Averaged over days" if settings["launch_factor"] == "days" else "Weighted by traffic",
         "Dimensions": ", ".join(settings["dimensions"]) or "None",
@@ -113,6 +121,7 @@ def geo_settings(summary: GeoSummary) -> dict[str, str]:
         "Cost": overview["cost_name"],
         "Treatment": ", ".join(summary.treatment),
         "Control": ", ".join(summary.control),
+        "Excluded": ", ".join(settings.get("exclude", ())),
         "Search": _search(settings["search"]) if "search" in settings else "",
         "Test": f"{sides}; alpha {settings['alpha']:g}, power {wording.level(settings['power'])}",
         "Formula": f"Time-based regression; flevel {settings['flevel']:g}, leverage {settings['leverage']}",

@@ -94,6 +94,8 @@ def _impact(score: Score, now: Row, launch: Row) -> Impact:
         return found._replace(interval=found.interval.replace(" a day", ""))
 
     notes = list(dict.fromkeys(_reason(row) for row in (now, launch) if row["reason"]))
+    if score.unconfirmed:
+        notes.append("The effect behind it is not confirmed.")
     if (now["impact"] or 0) * (score.row["delta"] or 0) < 0:
         notes.append("Its sign differs from the lift's, because impact uses neither CUPED nor caps.")
     return Impact(

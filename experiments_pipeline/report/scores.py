@@ -82,8 +82,22 @@ class Score:
         return Badge("!", "Not valid", "quiet")
 
     @property
+    def unconfirmed(self) -> bool:
+        """Whether it had a verdict that the confirming test withdrew."""
+        return self.row["confirm_p_value"] is not None and self.row["verdict"] == "inconclusive"
+
+    @property
     def reason(self) -> str:
-        """Why a number is missing."""
+        """Why a number or the verdict is missing."""
+        if not self.unconfirmed:
+            return self._missing
+        return (
+            f"Not confirmed: random splits of these units differ as much too often (p = "
+            f"{wording.p_value(self.row['confirm_p_value'])}), so the interval may be too narrow. {self._missing}"
+        ).strip()
+
+    @property
+    def _missing(self) -> str:
         if self.row["reason"] == "no_variance" and self.row["delta_lower"] is not None:
             return "The group's values do not vary, so the lift has no interval."
         if self.row["reason"] == "no_variance" and self.row["mean"] == self.row["control_mean"] == 0:
@@ -93,7 +107,7 @@ class Score:
     @property
     def note(self) -> str:
         """The reason, for a table without the absolute effect, which is then all there is."""
-        known = self.reason and self.row["delta"] is not None
+        known = self._missing and self.row["delta"] is not None and self.row["lift_lower"] is None
         return f"{self.reason} Absolute change: {self.delta}." if known else self.reason
 
 

@@ -65,6 +65,7 @@ REASONS = {
     "zero_denominator": "the denominator is zero",
     "zero_control_mean": "the control mean is zero, so there is no lift",
     "unbounded_lift": "the control mean may be zero, so the lift has no bounds",
+    "segment_ratio": "the groups' sizes in this segment do not fit their weights, so it has no verdict",
     "no_dates": "the experiment has no dates, so there is no daily impact",
     "not_additive": "quantile and windowed metrics do not add up to a daily total",
     "zero_baseline": "the baseline is zero, so there is no relative figure",

@@ -16,6 +16,13 @@ _SE = number("se", "Its standard error.", 0)
 RECOMMENDATIONS = ("ship", "do_not_ship", "review", "keep_running", "inconclusive", "invalid")
 CHECKS = {
     "sample_ratio": "Whether the groups' sizes fit their weights.",
+    "daily_ratio": "Whether the split is the same on every day of a period.",
+    "segment_ratio": "Whether the split is the same in every segment of a dimension.",
+    "carry_over": "The share of units that were exposed before the start.",
+    "unit_rows": "Whether the rows of a source without a unit column are single units.",
+    "early_events": "Whether the groups differ in the minute before exposure.",
+    "missing_days": "Days of the experiment on which a source has no rows.",
+    "duplicate_rows": "The share of a source's rows that are copies of other rows.",
     "crossover": "Units dropped for being in several groups.",
     "unknown_group": "Exposure rows dropped for an empty or undeclared group, or no unit.",
     "join_rate": "The share of exposed units that appear in a source at all.",
@@ -121,6 +128,7 @@ SCORECARD = Table(
         number("mde", "For overall rows of primary metrics: the effect that today's units detect with 80% power.", 0),
         number("mde_rel", "mde over the absolute control mean.", 0),
         REASON,
+        number("confirm_p_value", "The test that a verdict must also pass; NULL where there is none to confirm.", 0, 1),
     ),
 )
 
@@ -176,7 +184,7 @@ HEALTH_CHECKS = Table(
     (
         _EXPERIMENT,
         key("check_name", "The check."),
-        key("subject", "The source or metric checked, or (all)."),
+        key("subject", "The source, metric or dimension checked, or (all)."),
         text("status", "The outcome.", "pass", "warn", "fail", required=True),
         number("value", "What the check measured."),
         text("detail", "The finding in plain words.", required=True),

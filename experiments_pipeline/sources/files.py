@@ -18,6 +18,7 @@ from experiments_pipeline.sources.locate import files_version, find_files, shown
 from experiments_pipeline.sources.needs import ROW, Need, TypedParquet
 from experiments_pipeline.sources.parquet import check_pages, describe_parquet
 from experiments_pipeline.sources.part import Part
+from experiments_pipeline.sources.row_hashes import write_row_hashes
 from experiments_pipeline.sources.rows import Rows
 from experiments_pipeline.sources.typed import Typing, type_columns
 
@@ -36,6 +37,25 @@ class FileTable:
     def columns(self) -> tuple[str, ...]:
         """The names in the header, trimmed."""
         return self._rows.names
+
+    @property
+    def readable(self) -> tuple[str, ...]:
+        return self._rows.readable
+
+    @property
+    def file_rows(self) -> list[tuple[str, int]]:
+        """Each file's name and its number of rows."""
+        return [(part.shown, part.rows) for part in self._rows.parts]
+
+    def row_hashes(self) -> Path:
+        """A Parquet file as `write_row_hashes` describes it."""
+        source = self._source
+
+        def build(folder: Path) -> None:
+            write_row_hashes(self._rows, source, self._timezone, folder / "hashes.parquet", self._connection)
+
+        options = (_parsing(source), source.unit, source.timestamp, source.date_format, self._timezone)
+        return self._cache.entry(("row hashes", options), build) / "hashes.parquet"
 
     def read(self, needs: Collection[Need]) -> TypedParquet:
         """Parquet in which each needed column has a type that fits its kind."""

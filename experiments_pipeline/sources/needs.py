@@ -48,5 +48,11 @@ class TypedParquet:
 
 
 MISSING_WORDS = ("na", "n/a", "nan", "null", "none", "nat", "#n/a", "<na>")
-PLAIN_NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,2})?$"
 """What a number or time column may hold, in any case, for a missing value."""
+NO_ID_WORDS = (
+    *("null", "(null)", "<null>", "undefined", "none", "(none)", "nil", "<nil>", "nan", "n/a", "#n/a", "<na>"),
+    *("unknown", "(unknown)", "anonymous", "not set", "(not set)", "[object object]", "-", '""', "''"),
+    "00000000-0000-0000-0000-000000000000",
+)
+"""What trackers write, in any case, when they have no id. `0` and `NA` are real ids too often to be among them."""
+PLAIN_NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,2})?$"

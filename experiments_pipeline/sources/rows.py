@@ -1,6 +1,6 @@
 """A source's parts as one relation, whatever the order and types of each part's columns."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import accumulate
@@ -41,6 +41,17 @@ class Rows:
             for name in (*(field.name for field in part.fields), *part.partitions):
                 names.setdefault(fold(name), name)
         return tuple(names.values())
+
+    @property
+    def readable(self) -> tuple[str, ...]:
+        """The names of the columns that every file has, and has once."""
+        parts = {(part.fields, tuple(part.partitions)): part for part in self.parts if part.rows}.values()
+        headers = [(Counter(fold(field.name) for field in part.fields), part) for part in parts]
+        return tuple(
+            name
+            for name in self.names
+            if all(times[fold(name)] < 2 and (part.sparse or _has(part, name)) for times, part in headers)
+        )
 
     @property
     def count(self) -> int:

@@ -10,7 +10,6 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from experiments_pipeline.analysis import labels
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.plan.experiment import plan_experiment
 from experiments_pipeline.plan.scope import Extent
@@ -19,11 +18,10 @@ from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries import times
 from experiments_pipeline.queries.dialects import count_if
 from experiments_pipeline.queries.events import require_times
-from experiments_pipeline.queries.exposures import own_rows
 from experiments_pipeline.queries.relations import Relation
 from experiments_pipeline.sources.databases import open_remote
 from experiments_pipeline.sources.needs import ROW, Kind
-from experiments_pipeline.steps.enrolment import experiment_keys, group_labels, with_units
+from experiments_pipeline.steps.enrolment import find_groups, with_units
 from experiments_pipeline.steps.lineage import EXPERIMENT_ANALYSIS, GEO_ANALYSIS
 from experiments_pipeline.steps.workspace import Workspace
 
@@ -50,14 +48,14 @@ def table_version(project: Project, name: str) -> tuple[Any, ...]:
         with open_remote(name, source, project.root) as remote:
             return remote.version()
     with temporary_workspace(project) as work:
-        relation = work.sources.open(name, Wants({role_need(source, "timestamp") or ROW}), all_days=True)
+        relation = work.sources.open(name, Wants({role_need(source, "timestamp") or ROW}), every_row=True)
         latest = [times.micros(relation, sa.func.max(relation.role("timestamp")))] if source.timestamp else []
         return work.warehouse.row(sa.select(sa.func.count(), *latest).select_from(relation.rows))
 
 
 def examine(work: Workspace, name: str, wants: Wants) -> tuple[Relation, Extent]:
     """Reads a source's wanted columns, and has the warehouse check each expression on them."""
-    relation = work.sources.open(name, wants, all_days=True)
+    relation = work.sources.open(name, wants)
     for written, kind in sorted(wants.expressions):
         try:
             work.warehouse.rows(sa.select(relation.expression(written, kind)).select_from(relation.rows).limit(0))
@@ -87,9 +85,9 @@ def examine_experiment(work: Workspace, name: str, relations: Mapping[str, Relat
             spans += [plan.analysis.cuped] if metric.pre_period else []
             if not seen.timed or measure.source in dateless:
                 require_times(spans, measure.source if seen.timed else seen.name)
-    own = own_rows(plan, seen, experiment_keys(work, seen, plan.key)[0], plan.experiment.end)
-    rows = with_units(group_labels(work, seen, own))
-    return {group: sum(map(rows.__getitem__, each)) for group, each in labels.groups(plan.experiment, rows).items()}
+    found, groups = find_groups(work, plan, seen, work.experiment_keys(seen, plan.key)[0], plan.experiment.end)
+    rows = with_units(found)
+    return {group: sum(map(rows.__getitem__, each)) for group, each in groups.items()}
 
 
 def statements(project: Project, name: str, as_of: date | None) -> Iterator[tuple[str, str, list[str]]]:

@@ -1,6 +1,6 @@
 """The steps of an experiment and of a geo test, each after those that it needs."""
 
-from experiments_pipeline.steps import enrolment, geo, publishing, results, summaries, units
+from experiments_pipeline.steps import checks, enrolment, geo, publishing, results, summaries, units
 
 EXPERIMENT_ANALYSIS = (
     enrolment.raw_exposures,
@@ -15,7 +15,7 @@ EXPERIMENT_ANALYSIS = (
     results.scorecard_daily,
     results.topline_impact,
     results.projected_impact,
-    results.health_checks,
+    checks.health_checks,
     results.decisions,
 )
 GEO_ANALYSIS = (geo.geo_series, geo.geo_designs, geo.geo_mde, geo.geo_results, geo.geo_checks)

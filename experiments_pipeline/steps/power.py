@@ -70,7 +70,7 @@ def _days(work: Workspace, design: Design, extents: dict[str, Extent]) -> tuple[
     if not ends:
         return None, None, 0
     last, cuped = min(ends.values()), design.analysis.cuped
-    reach = design.weeks * WEEK + (-(-cuped.hours // 24) if cuped else 0)
+    reach = design.weeks * WEEK + (cuped.days if cuped else 0)
     starts = {name: _unbroken_since(work, name, last, reach) for name in ends}
     newest = max(starts, key=lambda name: starts[name])
     if (days := (last - starts[newest]).days + 1) < WEEK:
@@ -102,7 +102,7 @@ def _replay(work: Workspace, extents: dict[str, Extent], last: date | None, days
     bounds = Scope(work.as_of, first, last, (plan.experiment.control,), (Traffic(0, 1.0, (1.0,)),), population.timed)
     firsts = queries.first_rows(plan, bounds, population, work.text_ids).subquery("first_rows")
     exposed = warehouse.create("exposures", exposures.exposures(plan, bounds, firsts, {}))
-    enrolment = Enrolment(bounds, warehouse.rows(exposures.new_units(exposed)), {}, 0, 0, [], None)
+    enrolment = Enrolment(bounds, warehouse.rows(exposures.new_units(exposed)))
     unit_totals.compute(work, extents, enrolment)
     unit_metrics.compute(work, enrolment)
     units, groups = warehouse.table("unit_metrics"), dict[str, Group]()

@@ -1,6 +1,7 @@
 """Opens sources as typed relations in the warehouse, with only the columns that are wanted."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -13,10 +14,10 @@ from sqlglot import exp
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.names import digest, fold, suggest
 from experiments_pipeline.plan.usage import cast_quantities, columns_used, expression_tree, in_arithmetic, query_needs
-from experiments_pipeline.plan.wants import Wants, declared_needs
+from experiments_pipeline.plan.wants import Wants, declared_needs, role_need, unique_needs
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import parse_query, source_tables
-from experiments_pipeline.queries import relations
+from experiments_pipeline.queries import relations, unique
 from experiments_pipeline.queries.dialects import Sql, render, text, translate
 from experiments_pipeline.queries.relations import Native, Reading, Relation, need_key
 from experiments_pipeline.sources.databases import open_remote
@@ -28,6 +29,28 @@ from experiments_pipeline.warehouse.embedded import explained
 
 Needs = Callable[[Sequence[str]], list[Need]]
 """From a source's column names to what is needed of it."""
+Chosen = Callable[[str], bool]
+"""Picks further columns by name, to be read as text. A column that cannot be read is passed over."""
+Days = tuple[date | None, date | None]
+ALL_DAYS: Days = (None, None)
+# PostgreSQL allows a table 1,600 columns.
+_MOST_FURTHER = 300
+
+
+@dataclass(frozen=True)
+class _Request:
+    needs: Needs
+    known: set[Need]
+    """What is needed whatever the source's columns are called."""
+    days: Days = ALL_DAYS
+    also: Chosen = lambda _: False
+
+    def columns(self, header: Sequence[str], readable: Sequence[str] | None = None) -> list[Need]:
+        times = Counter(map(fold, header))
+        readable = [name for name in header if times[fold(name)] == 1] if readable is None else readable
+        needed = self.needs(header)
+        more = [Need(name, Kind.TEXT) for name in readable if self.also(name)][:_MOST_FURTHER]
+        return [*needed, *(need for need in more if need_key(need) not in map(need_key, needed))]
 
 
 @dataclass
@@ -36,11 +59,17 @@ class Sources:
     warehouse: Warehouse
     local: duckdb.DuckDBPyConnection
     scratch: Path
-    days: tuple[date | None, date | None] = (None, None)
-    """Sources with a `url` are copied for these days only."""
     _in_use: dict[tuple[Path, ...], str] = field(default_factory=dict)
+    _queries: dict[object, tuple[str, list[Relation]]] = field(default_factory=dict)
 
-    def open(self, name: str, wants: Wants, *, all_days: bool = False) -> Relation:
+    def open(
+        self, name: str, wants: Wants, days: Days = ALL_DAYS, *, also: Chosen = lambda _: False, every_row: bool = False
+    ) -> Relation:
+        """A source with the wanted columns, and those that `also` picks.
+
+        days: A source with a `url` is copied for these days only.
+        every_row: Ignores the source's `unique`.
+        """
         source, arithmetic = self.project.sources[name], set[Need]()
 
         def needs(header: Sequence[str]) -> list[Need]:
@@ -55,11 +84,12 @@ class Sources:
                     arithmetic.update([need] if need.kind is Kind.ANY and in_arithmetic(column) else [])
             return sorted(found)
 
-        relation = self._open(name, needs, wants.columns, all_days)
+        read, request = self._as_stored if every_row else self._open, _Request(needs, wants.columns, days, also)
+        relation = read(name, request)
         # Text in a sum is a number column with a bad value: reading it as numbers finds the place.
         if numbers := {need: Need(need.column, Kind.NUMBER) for need in arithmetic if relation.type(need) == "text"}:
-            relation = self._open(
-                name, lambda header: sorted({numbers.get(n, n) for n in needs(header)}), wants.columns, all_days
+            relation = read(
+                name, replace(request, needs=lambda header: sorted({numbers.get(n, n) for n in needs(header)}))
             )
             aliases = {need_key(old): relation.columns[need_key(new)] for old, new in numbers.items()}
             return replace(relation, columns={**relation.columns, **aliases})
@@ -71,19 +101,43 @@ class Sources:
             if not all(path.exists() for path in paths) or files_version(paths) != version:
                 raise DataError(f"{paths[0]} or a file beside it changed while it was being read. Run again.")
 
-    def _open(self, name: str, needs: Needs, known: set[Need], all_days: bool) -> Relation:
+    def files(self, name: str) -> FileTable:
+        project = self.project
+        with explained():
+            return open_files(
+                project.sources[name], project.root, project.output / "cache", project.timezone, self.local
+            )
+
+    def _open(self, name: str, request: _Request) -> Relation:
+        source = self.project.sources[name]
+        if not source.unique:
+            return self._as_stored(name, request)
+        keys = {*unique_needs(source), *filter(None, [role_need(source, "timestamp")])}
+        # The row to keep may lie on any day.
+        keyed = _Request(
+            lambda header: sorted({*request.needs(header), *keys}), request.known | keys, also=request.also
+        )
+        relation = self._as_stored(name, keyed)
+        with _naming(name):
+            if self.warehouse.rows(unique.disagreeing(relation)):
+                # Chosen by all its columns, the kept row is the same whichever of them an experiment reads.
+                relation = self._as_stored(name, replace(keyed, also=lambda _: True))
+            table = f"unique_{digest(name, list(relation.columns))}"
+            return replace(relation, rows=self.warehouse.create(table, unique.first_rows(relation), scratch=True))
+
+    def _as_stored(self, name: str, request: _Request) -> Relation:
         source = self.project.sources[name]
         if source.file:
-            cache = self.project.output / "cache"
+            files = self.files(name)
             with explained():
-                files = open_files(source, self.project.root, cache, self.project.timezone, self.local)
-                return self._from_files(name, files, needs(files.columns), files.columns)
+                relation = self._from_files(name, files, request.columns(files.columns, files.readable), files.columns)
+            return replace(relation, empty_files=[shown for shown, rows in files.file_rows if not rows])
         if source.url:
-            return self._from_database(name, needs, (None, None) if all_days else self.days)
+            return self._from_database(name, request.columns, request.days)
         with _naming(name):
             if source.table:
-                return self._from_origin(name, self.warehouse.user_table(source.table), needs)
-            return self._from_query(name, needs, known)
+                return self._from_origin(name, self.warehouse.user_table(source.table), request.columns)
+            return self._from_query(name, request)
 
     def _from_files(self, name: str, files: FileTable, needs: list[Need], header: Sequence[str]) -> Relation:
         typed: TypedParquet = files.read(needs)
@@ -98,7 +152,7 @@ class Sources:
         relation = self._relation(name, header, raw, readings)
         return replace(relation, skipped=typed.skipped, first_skipped=typed.first_skipped, detected=typed.detected)
 
-    def _from_database(self, name: str, needs: Needs, days: tuple[date | None, date | None]) -> Relation:
+    def _from_database(self, name: str, needs: Needs, days: Days) -> Relation:
         source = self.project.sources[name]
         path = self.scratch / f"{digest(name, len(list(self.scratch.iterdir())))}.parquet"
         with open_remote(name, source, self.project.root) as remote:
@@ -110,15 +164,23 @@ class Sources:
             )
             return self._from_files(name, files, needs(header), header)
 
-    def _from_query(self, name: str, needs: Needs, known: set[Need]) -> Relation:
+    def _from_query(self, name: str, request: _Request) -> Relation:
         """A query's own columns are known only once the sources in it are open, and their types depend on its use."""
-        source = self.project.sources[name]
-        origin, inner = self._query(name, [*known, *declared_needs(source)])
-        if inner and (wanted := needs(list(self.warehouse.describe(origin)))) != sorted(known):
-            origin, inner = self._query(name, [*wanted, *declared_needs(source)])
-        relation = self._from_origin(name, origin, needs)
+
+        def query(outer: Iterable[Need]) -> tuple[str, list[Relation]]:
+            used = (*sorted(set(outer) - {ROW}), *declared_needs(self.project.sources[name]))
+            if (name, used) not in self._queries:
+                self._queries[name, used] = self._query(name, list(used))
+            return self._queries[name, used]
+
+        origin, inner = query(request.known)
+        if inner:
+            origin, inner = query(request.needs(list(self.warehouse.describe(origin))))
+        relation = self._from_origin(name, origin, request.columns)
         first = relation.first_skipped or next((each.first_skipped for each in inner if each.skipped), None)
-        return replace(relation, skipped=relation.skipped + sum(each.skipped for each in inner), first_skipped=first)
+        skipped = relation.skipped + sum(each.skipped for each in inner)
+        empty = [file for each in inner for file in each.empty_files]
+        return replace(relation, skipped=skipped, first_skipped=first, empty_files=empty)
 
     def _query(self, name: str, outer: list[Need]) -> tuple[str, list[Relation]]:
         written = parse_query(str(self.project.sources[name].sql))
@@ -132,7 +194,7 @@ class Sources:
                 return query_needs(written, header, declared, outer)
 
             # The query may look at any day of what it reads.
-            relation = self._open(inner, needs, set(), all_days=True)
+            relation = self._open(inner, _Request(needs, set()))
             opened[inner] = relation, self._one_each(name, query, relation, needs(relation.header))
         id_types = {each.type(need) for each, used in opened.values() for need in used if need.kind is Kind.ID}
         views = []
@@ -187,7 +249,7 @@ class Sources:
         relation = replace(self._relation(name, header, raw, readings), skipped=skipped, first_skipped=first)
         if ROW in wanted:
             # Numbered once, or two scans of a changing table would give one number to different rows.
-            rows = self.warehouse.create(f"rows_{digest(name)}", sa.select(relation.rows), scratch=True)
+            rows = self.warehouse.create(f"rows_{digest(name, wanted)}", sa.select(relation.rows), scratch=True)
             return replace(relation, rows=rows)
         return relation
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 import sqlalchemy as sa
 
 from experiments_pipeline.errors import DataError
+from experiments_pipeline.formats import counted
 from experiments_pipeline.names import digest
 from experiments_pipeline.plan.bundles import bundled
 from experiments_pipeline.plan.experiment import MetricPlan
 from experiments_pipeline.plan.scope import Enrolment, Extent, Overlap, Topline, UnitValues
 from experiments_pipeline.queries import totals
 from experiments_pipeline.queries import unit_metrics as queries
-from experiments_pipeline.queries.dialects import Sql
+from experiments_pipeline.queries.dialects import Sql, count_if
 from experiments_pipeline.schemas.contract import Table
 from experiments_pipeline.schemas.working import TOPLINE_TOTALS, UNIT_TOTALS
 from experiments_pipeline.steps import passes
@@ -40,6 +41,16 @@ def _places(work: Workspace) -> dict[totals.Total, tuple[sa.FromClause, str]]:
     return places
 
 
+def totals_table(work: Workspace, source: str) -> str:
+    """The table of a source's totals that has a row for each of its units."""
+    return next(iter(_layout(work, source)))
+
+
+def unmatched_table(work: Workspace, source: str) -> str:
+    """The exposed units that are nowhere in a source. It is written only if there are any."""
+    return f"unmatched_{work.plan.event_sources.index(source)}"
+
+
 def values_table(metric: MetricPlan) -> str:
     return f"values_{digest(metric.name)}"
 
@@ -58,10 +69,13 @@ def unit_totals(work: Workspace, raw_events: dict[str, Extent], exposures: Enrol
             warehouse.create(name, first)
             for select in others:
                 warehouse.append(name, select)
-        table = warehouse.table(next(iter(layout)))
-        rows, found, active, active_exposed = warehouse.row(totals.overlap(table))
-        missing = totals.unmatched(timeline.exposed, table, timeline.relation, work.text_ids)
-        unmatched, loose = warehouse.row(missing) if found < exposures.units else (0, 0)
+        table = warehouse.table(totals_table(work, source))
+        rows, found, active, active_exposed = warehouse.row(totals.overlap(table, work.text_ids))
+        unmatched = loose = 0
+        if found < exposures.units and source != work.plan.experiment.exposures:
+            select = totals.unmatched(timeline.exposed, table, timeline.relation, work.text_ids)
+            missing = warehouse.create(unmatched_table(work, source), select)
+            unmatched, loose = warehouse.row(sa.select(sa.func.count(), count_if(missing.c.loose)))
         overlaps[source] = Overlap(rows, unmatched, loose, active, active_exposed)
     return overlaps
 
@@ -95,12 +109,19 @@ def unit_metrics(work: Workspace, exposures: Enrolment) -> UnitValues:
 def _validate(work: Workspace, table: sa.FromClause, exposures: Enrolment) -> None:
     """Pandera sees every row where rows are cheap to fetch, and a sample elsewhere. SQL counts always cover all."""
     warehouse, contract = work.warehouse, queries.contract(work.plan, exposures.scope.groups)
-    rows, distinct, *broken = warehouse.row(queries.violations(table, contract.columns))
-    if not rows == distinct == exposures.units:
+    rows, distinct, units, *broken = warehouse.row(queries.violations(table, contract.columns))
+    if rows != distinct or units != exposures.units:
         raise DataError(f"unit_metrics has {rows:,} rows for {distinct:,} units, and {exposures.units:,} are exposed.")
     for column, count in zip(contract.columns, broken, strict=True):
         if count:
             raise DataError(f"For {count:,} of the units, the value of {column.description} {_NOT_FINITE}")
+    for metric in work.plan.metrics if work.plan.counted else ():
+        for value, among in warehouse.rows(queries.miscounted(table, metric.columns[0])):
+            raise DataError(
+                f"{metric.name} is {value:,g} in a row of {work.plan.experiment.exposures!r} that stands for "
+                f"{counted(among, 'unit')}. With `units`, a proportion's value is how many of the row's units "
+                "converted: not a rate, and not a number of events."
+            )
     select = sa.select(*(table.c[name] for name in contract.names))
     for batch in warehouse.batches(select if warehouse.embedded else select.limit(_SAMPLE_ROWS)):
         contract.validate(contract.typed(batch.to_pandas()))
@@ -115,7 +136,7 @@ def topline_totals(work: Workspace, exposures: Enrolment) -> dict[str, Topline]:
     for metric in additive:
         for side in metric.sides:
             table, column = places[side.measure, "days"]
-            asked.setdefault(table, {})[side.column] = totals.topline(metric, side, table, column)
+            asked.setdefault(table, {})[side.column] = totals.topline(metric, side, table, column, work.text_ids)
     for each in asked.values():
         sums |= zip(each, map(float, warehouse.row(sa.select(*each.values()))), strict=True)
     toplines = {metric.name: Topline([sums[column] for column in metric.columns]) for metric in additive}

@@ -1,14 +1,18 @@
 """What the steps of one experiment or geo test work with. Everything is opened on first use."""
 
 import shutil
+from collections.abc import Collection
 from contextlib import ExitStack
 from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import sqlalchemy as sa
 
+from experiments_pipeline.analysis.labels import spellings
+from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import slug
 from experiments_pipeline.plan.clock import local_day, today, wall_time, yesterday
 from experiments_pipeline.plan.experiment import Plan, plan_experiment
@@ -16,16 +20,20 @@ from experiments_pipeline.plan.scope import Extent, Scope
 from experiments_pipeline.plan.wants import Wants, experiment_wants, geo_wants
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.queries import times
+from experiments_pipeline.queries import exposures, times
+from experiments_pipeline.queries.dialects import Query
 from experiments_pipeline.queries.events import Timeline
 from experiments_pipeline.queries.relations import Relation
-from experiments_pipeline.steps.sourcing import Sources
+from experiments_pipeline.sources.needs import ROW
+from experiments_pipeline.steps.sourcing import ALL_DAYS, Days, Sources
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.warehouse import embedded
 from experiments_pipeline.warehouse.base import Warehouse
 from experiments_pipeline.warehouse.engines import open_warehouse
 
 _STRAY_AFTER = timedelta(days=366)
+# The check of missing days tells a closed shop from a gap by seeing each weekday twice.
+_WEEKDAYS_TWICE = 14
 
 
 def work_folder(project: Project, name: str) -> Path:
@@ -82,22 +90,57 @@ class Workspace(ExitStack):
 
     @cached_property
     def sources(self) -> Sources:
-        first, last = None, self.as_of
-        if self.name in self.project.experiments:
-            experiment, cuped = self.plan.experiment, self.plan.analysis.cuped
-            first = experiment.start and experiment.start - timedelta(days=cuped.hours // 24 + 1 if cuped else 0)
-            last = min(last, experiment.end or last)
-        return Sources(self.project, self.warehouse, self.local, self._scratch, (first, last))
+        return Sources(self.project, self.warehouse, self.local, self._scratch)
 
     def relation(self, source: str) -> Relation:
         if source not in self._relations:
-            # A change log or a table of units describes the experiment's days from outside them.
-            outside = self.name in self.project.experiments and (
-                source == self.plan.experiment.allocation.source
-                or source in {home for home, _ in self.plan.dimensions.values()} - {self.plan.experiment.exposures}
-            )
-            self._relations[source] = self.sources.open(source, self.wants[source], all_days=outside)
+            self._relations[source] = self.sources.open(source, self.wants[source], self._days_to_copy(source))
         return self._relations[source]
+
+    def with_columns(self, source: str, columns: Collection[str]) -> Relation:
+        """A source with further columns as text, where they can be read. Its rows are not numbered."""
+        if not columns:
+            return self.relation(source)
+        wants = Wants(self.wants[source].columns - {ROW}, self.wants[source].expressions)
+        return self.sources.open(source, wants, self._days_to_copy(source), also=columns.__contains__)
+
+    def _days_to_copy(self, source: str) -> Days:
+        """The days that are needed of a source with a `url`."""
+        if not self.project.sources[source].url:
+            return ALL_DAYS
+        if self.name in self.project.geo_tests:
+            return None, self.as_of
+        plan, experiment = self.plan, self.plan.experiment
+        # A change log or a table of units describes the experiment's days from outside them.
+        described = {home for home, _ in plan.dimensions.values()} - {experiment.exposures}
+        if source == experiment.allocation.source or source in described:
+            return ALL_DAYS
+        last = min(self.as_of, experiment.end or self.as_of)
+        # Exposures before `start` say where a unit's pre-period ends.
+        if source == experiment.exposures or not experiment.start:
+            return None, last
+        seen, first = self.relation(experiment.exposures), experiment.start
+        earlier = exposures.earlier_rows(plan, seen, self.experiment_keys(seen, plan.key)[0])
+        if earlier is not None and plan.analysis.cuped:
+            (earliest,) = self.warehouse.row(sa.select(sa.func.min(times.micros(seen))).where(earlier))
+            first = first if earliest is None else self.day_of(seen, earliest)
+        return first - timedelta(days=max(plan.days_before, _WEEKDAYS_TWICE)), last
+
+    def labels(self, select: Query, relation: Relation, role: str) -> list[tuple[Any, ...]]:
+        """The rows of a query for a column's different values, unless there are too many to be labels."""
+        if len(rows := self.warehouse.rows(select)) > exposures.MAX_LABELS:
+            raise DataError(
+                f"The {role} column of {relation.name!r} has more than the limit of {exposures.MAX_LABELS:,} values. "
+                "Check that it is the right column."
+            )
+        return rows
+
+    def experiment_keys(self, relation: Relation, key: str) -> tuple[list[str], list[str]]:
+        """How a source spells an experiment's label, and all the labels that it has."""
+        if not relation.source.experiment:
+            return [], []
+        found = [label for (label,) in self.labels(exposures.experiment_labels(relation), relation, "experiment")]
+        return spellings(key, sorted(found)), found
 
     def extent(self, relation: Relation, *, dated: bool = True) -> Extent:
         if dated and relation.source.timestamp:

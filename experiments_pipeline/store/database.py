@@ -13,7 +13,7 @@ from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.store.tables import METADATA
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """The newest migration. Revisions are whole numbers, so that a newer store is known as such."""
 
 _WAIT_SECONDS = 3600

@@ -21,7 +21,8 @@ def test_the_demo_graph_starts_at_its_sources():
     assert all(spec.description for spec in specs.values())
     upstream = {name: sorted(dep.asset_key.path[-1] for dep in spec.deps) for name, spec in specs.items()}
     assert (upstream["raw_exposures"], upstream["raw_events"]) == (["assignments"], ["orders", "users"])
-    assert (upstream["geo_series"], upstream["scorecard"]) == (["regional_sales"], ["group_summaries"])
+    assert upstream["geo_series"] == ["regional_sales"]
+    assert upstream["scorecard"] == ["exposures", "group_summaries", "unit_metrics"]
 
 
 def test_every_asset_describes_its_result_and_health_is_asset_checks(folder, materialize):
@@ -35,7 +36,8 @@ def test_every_asset_describes_its_result_and_health_is_asset_checks(folder, mat
     assert made["unit_metrics"]["dagster/row_count"].value == 200
     assert "| revenue | b | (all) | 10" in made["scorecard"]["preview"].value
     assert "data:image/" in made["experiment_report"]["Scorecard"].value
-    assert [each.check_name for each in result.get_asset_check_evaluations() if not each.passed] == ["sample_ratio"]
+    doubts = {each.check_name for each in result.get_asset_check_evaluations() if not each.passed}
+    assert doubts == {"sample_ratio", "missing_days"}  # The orders begin a day after the exposures.
     assert folder.row("scorecard")["as_of"] == date(2026, 3, 2)
 
 
@@ -69,7 +71,7 @@ def test_results_from_two_versions_of_a_file_are_never_mixed(folder, materialize
 
 def test_an_asset_without_inputs_or_with_a_wrong_day_says_so(folder, materialize):
     tiny.write(folder)
-    assert "needs group_summaries, which has no result yet" in failure(materialize("scorecard"))
+    assert "needs exposures, which has no result yet" in failure(materialize("scorecard"))
     assert "as_of: 'soon' is not a date" in failure(materialize("raw_events", as_of="soon"))
 
 

@@ -30,7 +30,8 @@ def history(users):
 def write(folder, visits, **settings):
     source = {"file": "visits.parquet", "unit": "user", "timestamp": "at"}
     folder.write("visits.parquet", visits)
-    sources = {"visits": source, "seen": {**source, "group": "arm"}}
+    seen = {"sql": "select * from visits where \"at\" >= '2026-01-22'", "unit": "user", "timestamp": "at"}
+    sources = {"visits": source, "seen": {**seen, "group": "arm"}}
     folder.write("experiments.yml", {"sources": sources, "metrics": METRICS, **settings})
 
 

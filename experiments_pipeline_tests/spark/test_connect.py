@@ -11,6 +11,8 @@ import sqlalchemy as sa
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.warehouse.engines import open_warehouse
 from experiments_pipeline.warehouse.spark import Spark
+from experiments_pipeline_tests.experiment import untidy
+from experiments_pipeline_tests.folder import Folder
 from experiments_pipeline_tests.spark.shop import (
     AS_OF,
     HOSTILE,
@@ -33,6 +35,11 @@ def test_catalog_tables_and_files_give_duckdbs_results(folder, server, spark, ex
     assert filled >= {"scorecard", "scorecard_daily", "projected_impact", "health_checks", "exposures", "geo_results"}
     assert set(folder.table("scorecard", experiment="text ids").segment) == {"(all)", *HOSTILE}
     assert folder.row("health_checks", experiment="integer_ids", check_name="split_changed").value == 2
+
+
+def test_untidy_logs_give_duckdbs_results(tmp_path, server):
+    found, expected = (untidy.write(Folder(tmp_path / name), url) for name, url in (("a", server.url), ("b", "duckdb")))
+    assert {"scorecard", "health_checks"} <= assert_same_results(found.analyse(), expected.analyse())
 
 
 def test_a_query_may_use_a_files_column_as_text_and_as_a_quantity(folder, server):

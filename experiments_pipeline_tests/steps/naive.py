@@ -13,9 +13,11 @@ VISITS = DATA["visits"].assign(day=lambda rows: pd.to_datetime(rows["day"]))
 
 def _exposed():
     rows = DATA["seen"].query("test == 'trial' and arm != 'x'")
+    ever = rows.groupby("user")["at"].min()
     rows = rows[rows["at"].between(START, END + DAY, "left")]
     rows = rows[rows.groupby("user")["arm"].transform("nunique") == 1]
     first = rows.sort_values("at").drop_duplicates("user").set_index("user")
+    first["ever"] = ever
     first["users.country"] = DATA["users"].set_index("user")["country"]
     return first.fillna({"device": "(none)", "users.country": "(none)"})
 
@@ -47,11 +49,11 @@ def totals(orders, visits, index):
     }
 
 
-def events(opens, closes, last=END):
+def events(opens, closes, last=END, since="at"):
     """The orders and visits from `opens` to `closes` days after each unit's exposure."""
-    orders = ORDERS.join(EXPOSED["at"].rename("since"), on="user", how="inner")
+    orders = ORDERS.join(EXPOSED[since].rename("since"), on="user", how="inner")
     orders = orders[orders["wall"].between(orders["since"] + opens * DAY, orders["since"] + closes * DAY, "left")]
-    visits = VISITS.join(EXPOSED["at"].dt.normalize().rename("since"), on="user", how="inner")
+    visits = VISITS.join(EXPOSED[since].dt.normalize().rename("since"), on="user", how="inner")
     visits = visits[visits["day"].between(visits["since"] + opens * DAY, visits["since"] + closes * DAY, "left")]
     return orders[orders["wall"] < last + DAY], visits[visits["day"] <= last]
 
@@ -62,7 +64,7 @@ def uncapped(last=END):
 
 def unit_values(last=END):
     """Each metric's sides after exposure and before it. Caps and windows keep the final units and bounds."""
-    after, before = uncapped(last), totals(*events(-14, 0), EXPOSED.index)
+    after, before = uncapped(last), totals(*events(-14, 0, since="ever"), EXPOSED.index)
     final = uncapped()["revenue"][0]
     cap = np.quantile(final[final != 0], 0.9)
     for values in (after, before):

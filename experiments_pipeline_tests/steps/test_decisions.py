@@ -64,6 +64,7 @@ def test_health_checks_that_should_not_pass(folder, warehouse):
         "allocation": "warn",
         "crossover": "fail",
         "freshness": "warn",
+        "missing_days": "warn",
         "outliers": "warn",
         "pre_exposure_bias": "fail",
         "unknown_group": "warn",

@@ -49,6 +49,18 @@ def test_a_store_of_every_released_format_opens_whole(folder, version):
             assert len(rows.astype(object).merge(after.astype(object))) == len(rows), name
 
 
+def test_a_format_1_store_on_postgresql_keeps_its_rows_and_a_users_view(folder, postgres):
+    before = tiny.write(folder, tiny.project() | {"store": postgres}, effect=1).analyse().row("scorecard")
+    with Store(folder.project) as opened, opened.writing() as connection:
+        connection.exec_driver_sql("ALTER TABLE scorecard DROP COLUMN confirm_p_value")
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '1'")
+        connection.exec_driver_sql("CREATE VIEW theirs AS SELECT * FROM scorecard")
+    after = folder.row("scorecard")
+    assert after["confirm_p_value"] is None and after.drop("confirm_p_value").equals(before.drop("confirm_p_value"))
+    with Store(folder.project) as opened, opened.reading() as connection:
+        assert connection.exec_driver_sql("SELECT verdict FROM theirs").scalar() == "better"
+
+
 def test_a_newer_store_is_refused_untouched(folder, store):
     tiny.write(folder, tiny.project() | {"store": store}).analyse()
     with Store(folder.project) as opened:
@@ -74,4 +86,5 @@ def test_the_wide_view_has_a_row_for_each_metric_and_group(folder, store):
     with Store(folder.project) as opened, opened.reading() as connection:
         revenue, orders = connection.exec_driver_sql("SELECT * FROM experiment_results ORDER BY position").all()
     assert (revenue.lift, revenue.topline_impact, revenue.projected_impact) == pytest.approx((0.1, 50, 200))
-    assert (revenue.recommendation, revenue.health, orders.reason) == ("ship", "warn", "no_variance")
+    # Segments by the group itself fail segment_ratio, which does not make the experiment invalid.
+    assert (revenue.recommendation, revenue.health, orders.reason) == ("ship", "fail", "no_variance")

@@ -1,0 +1,1 @@
+"""What is particular to experiments on units, as opposed to geo tests."""

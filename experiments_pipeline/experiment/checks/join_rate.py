@@ -1,0 +1,104 @@
+"""Whether the exposed units can be found in a source, whatever kind of id they have."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from experiments_pipeline.analysis.health import Finding, status_of
+from experiments_pipeline.formats import percent
+from experiments_pipeline.plan.scope import Extent, Overlap
+from experiments_pipeline.queries.dialects import Query, Sql, count_if, primitive, text
+from experiments_pipeline.stats.counts import fisher_p_value
+
+_LOOSE_MATCH_LIMIT = 0.01
+_SIZEABLE = 0.05
+# Length alone is no kind: new users have longer numbers than old ones, and may well buy nothing.
+_LONG_NUMBER = 10**12
+_UUID = "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
+_SHAPES = {
+    "a number": "^[0-9]{1,12}$",
+    "a long number": "^[0-9]+$",
+    "a negative number": "^-[0-9]+$",
+    "two numbers joined by a point": "^[0-9]+[.][0-9]+$",
+    "a UUID": f"^{_UUID}$",
+    "an e-mail address": ".@.",
+    "a hexadecimal code": "^[0-9a-f]{16,}$",
+}
+
+
+class IdKind(NamedTuple):
+    prefix: str
+    shape: str
+    units: int
+    unmatched: int
+
+
+def may_hide_a_kind(units: int, overlap: Overlap) -> bool:
+    return _SIZEABLE * units <= overlap.unmatched < units
+
+
+def id_kinds(exposed: sa.FromClause, unmatched: sa.FromClause, units: int, text_ids: bool) -> Query:
+    """Rows of `IdKind`. A rare prefix, such as the first name in a login, is ignored and only the shape kept."""
+    joined = exposed.outerjoin(unmatched, unmatched.c.unit == exposed.c.unit)
+    unit = sa.func.lower(exposed.c.unit) if text_ids else exposed.c.unit
+    ids = sa.select(unit.label("id"), unmatched.c.unit.is_not(None).label("lost")).select_from(joined).subquery("ids")
+    cut = sa.select(ids, (_prefix(ids.c.id) if text_ids else text(sa.literal(""))).label("prefix")).subquery("cut")
+    if text_ids:
+        rest = sa.func.substr(cut.c.id, sa.func.length(cut.c.prefix) + 1)
+        shape = sa.case(*((primitive("matches", rest, form), name) for name, form in _SHAPES.items()), else_="text")
+    else:
+        shape = sa.case(
+            (cut.c.id < 0, "a negative number"), (cut.c.id >= _LONG_NUMBER, "a long number"), else_="a number"
+        )
+    told = sa.select(cut.c.prefix, shape.label("shape"), cut.c.lost).subquery("told")
+    counts = sa.func.count().label("units"), count_if(told.c.lost).label("lost")
+    kinds = sa.select(told.c.prefix, told.c.shape, *counts).group_by(told.c.prefix, told.c.shape).subquery("kinds")
+    common = sa.case((kinds.c.units >= _SIZEABLE * units, kinds.c.prefix), else_="").label("prefix")
+    pooled = sa.select(common, kinds.c.shape, kinds.c.units, kinds.c.lost).subquery("pooled")
+    sums = (sa.cast(sa.func.sum(each), sa.BigInteger) for each in (pooled.c.units, pooled.c.lost))
+    return sa.select(pooled.c.prefix, pooled.c.shape, *sums).group_by(pooled.c.prefix, pooled.c.shape)
+
+
+def _prefix(unit: Sql) -> Sql:
+    """A first word up to a sign, as in anon_4f2a or $device:17, or the letters before a number, as in u17."""
+    word, letters = (primitive("extract", unit, form) for form in ("^([^0-9a-z]*[a-z]+[-_:.|/#])", "^([a-z]+)[0-9]+$"))
+    return sa.case((primitive("matches", unit, f"@|^{_UUID}$"), ""), else_=sa.func.concat(word, letters))
+
+
+def join_rate(source: str, units: int, extent: Extent, overlap: Overlap, kinds: Sequence[IdKind]) -> Finding:
+    if not units:
+        return Finding("join_rate", source, "pass", None, "There are no exposed units to look for.")
+    matched = units - overlap.unmatched
+    rate = matched / units
+    status, detail = "pass", f"{percent(rate)} of exposed units appear in it." if extent.rows else "It has no rows yet."
+    if overlap.loosely_matched:
+        status = "warn" if overlap.loosely_matched > _LOOSE_MATCH_LIMIT * matched else status
+        detail += (
+            f" Another {overlap.loosely_matched:,} would match after dropping leading zeros or changing case:"
+            " write the ids the same way in both sources."
+        )
+    if absent := [kind for kind in sorted(kinds) if _never_appears(kind, units, matched)]:
+        found, status = max(sorted(kinds), key=lambda kind: kind.units - kind.unmatched), "warn"
+        detail += (
+            f" {percent(sum(kind.units for kind in absent) / units)} of exposed ids are "
+            f"{' or '.join(map(_described, absent))}, and none of those appears, while ids that are "
+            f"{_described(found)} do. They count as having no events, which lowers every mean and hides part of the "
+            "effect. Name a `unit` column with the same ids in both sources, or map one kind to the other in an `sql` "
+            "source."
+        )
+    if not rate and extent.rows:
+        status = "fail"
+        detail += "" if overlap.loosely_matched else " Check that both unit columns hold the same ids."
+    return Finding("join_rate", source, status, rate, detail)
+
+
+def _never_appears(kind: IdKind, units: int, matched: int) -> bool:
+    """In a source of rare events, a kind can have none by chance."""
+    if kind.unmatched < kind.units or kind.units < _SIZEABLE * units:
+        return False
+    return status_of(fisher_p_value([[[0, kind.units], [matched, units - kind.units - matched]]])) == "fail"
+
+
+def _described(kind: IdKind) -> str:
+    return f"{kind.prefix!r} followed by {kind.shape}" if kind.prefix else kind.shape

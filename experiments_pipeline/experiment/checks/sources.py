@@ -1,0 +1,43 @@
+"""Checks of each source as a whole: rows that could not be read, how far it reaches, and how much of it is exposed."""
+
+from collections.abc import Iterator, Mapping
+
+from experiments_pipeline.analysis.health import Finding, bad_rows
+from experiments_pipeline.formats import counted, percent
+from experiments_pipeline.plan.experiment import Plan
+from experiments_pipeline.plan.scope import Extent, Overlap, Scope
+
+_ALLOCATION_SLACK = 0.1
+
+
+def skipped_rows(plan: Plan, extents: Mapping[str, Extent]) -> Iterator[Finding]:
+    for name, extent in extents.items():
+        if extent.skipped or plan.project.sources[name].on_bad_rows == "skip":
+            yield bad_rows(name, extent.skipped, extent.first_skipped)
+
+
+def freshness(plan: Plan, scope: Scope, extents: Mapping[str, Extent]) -> Iterator[Finding]:
+    experiment = plan.experiment
+    for name, extent in extents.items():
+        if extent.last_day and name in (experiment.exposures, *plan.event_sources):
+            end = experiment.end if name in plan.event_sources else experiment.enrolment_end or experiment.end
+            due = min(end or scope.as_of, scope.as_of)
+            behind = max((due - extent.last_day).days, 0)
+            detail = f"It ends on {extent.last_day}, {counted(behind, 'day')} before {due}."
+            detail += " If the experiment is over, set its `end`." if behind > 1 and not end else ""
+            yield Finding(
+                "freshness", name, "warn" if behind > 1 else "pass", behind, detail if behind else f"It reaches {due}."
+            )
+
+
+def allocation(scope: Scope, overlaps: Mapping[str, Overlap]) -> Iterator[Finding]:
+    largest = max(step.share for step in scope.traffic)
+    for name, overlap in overlaps.items():
+        if overlap.active and scope.days:
+            share = overlap.active_exposed / overlap.active
+            detail = f"{percent(share)} of its units are exposed, and the allocation is at most {percent(largest)}."
+            if high := share > largest + _ALLOCATION_SLACK:
+                detail += (
+                    " The allocation is understated or the source lacks unexposed units: the projection is too high."
+                )
+            yield Finding("allocation", name, "warn" if high else "pass", share, detail)

@@ -1,0 +1,45 @@
+"""One row for each value of a source's `unique` columns."""
+
+import sqlalchemy as sa
+
+from experiments_pipeline.names import fold
+from experiments_pipeline.plan.wants import unique_needs
+from experiments_pipeline.queries.dialects import Query, Sql, primitive
+from experiments_pipeline.queries.relations import Relation, is_id
+from experiments_pipeline.sources.needs import ROW, Kind, Need
+
+
+def disagreeing(relation: Relation) -> Query:
+    """A row if it matters which copy is kept: if two rows with one key and one time differ in a column that is read."""
+    columns = [relation.column(need) for need in relation.columns if need != ROW]
+    versions = sa.select(*columns).where(_has_key(relation)).distinct().subquery("versions")
+    same = [versions.c[each.name] for each in dict.fromkeys([*_key(relation), *_time(relation)])]
+    return sa.select(sa.func.count()).select_from(versions).group_by(*same).having(sa.func.count() > 1).limit(1)
+
+
+def first_rows(relation: Relation) -> Query:
+    """The earliest row of each key. Rows without a key are not copies of each other, so they all stay.
+
+    Rows at one time are ordered by their text, column by column, so that the order of the files cannot matter.
+    """
+    texts = [Need(fold(name), Kind.TEXT) for name in relation.header]
+    ties = [primitive("bytewise", relation.column(need)) for need in texts if need in relation.columns]
+    ties += [relation.column(ROW)] if ROW in relation.columns else []
+    order = [each.asc().nulls_last() for each in (*_time(relation), *ties, *_key(relation))]
+    rank = sa.func.row_number().over(partition_by=_key(relation), order_by=order)
+    ranked = sa.select(relation.rows, rank.label("_rank"), _has_key(relation).label("_keyed")).subquery("ranked")
+    kept = sa.or_(ranked.c._rank == 1, sa.not_(ranked.c._keyed))
+    return sa.select(*(ranked.c[each.name] for each in relation.rows.c)).where(kept)
+
+
+def _key(relation: Relation) -> list[Sql]:
+    return [relation.column(need) for need in unique_needs(relation.source)]
+
+
+def _time(relation: Relation) -> list[Sql]:
+    return [relation.role("timestamp")] if relation.source.timestamp else []
+
+
+def _has_key(relation: Relation) -> Sql:
+    needs = unique_needs(relation.source)
+    return sa.or_(*(is_id(relation.column(need), as_text=relation.type(need) == "text") for need in needs))

@@ -1,0 +1,97 @@
+"""Fetches the moments that the confirming test needs, for the scorecard's rows that would have a verdict."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import sqlalchemy as sa
+
+from experiments_pipeline.analysis.group_summaries import periods_of
+from experiments_pipeline.analysis.moments import MomentTable
+from experiments_pipeline.experiment.confirmation import BucketMoments, Row, confirm, exact_p_value, side
+from experiments_pipeline.names import ALL
+from experiments_pipeline.plan.experiment import MetricPlan
+from experiments_pipeline.plan.scope import Enrolment
+from experiments_pipeline.queries import moments, quantiles
+from experiments_pipeline.queries.dialects import Sql
+from experiments_pipeline.queries.unit_metrics import segment_column
+from experiments_pipeline.stats.rerandomisation import buckets_for
+from experiments_pipeline.steps.quantiles import Distribution
+from experiments_pipeline.steps.summaries import moments_by_metric, quantile_values
+from experiments_pipeline.steps.workspace import Workspace
+
+# Bounds the moments that are in memory at once: each group in each segment has a row for every bucket.
+_VALUES_AT_ONCE = 5_000_000
+
+
+def confirm_verdicts(work: Workspace, enrolment: Enrolment, summaries: pd.DataFrame, rows: Sequence[Row]) -> None:
+    plan, groups = work.plan, enrolment.scope.groups
+    decided = [row for row in rows if row.get("verdict") in ("better", "worse")]
+    if plan.counted:
+        periods = {metric.name: periods_of(summaries, metric) for metric in plan.metrics}
+        for row in decided:
+            own = periods[row["metric"]][row["dimension"], row["segment"]]
+            confirm(plan, row, exact_p_value(own[groups[0]], own[row["group_name"]], side(plan, row), row["delta"]))
+        return
+    shares = [min(c, t) / (c + t) for c, *others in enrolment.units_by_period for t in others if min(c, t) > 1]
+    for position, dimension in enumerate((ALL, *plan.dimensions)):
+        if own_rows := [row for row in decided if row["dimension"] == dimension]:
+            segment = segment_column(position - 1) if position else None
+            _Dimension(work, enrolment, segment, buckets_for(min(shares))).confirm(own_rows)
+
+
+class _Dimension:
+    """The rows of one dimension, or the overall ones if `segment` names no column."""
+
+    def __init__(self, work: Workspace, enrolment: Enrolment, segment: str | None, buckets: int) -> None:
+        self._work, self._scope, self._segment, self._buckets = work, enrolment.scope, segment, buckets
+        self._cell = ["_period", *filter(None, [segment])]
+        self._keys = ["_group", "_bucket", *self._cell]
+
+    def confirm(self, rows: Sequence[Row]) -> None:
+        work, units = self._work, self._work.warehouse.table("unit_metrics")
+        by_metric = {each: [row for row in rows if row["metric"] == each.name] for each in work.plan.metrics}
+        means = [metric for metric, own in by_metric.items() if own and not metric.quantile]
+        groups, segments = ({row[key] for row in rows} for key in ("group_name", "segment"))
+        cells = (len(groups) + 1) * len(segments) * len(self._scope.periods) * self._buckets
+        at_once = max(1, _VALUES_AT_ONCE // (10 * cells))
+
+        def bucketed(metrics: Sequence[MetricPlan]) -> sa.FromClause:
+            compared = self._compared(units, [row for metric in metrics for row in by_metric[metric]])
+            return moments.in_buckets(units, compared, self._buckets)
+
+        for start in range(0, len(means), at_once):
+            for metric, table in moments_by_metric(work, means[start : start + at_once], bucketed, self._keys):
+                self._test(by_metric[metric], table, metric.columns + metric.pre_columns, ratio=metric.ratio)
+        for metric in (each for each in by_metric if each.quantile):
+            for group in groups:
+                if own := [row for row in by_metric[metric] if row["group_name"] == group]:
+                    # A higher quantile leaves a smaller share at or below the pooled one.
+                    self._test(own, self._shares(metric, own), ("below", "events"), ratio=True, sign=-1)
+
+    def _compared(self, table: sa.FromClause, rows: Sequence[Row]) -> Sql:
+        """Whether a unit is in one of the comparisons that these scorecard rows make."""
+        groups = table.c._group.in_(sorted({0, *(self._scope.groups.index(row["group_name"]) for row in rows)}))
+        if not self._segment:
+            return groups
+        return sa.and_(groups, table.c[self._segment].in_(sorted({row["segment"] for row in rows})))
+
+    def _shares(self, metric: MetricPlan, rows: Sequence[Row]) -> MomentTable:
+        """For one treatment group and control: each unit's values, and those at or below the two groups' quantile."""
+        warehouse, values = self._work.warehouse, quantile_values(self._work, metric)
+        values = sa.select(values).where(self._compared(values, rows)).subquery("compared")
+        distribution = Distribution(warehouse, values, self._cell)
+        pooled = distribution.at({cell: [metric.quantile or 0] for cell in distribution.sizes})
+        bounds = [(*cell, found[0]) for cell, found in pooled.items()]
+        shares = quantiles.shares_below(values, self._cell, bounds, carried=("unit", "_group"))
+        select, names = moments.moments(
+            moments.in_buckets(shares, sa.true(), self._buckets), self._keys, [("below", "events")]
+        )
+        return MomentTable(names, warehouse.rows(select))
+
+    def _test(
+        self, rows: Sequence[Row], table: MomentTable, columns: Sequence[str], *, ratio: bool, sign: int = 1
+    ) -> None:
+        plan, found = self._work.plan, BucketMoments(table, columns, self._buckets, self._segment, ratio)
+        for row in rows:
+            group = self._scope.groups.index(row["group_name"])
+            confirm(plan, row, found.p_value(plan, group, row["segment"], sign * side(plan, row)))

@@ -1,0 +1,99 @@
+"""Finds identical rows for the check `duplicate_rows`, wherever a source's whole rows can be had most cheaply."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from datetime import timedelta
+
+from sqlglot import exp
+
+from experiments_pipeline.analysis.health import Finding
+from experiments_pipeline.experiment.checks import duplicate_rows as check
+from experiments_pipeline.plan.clock import Clock
+from experiments_pipeline.plan.scope import Extent, Scope
+from experiments_pipeline.plan.wants import role_need
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.project.user_sql import named_sources, parse_query
+from experiments_pipeline.queries.dialects import Sql
+from experiments_pipeline.queries.relations import Relation, need_key, rows_of
+from experiments_pipeline.sources.needs import ROW, TypedParquet
+from experiments_pipeline.sources.row_hashes import sampling_step
+from experiments_pipeline.steps.workspace import Workspace
+from experiments_pipeline.warehouse.base import Warehouse
+from experiments_pipeline.warehouse.embedded import Embedded, explained
+
+# The days before the experiment show what share of copies is usual.
+_BEFORE = timedelta(days=14)
+
+
+def duplicate_findings(work: Workspace, scope: Scope, extents: Mapping[str, Extent]) -> Iterator[Finding]:
+    project, days = work.project, scope.days
+    clock = Clock(project.timezone, days[0] - _BEFORE, days[-1]) if days else None
+    beneath = [inner for name in work.plan.event_sources for inner in _files_beneath(project, name)]
+    for name in dict.fromkeys([*work.plan.event_sources, *beneath]):
+        source = project.sources[name]
+        if source.unique:
+            yield Finding("duplicate_rows", name, "pass", 0, f"It keeps one row for each {', '.join(source.unique)}.")
+            continue
+        copies = _in_files(work, name, clock) if source.file else _in_database(work, name, extents[name], clock)
+        yield check.duplicate_rows(name, copies, scope.first_day, has_unit=source.unit is not None)
+
+
+def _files_beneath(project: Project, name: str) -> list[str]:
+    """The file sources that a query reads, since it may sum their copies. One that drops copies itself is trusted."""
+    source = project.sources[name]
+    if not source.sql or source.url or source.unique:
+        return []
+    query = parse_query(source.sql)
+    if query.find(exp.Distinct, exp.Qualify, exp.RowNumber):
+        return []
+    inner = named_sources(query, project.sources, name)
+    return [
+        found for each in inner for found in ([each] if project.sources[each].file else _files_beneath(project, each))
+    ]
+
+
+def _in_files(work: Workspace, name: str, clock: Clock | None) -> check.Copies:
+    """Files are hashed on this machine whatever the warehouse, since only their used columns are loaded there."""
+    source, files = work.project.sources[name], work.sources.files(name)
+    with explained(), closing(Embedded(work.local, None)) as local:
+        origin = local.load(TypedParquet((files.row_hashes(),), {}))
+        types = local.describe(origin)
+        hashes, time = rows_of(origin, types, "hashes"), role_need(source, "timestamp")
+        relation = Relation(name, source, (), hashes, {need_key(time): ("time", types["time"])} if time else {})
+        names, sampled = [shown for shown, _ in files.file_rows], sampling_step(sum(n for _, n in files.file_rows)) > 1
+        return _count(local, relation, [hashes.c.hash], clock, names=names, sampled=sampled)
+
+
+def _in_database(work: Workspace, name: str, extent: Extent, clock: Clock | None) -> check.Copies:
+    def count(relation: Relation, step: int) -> check.Copies:
+        cells = [relation.column(need) for need in relation.columns if need != ROW]
+        return _count(work.warehouse, relation, cells or [relation.column(ROW)], clock, step=step, sampled=step > 1)
+
+    relation, step = work.relation(name), sampling_step(extent.rows)
+    if relation.source.url:
+        # Rows that differ in the copied columns are no copies, so the other columns need not be fetched.
+        copies = count(relation, step)
+        if len(relation.columns) > (ROW in relation.columns) and all(
+            day.surplus <= check.TRICKLE * day.rows for day in copies.days
+        ):
+            return copies
+    return count(work.with_columns(name, relation.header), step)
+
+
+def _count(
+    warehouse: Warehouse,
+    relation: Relation,
+    cells: Sequence[Sql],
+    clock: Clock | None,
+    *,
+    sampled: bool,
+    step: int = 1,
+    names: Sequence[str] = (),
+) -> check.Copies:
+    """`names` are those of the files, where the relation has their numbers in a column `file`."""
+    file = relation.rows.c.file if names else None
+    rows = check.dated_rows(relation, cells, file, clock, step).subquery("whole_rows")
+    days = [check.DayCopies(*row) for row in warehouse.rows(check.copies_by_day(rows, several_files=len(names) > 1))]
+    by_file = warehouse.rows(check.rows_by_file(rows)) if any(day.across_files for day in days) else []
+    date_only = relation.source.timestamp is not None and not relation.timed
+    return check.Copies(days, sampled, date_only, names, by_file)
