@@ -161,8 +161,8 @@ def _withheld(scope: Scope, results: list[_Result], units: int) -> Iterator[str]
     if unconfirmed := [each for each in deciding if each.unconfirmed]:
         looks = "; ".join(f"{each.metric.name} looks {each.looks}" for each in unconfirmed[:_CITED])
         yield (
-            f"Not confirmed: {looks}, but random splits of the same units differ as much too often. With rare, skewed "
-            "or tied values, or a result on the edge, that takes more units."
+            f"Not confirmed: {looks}, but random splits of the same units too often give a difference this large. "
+            "Rare, skewed or tied values need more units than the interval suggests."
         )
     if units and (emptied := [each.metric for each in results if each.emptied_by_window]):
         sources = {side.measure.source for metric in emptied for side in metric.sides}

@@ -12,6 +12,7 @@ from experiments_pipeline.store.read import Results, Row
 
 _CHECK_TITLES = {
     "aa_calibration": "A/A calibration",
+    "carry_over": "Carry-over",
     "pre_exposure_bias": "Pre-exposure bias",
     "durbin_watson": "Drift",
 }

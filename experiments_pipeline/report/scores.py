@@ -70,6 +70,8 @@ class Score:
 
     @property
     def mde(self) -> str:
+        if self.unconfirmed:
+            return ""  # It rests on the same standard error as the interval.
         if self.row["mde_rel"] is not None:
             return percent(self.row["mde_rel"], decimals=lift_decimals(0, self.row["mde_rel"]))
         return "" if self.row["mde"] is None else self.amount(self.row["mde"], signed=True).lstrip("+")
@@ -92,7 +94,7 @@ class Score:
         if not self.unconfirmed:
             return self._missing
         return (
-            f"Not confirmed: random splits of these units differ as much too often (p = "
+            "Not confirmed: random splits of these units too often give a difference this large (p = "
             f"{wording.p_value(self.row['confirm_p_value'])}), so the interval may be too narrow. {self._missing}"
         ).strip()
 

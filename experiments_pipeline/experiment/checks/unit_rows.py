@@ -64,7 +64,8 @@ def unit_rows(source: str, groups: Cells, columns: Mapping[str, Cells], timestam
     """From all the rows of a small source: each row's group, and its text in each other column."""
     if (keys := _summary_keys(groups, columns, timestamp)) is None:
         return repeated_ids(source, {name: (groups, cells) for name, cells in columns.items() if name != timestamp})
-    seen = f"The source {source!r} has one row for each {' and '.join(['group', *keys])}"
+    *others, last = "group", *keys
+    seen = f"The source {source!r} has one row for each {', '.join(others)}{' and ' if others else ''}{last}"
     counts = [name for name, cells in columns.items() if name not in keys and _counts_units(name, cells)]
     if counts:
         # Of `users` and `converted users`, the larger is the number of units.
