@@ -9,9 +9,9 @@ from datetime import date, timedelta
 
 import pandas as pd
 
+from experiments_pipeline.analysis.geo_cells import labelled_rows
 from experiments_pipeline.analysis.geo_health import geo_checks
-from experiments_pipeline.analysis.geo_panel import build_panel, labelled_rows
-from experiments_pipeline.analysis.geo_periods import Periods, read_calendar
+from experiments_pipeline.analysis.geo_panel import Panel, build_panel
 from experiments_pipeline.analysis.geo_planning import geo_designs, geo_mde, main_design
 from experiments_pipeline.analysis.geo_readout import geo_fit, geo_results
 from experiments_pipeline.project.geo import GeoTest
@@ -27,7 +27,7 @@ def geo_tests(name: str, test: GeoTest, series: pd.DataFrame, designs: pd.DataFr
     row = {
         "geo_test": name,
         "description": test.description,
-        "status": _status(test, panel.periods),
+        "status": _status(test, panel),
         "period": panel.periods.calendar.period,
         **(panel.sides(design) if design else {}),
         "searched": not test.treatment,
@@ -48,13 +48,16 @@ def geo_tests(name: str, test: GeoTest, series: pd.DataFrame, designs: pd.DataFr
 
 
 def last_day(test: GeoTest, series: pd.DataFrame) -> date | None:
-    """The date of the newest period, or the end of the test and its cooldown if that is earlier."""
-    rows = labelled_rows(series).dropna(subset="value")
-    return None if rows.empty else min(read_calendar(test, rows).days[-1], test.last_day or date.max)
+    """The date of the newest period that is loaded, or the end of the test and its cooldown if that is earlier."""
+    if labelled_rows(series)["value"].isna().all():
+        return None
+    return min(build_panel(test, series).periods.calendar.days[-1], test.last_day or date.max)
 
 
-def _status(test: GeoTest, periods: Periods) -> str:
-    if not (test.last_day and periods.readout):
+def _status(test: GeoTest, panel: Panel) -> str:
+    if test.test and panel.late and panel.late.periods[-1] >= test.test.start:
+        return "running"
+    if not (test.last_day and panel.periods.readout):
         return "design"
-    calendar = periods.calendar
+    calendar = panel.periods.calendar
     return "ended" if test.last_day - calendar.days[-1] < timedelta(calendar.step) else "running"

@@ -1,6 +1,6 @@
 """Whether a geo test's fit and data can be trusted, in plain words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from experiments_pipeline.analysis.geo_faults import late_rows, some, summed_geos
 from experiments_pipeline.analysis.geo_panel import Panel, build_panel
 from experiments_pipeline.analysis.geo_periods import STRAY_GAP, Periods
 from experiments_pipeline.analysis.geo_planning import best_design, fit_fault, mde_rows
@@ -32,6 +33,8 @@ def geo_checks(name: str, test: GeoTest, series: pd.DataFrame, designs: pd.DataF
         *_fits(test, panel, designs),
         *_history(test, panel, designs),
         *_selection(test),
+        summed_geos(panel),
+        late_rows(test, panel),
         _missing_values(test, panel),
         _missing_periods(test, panel.periods),
         _stray_dates(panel.periods),
@@ -39,10 +42,6 @@ def geo_checks(name: str, test: GeoTest, series: pd.DataFrame, designs: pd.DataF
         _labels(panel),
     ]
     return GEO_CHECKS.frame({"geo_test": name, **vars(finding)} for finding in findings)
-
-
-def _some(items: Sequence[object]) -> str:
-    return ", ".join(map(str, items[:3])) + (f" and {len(items) - 3:,} more" if len(items) > 3 else "")
 
 
 def _fits(test: GeoTest, panel: Panel, designs: pd.DataFrame) -> Iterator[Finding]:
@@ -147,12 +146,15 @@ def _missing_values(test: GeoTest, panel: Panel) -> Finding:
     if not missing:
         return Finding("missing_values", ALL, "pass", 0, "Every geo has a value in every period.")
     geos = [panel.labels.names[geo] for geo in np.flatnonzero(panel.gaps.any(axis=0))]
-    found = f"No value in {counted(missing, 'geo-period')} of {_some(geos)}"
+    found = f"No value in {counted(missing, 'geo-period')} of {some(geos)}"
     if in_test := int(panel.gaps[len(panel.history) :].sum()):
         found += f" ({in_test:,} since the test began)"
     if test.missing == "drop_geo":
         return Finding("missing_values", ALL, "warn", missing, f"{found}. Left out: {counted(len(geos), 'geo')}.")
-    detail = f"{found}. Each counts as 0; if it was not recorded, write `missing: drop_geo`."
+    detail = (
+        f"{found}. Each counts as 0; if it was not recorded, write `missing: drop_geo`. "
+        "List a geo that has closed under `exclude`."
+    )
     return Finding("missing_values", ALL, "warn", missing, detail)
 
 
@@ -170,7 +172,7 @@ def _missing_periods(test: GeoTest, periods: Periods) -> Finding:
     ]
     if not absent:
         return Finding("missing_periods", ALL, "pass", 0, f"No {calendar.period} is missing.")
-    detail = f"Left out {counted(len(absent), calendar.period)} without a value for any geo: {_some(absent)}."
+    detail = f"Left out {counted(len(absent), calendar.period)} without a value for any geo: {some(absent)}."
     if test.test and absent[-1] >= test.test.start:
         detail += " The cumulative effect and cost lack those that fall in the test."
     return Finding("missing_periods", ALL, "warn", len(absent), detail)
@@ -179,7 +181,7 @@ def _missing_periods(test: GeoTest, periods: Periods) -> Finding:
 def _stray_dates(periods: Periods) -> Finding:
     if not (strays := periods.calendar.strays):
         return Finding("stray_dates", ALL, "pass", 0, "No date lies far from the rest.")
-    detail = f"Left out {counted(len(strays), 'date')} more than {STRAY_GAP} days from the rest: {_some(strays)}."
+    detail = f"Left out {counted(len(strays), 'date')} more than {STRAY_GAP} days from the rest: {some(strays)}."
     return Finding("stray_dates", ALL, "warn", len(strays), detail)
 
 
@@ -204,7 +206,7 @@ def _labels(panel: Panel) -> Finding:
     if panel.unlabelled_days:
         faults.append(f"Left out rows without a geo on {counted(panel.unlabelled_days, 'date')}.")
     if lookalikes := panel.labels.lookalikes:
-        codes = _some([" and ".join(geos) for geos in lookalikes])
+        codes = some([" and ".join(geos) for geos in lookalikes])
         faults.append(f"These count as different geos: {codes}. If they are the same, spell them alike in the source.")
     detail = " ".join(faults) or "Every row has a geo."
     return Finding("geo_labels", ALL, "warn" if faults else "pass", panel.unlabelled_days + len(lookalikes), detail)

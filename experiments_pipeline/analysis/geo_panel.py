@@ -1,24 +1,23 @@
 """A geo series as a matrix of periods by geos, with the geos on each side."""
 
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from experiments_pipeline.analysis.geo_cells import Cells, GeoRows
 from experiments_pipeline.analysis.geo_labels import GeoLabels
-from experiments_pipeline.analysis.geo_periods import Periods, dates_of, read_calendar, split_periods
+from experiments_pipeline.analysis.geo_late import Late, find_late, short_of_parts, stopped
+from experiments_pipeline.analysis.geo_overlap import Overlap
+from experiments_pipeline.analysis.geo_periods import Periods, split_periods
+from experiments_pipeline.analysis.geo_sides import Named, choose_sides, find_overlap, mask_of, without
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.formats import counted
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.stats.geo_scores import Design, Limits, Mask
+from experiments_pipeline.stats.geo_sums import Sums, find_sums
 from experiments_pipeline.stats.tbr import Series
-
-MAX_PANEL_CELLS = 20_000_000
-# The search multiplies sums of squares, which must stay within the range of a float.
-_LARGEST = 1e60
 
 
 @dataclass(frozen=True)
@@ -26,14 +25,17 @@ class Panel:
     periods: Periods
     labels: GeoLabels
     values: Series
-    """The used periods by all geos, with 0 for a missing value."""
+    """The used periods by all geos. It has 0 for a missing value, and for a geo that would count twice in a total."""
     costs: Series
-    gaps: NDArray[np.bool_]
+    gaps: Mask
     """Where a geo that takes part has no value."""
     design: Design | None
     """The project file's own treatment and control."""
     limits: Limits | None
     unlabelled_days: int
+    named: Named
+    overlap: Overlap
+    late: Late | None
 
     @property
     def history(self) -> Series:
@@ -53,30 +55,31 @@ class Panel:
         return Design(*(tuple(self.labels.find(json.loads(side), "geo_designs")) for side in (treatment, control)))
 
 
-def labelled_rows(series: pd.DataFrame) -> pd.DataFrame:
-    rows = series[series["day"].notna() & series["geo"].notna()]
-    blank = [label for label in rows["geo"].unique() if not label.strip()]
-    return rows[~rows["geo"].isin(blank)] if blank else rows
-
-
 def build_panel(test: GeoTest, series: pd.DataFrame) -> Panel:
-    rows = labelled_rows(series)
-    valued = rows[rows["value"].notna()]
-    if valued.empty:
-        raise DataError(f"The source {test.source!r} has no row with a date, a geo and a value of {test.value!r} yet.")
-    periods = split_periods(test, read_calendar(test, valued))
-    codes, spellings = pd.factorize(rows["geo"])
-    labels = GeoLabels(spellings, test.source)
-    geos = np.array([labels.position(spelling) for spelling in spellings])[codes]
-    values, costs, present = _matrices(test, rows, geos, periods, len(labels.names))
+    rows = GeoRows(test, series)
+    labels, named = rows.labels, Named.of(test, rows.labels)
+    periods = split_periods(test, rows.calendar(named.excluded))
+    cells = rows.cells(periods.used)
 
-    # A geo that has no value in any used period closed long ago or opened since: it is no control.
-    active = present.sum(axis=0) > 0
-    design, limits = _design(test, labels, active), _limits(test, labels, active)
-    takes_part = _mask(design.treatment + design.control if design else (), labels)
-    if limits:
-        takes_part |= limits.treatable | limits.controllable
-    gaps = ~present & takes_part
+    overlap = find_overlap(test, named, labels, _sums(cells, rows.unlabelled(periods.used)))
+    left_out = mask_of(overlap.left_out, labels)
+    if left_out.any():
+        periods = split_periods(test, rows.calendar(named.excluded | left_out))
+        cells = rows.cells(periods.used)
+
+    sides = choose_sides(test, named, labels, cells.active, overlap)
+    newest = rows.newest(periods.calendar)
+    has_stopped = stopped(periods, cells.present, newest)
+    # The search reads only the history, so a readout does not wait for the geos that only the search uses.
+    needed = sides.in_design(labels) if test.test else sides.taking_part(labels)
+    needed |= short_of_parts(overlap, needed, has_stopped & ~named.excluded, cells.values, cells.present)
+    if late := find_late(periods, has_stopped & needed, newest):
+        periods = split_periods(test, periods.calendar, late.loaded_to)
+        cells = rows.cells(periods.used)
+        sides = choose_sides(test, named, labels, cells.active, overlap)
+
+    gaps = ~cells.present & sides.taking_part(labels)
+    gaps[len(periods.history) :, has_stopped & ~needed] = False
     if test.missing == "error" and gaps.any():
         period, geo = np.argwhere(gaps)[0]
         raise DataError(
@@ -85,84 +88,27 @@ def build_panel(test: GeoTest, series: pd.DataFrame) -> Panel:
             "Write `missing: zero` if nothing happened there, or `missing: drop_geo` to leave such geos out."
         )
     if test.missing == "drop_geo":
-        design, limits = _without(gaps.sum(axis=0) > 0, design, limits, labels)
-    unlabelled = series["day"][series["value"].notna() & (series["geo"].fillna("").astype(str).str.strip() == "")]
-    return Panel(periods, labels, values, costs, gaps, design, limits, unlabelled.nunique())
-
-
-def _matrices(
-    test: GeoTest, rows: pd.DataFrame, geos: NDArray[np.intp], periods: Periods, geo_count: int
-) -> tuple[Series, Series, NDArray[np.bool_]]:
-    used, dates = np.array(periods.used, dtype="datetime64[D]"), dates_of(rows)
-    if len(used) * geo_count > MAX_PANEL_CELLS:
-        raise DataError(
-            f"{geo_count:,} geos over {len(used):,} periods are more than the limit of {MAX_PANEL_CELLS:,} cells. "
-            f"Check that the geo column of the source {test.source!r} holds regions."
-        )
-    period = np.searchsorted(used, dates).clip(max=len(used) - 1)
-    kept = used[period] == dates
-    cells = (period * geo_count + geos)[kept]
-
-    def summed(numbers: Series) -> Series:
-        return np.bincount(cells, numbers, len(used) * geo_count).reshape(-1, geo_count).astype(float)
-
-    value, cost = (rows[column].to_numpy(dtype=float, na_value=np.nan)[kept] for column in ("value", "cost"))
-    if (np.abs(value) > _LARGEST).any() or (np.abs(cost) > _LARGEST).any():
-        raise DataError(f"The source {test.source!r} has a value or cost above {_LARGEST:g}, which cannot be analysed.")
-    return summed(np.nan_to_num(value)), summed(np.nan_to_num(cost)), summed(1.0 - np.isnan(value)) > 0
-
-
-def _mask(geos: Iterable[int], labels: GeoLabels) -> Mask:
-    return np.isin(np.arange(len(labels.names)), list(geos))
-
-
-def _refuse_shared(first: Mask, second: Mask, keys: str, labels: GeoLabels) -> None:
-    """The project file cannot tell that 7 and 007 are one geo; the data can."""
-    if (first & second).any():
-        raise DataError(f"The geo {labels.names[(first & second).argmax()]!r} is in both {keys}.")
-
-
-def _design(test: GeoTest, labels: GeoLabels, active: Mask) -> Design | None:
-    if not test.treatment:
-        return None
-    treatment = _mask(labels.find(test.treatment, "treatment"), labels)
-    control = _mask(labels.find(test.control, "control"), labels) if test.control else active & ~treatment
-    _refuse_shared(treatment, control, "treatment and control", labels)
-    if not control.any():
-        raise DataError(f"Every geo of the source {test.source!r} is in treatment, so none is left for control.")
-    return Design(tuple(np.flatnonzero(treatment).tolist()), tuple(np.flatnonzero(control).tolist()))
-
-
-def _limits(test: GeoTest, labels: GeoLabels, active: Mask) -> Limits | None:
-    if not (search := test.search):
-        return None
-    included = _mask(labels.find(search.include, "search.include"), labels)
-    excluded = _mask(labels.find(search.exclude, "search.exclude"), labels)
-    # Beside a treatment, control is that design's own. Otherwise it is where the search takes its control from.
-    reserved = _mask(labels.find(() if test.treatment else test.control, "control"), labels)
-    _refuse_shared(included, excluded, "search.include and search.exclude", labels)
-    _refuse_shared(included, reserved, "search.include and control", labels)
-    return Limits(
-        treatable=(active | included) & ~excluded & ~reserved,
-        controllable=(reserved if reserved.any() else active) & ~excluded & ~included,
-        included=included,
-        treatment_size=search.treatment_size,
-        control_size=search.control_size,
-        max_treatment_share=search.max_treatment_share,
+        sides = without(gaps.sum(axis=0) > 0, sides, labels)
+    values = np.where(left_out, 0.0, cells.values)
+    return Panel(
+        periods,
+        labels,
+        values,
+        cells.costs,
+        gaps,
+        sides.design,
+        sides.limits,
+        rows.unlabelled_days,
+        named,
+        overlap,
+        late,
     )
 
 
-def _without(
-    dropped: Mask, design: Design | None, limits: Limits | None, labels: GeoLabels
-) -> tuple[Design | None, Limits | None]:
-    if design:
-        design = Design(*(tuple(g for g in side if not dropped[g]) for side in (design.treatment, design.control)))
-        if not (design.treatment and design.control):
-            side = "control" if design.treatment else "treatment"
-            raise DataError(f"Every {side} geo has missing values, so `missing: drop_geo` leaves none.")
-    if limits:
-        if (lost := limits.included & dropped).any():
-            name = labels.names[lost.argmax()]
-            raise DataError(f"search.include has the geo {name!r}, which `missing: drop_geo` leaves out.")
-        limits = replace(limits, treatable=limits.treatable & ~dropped, controllable=limits.controllable & ~dropped)
-    return design, limits
+def _sums(cells: Cells, unlabelled: Series) -> Sums:
+    """A total may hold the rows without a geo, so these are offered as one more part."""
+    if not unlabelled.any():
+        return find_sums(cells.values, cells.present)
+    extra = cells.values.shape[1]
+    found = find_sums(np.column_stack([cells.values, unlabelled]), np.column_stack([cells.present, unlabelled != 0]))
+    return {geo: parts - {extra} for geo, parts in found.items() if geo != extra and parts != {extra}}

@@ -1,6 +1,6 @@
 """Which dates of a geo series are periods, and which of those are the history, the pretest and the test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Literal
 
@@ -67,8 +67,9 @@ def read_calendar(test: GeoTest, series: pd.DataFrame) -> Calendar:
     return Calendar(days, step, strays, None)
 
 
-def split_periods(test: GeoTest, calendar: Calendar) -> Periods:
-    days, start, end = calendar.days, test.pretest.start, test.pretest.end
+def split_periods(test: GeoTest, calendar: Calendar, loaded_to: date = date.max) -> Periods:
+    """The periods after `loaded_to` are not used yet, but still count towards the planned lengths."""
+    days, start, end = [day for day in calendar.days if day <= loaded_to], test.pretest.start, test.pretest.end
     if test.test and not end:
         end = test.test.start - timedelta(1)
     before = [day for day in days if not end or day <= end]
@@ -83,13 +84,13 @@ def split_periods(test: GeoTest, calendar: Calendar) -> Periods:
         readout = [day for day in days if test.test.start <= day <= test.last_day]
         ends = {"test": test.test.end} | ({"cooldown": test.last_day} if test.cooldown else {})
         lengths = {phase: _planned_length(calendar, test.test.start, last) for phase, last in ends.items()}
-        if not lengths["test"] and days[-1] + timedelta(calendar.step) > test.test.end:
+        if not lengths["test"] and calendar.days[-1] + timedelta(calendar.step) > test.test.end:
             raise DataError(
                 f"The source {test.source!r} has no {calendar.period} dated from {test.test.start} to {test.test.end}, "
                 "so the test has nothing to measure."
             )
     reach = len(pretest) + MAX_WINDOWS * max((*test.durations, *lengths.values()))
-    return Periods(calendar, before[-reach:], pretest, readout, lengths)
+    return Periods(replace(calendar, days=days), before[-reach:], pretest, readout, lengths)
 
 
 def _planned_length(calendar: Calendar, start: date, end: date) -> int:

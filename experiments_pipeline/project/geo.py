@@ -94,7 +94,7 @@ class Search(Model):
     include: Labels = ()
     """Geos that every design treats."""
     exclude: Labels = ()
-    """Geos that are on neither side."""
+    """Geos that the search puts on neither side. Without `control`, they are no control of a given treatment either."""
     max_treatment_share: Share | None = None
     """The largest share of all geos' pretest total that the treatment geos may hold."""
     top: int = Field(default=5, ge=1, le=100)
@@ -122,7 +122,9 @@ class GeoTest(Model):
     description: str | None = None
     treatment: Labels = ()
     control: Labels = ()
-    """Every other geo by default."""
+    """By default, every other geo that is not excluded."""
+    exclude: Labels = ()
+    """Geos that are on neither side, in the search and in the readout."""
     search: Search | None = None
     pretest: Pretest = Field(default_factory=Pretest)
     test: Test | None = None
@@ -164,6 +166,9 @@ class GeoTest(Model):
             message = "a test needs a fixed treatment, so that a rerun cannot pick another: copy one from geo_designs"
             raise KeyProblem(message, "test")
         _refuse_shared(self.control, self.treatment, "is in both treatment and control", "control")
+        included = self.search.include if self.search else ()
+        for key, geos in (("treatment", self.treatment), ("control", self.control), ("search.include", included)):
+            _refuse_shared(self.exclude, geos, f"is in both {key} and exclude: take it out of one", "exclude")
         if self.search:
             _refuse_shared(self.control, self.search.include, "is in both search.include and control", "control")
         elif self.calibration == "search":

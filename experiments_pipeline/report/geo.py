@@ -51,6 +51,9 @@ class GeoSummary:
     @property
     def decision(self) -> Decision:
         badge, explanation = self._outcome(self.latest) if self.latest else self._plan()
+        if not self.latest and self.overview["status"] == "running":
+            badge = Badge("→", "Waiting for data", "info")
+            explanation = "The test has begun, but some geos' rows for it are not loaded yet."
         figure = next((f"{label}: {figure}" for label, figure in self.headline), "")
         return Decision(badge, (), explanation, figure)
 
@@ -78,6 +81,11 @@ class GeoSummary:
         usable = [row for row in self.results.tables["geo_mde"] if row["mde"] is not None]
         return min(usable, key=lambda row: (row["inflation"] is None, row["mde_rel"] or float("inf")), default=None)
 
+    @property
+    def _late(self) -> bool:
+        checks = self.results.tables["geo_checks"]
+        return any(row["check_name"] == "late_rows" and row["status"] != "pass" for row in checks)
+
     def effect(self, row: Row) -> Estimate:
         return wording.estimate(row, "cumulative_effect", partial(self.amount, signed=True), "cumulative")
 
@@ -93,6 +101,7 @@ class GeoSummary:
             sentences.append(f"The return on the change in spend (iROAS) is {wording.estimate(row, 'iroas', plain)}.")
         if self.overview["status"] == "running":
             badge = Badge("→", "Still running", "info")
+            sentences.append("Later rows of some geos are not loaded yet." if self._late else "")
             sentences.append("An early look is not a result.")
         elif not effect.interval:
             badge = Badge("!", "No interval", "warn")

@@ -8,6 +8,8 @@ GEO_CHECK_NAMES = {
     "stability": "Whether the relation between treatment and control held throughout the pretest.",
     "history": "Whether there is enough history to calibrate each duration.",
     "selection": "Whether the intervals allow for a treatment that a search picked.",
+    "summed_geos": "Geos left out because they are a sum or a copy of others, or part of a sum that takes part.",
+    "late_rows": "The newest periods, left out because a geo that always had a value has none yet.",
     "missing_values": "Geo-periods without a value.",
     "missing_periods": "Periods left out because no geo has a value.",
     "stray_dates": "Dates left out because they lie far from the rest.",
