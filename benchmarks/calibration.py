@@ -13,6 +13,7 @@ from pathlib import Path
 from benchmarks import (
     calibration_faults,
     calibration_geo,
+    calibration_geo_faults,
     calibration_impact,
     calibration_metrics,
     calibration_peeking,
@@ -36,6 +37,7 @@ PARTS: dict[str, tuple[str, Callable[[], Iterable[Row]]]] = {
     "impact": ("Impact and changed splits", calibration_impact.rows),
     "power": ("Planned experiments", calibration_power.rows),
     "geo": ("Geo tests", calibration_geo.rows),
+    "geo-faults": ("Faults in geo data", calibration_geo_faults.rows),
 }
 
 

@@ -11,6 +11,8 @@ import yaml
 from experiments_pipeline.cli.main import parser
 from experiments_pipeline.project.schema import json_schema
 from experiments_pipeline.schemas.contract import REASONS
+from experiments_pipeline.schemas.geo import GEO_CHECK_NAMES
+from experiments_pipeline.schemas.results import CHECKS
 from experiments_pipeline.store.database import Store
 from experiments_pipeline_tests import generated
 from experiments_pipeline_tests.folder import REPOSITORY
@@ -80,6 +82,10 @@ def test_every_key_reason_and_command_is_documented():
     assert keys | set(REASONS) <= set(re.findall(r"\w+", code))
     commands = re.findall(r"(?m)^    (\w+) ", parser().format_help())
     assert sorted(commands) == sorted(re.findall(r"(?m)^\| `(\w+)", text("commands")))
+
+
+def test_every_check_has_its_remedy():
+    assert {*CHECKS, *GEO_CHECK_NAMES} <= set(re.findall(r"(?m)^\| `(\w+)`", text("troubleshooting")))
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -1,10 +1,10 @@
 """What was done about geos that are sums of others and about late rows, in plain words."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from experiments_pipeline.analysis.geo_panel import Panel
-from experiments_pipeline.analysis.health import Finding
+from experiments_pipeline.analysis.health import Finding, some
 from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL
 from experiments_pipeline.project.geo import GeoTest
@@ -84,9 +84,3 @@ def late_rows(test: GeoTest, panel: Panel) -> Finding:
 
 def _them(count: int) -> str:
     return "it" if count == 1 else "them"
-
-
-def some(items: Iterable[object], most: int = 3) -> str:
-    """The first few, and how many more there are."""
-    listed = list(map(str, items))
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")

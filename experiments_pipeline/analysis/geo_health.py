@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from experiments_pipeline.analysis.geo_faults import late_rows, some, summed_geos
+from experiments_pipeline.analysis.geo_faults import late_rows, summed_geos
 from experiments_pipeline.analysis.geo_panel import Panel, build_panel
 from experiments_pipeline.analysis.geo_periods import STRAY_GAP, Periods
 from experiments_pipeline.analysis.geo_planning import best_design, fit_fault, mde_rows
 from experiments_pipeline.analysis.geo_readout import readout_calibrations
-from experiments_pipeline.analysis.health import Finding
+from experiments_pipeline.analysis.health import Finding, some
 from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL
 from experiments_pipeline.project.geo import GeoTest

@@ -1,6 +1,6 @@
 """What a health check found, and the words and thresholds that the checks of experiments and geo tests share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from experiments_pipeline.formats import counted
@@ -23,8 +23,10 @@ def p_text(p_value: float) -> str:
     return "p < 0.0001" if p_value < 0.0001 else f"p = {p_value:.2g}"
 
 
-def some(items: Sequence[object], most: int = 3) -> str:
-    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+def some(items: Iterable[object], most: int = 3) -> str:
+    """The first few, and how many more there are."""
+    listed = list(map(str, items))
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
 
 
 def bad_rows(source: str, skipped: int, example: str | None) -> Finding:
