@@ -9,13 +9,12 @@ import pandas as pd
 from experiments_pipeline.analysis.health import some
 from experiments_pipeline.analysis.overview import status
 from experiments_pipeline.analysis.records import records
-from experiments_pipeline.analysis.scorecard import is_unconfirmed
 from experiments_pipeline.formats import amount, impact_amount, lift_decimals, percent
 from experiments_pipeline.names import ALL
 from experiments_pipeline.plan.experiment import MetricPlan, Plan
 from experiments_pipeline.plan.scope import Enrolment, Scope
 from experiments_pipeline.schemas.contract import REASONS
-from experiments_pipeline.schemas.results import DECISIONS, HEALTH_CHECKS, PROJECTED_IMPACT, SCORECARD
+from experiments_pipeline.schemas.results import DECISIONS, HEALTH_CHECKS, PROJECTED_IMPACT, SCORECARD, is_unconfirmed
 
 Row = dict[str, Any]
 _CITED = 3

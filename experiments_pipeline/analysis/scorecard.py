@@ -76,11 +76,6 @@ def judge(plan: Plan, rows: Sequence[Row]) -> None:
             row.update(p_adjusted=adjusted, verdict=("better" if good else "worse") if decided else "inconclusive")
 
 
-def is_unconfirmed(row: Row) -> bool:
-    """Whether a scorecard row had a verdict that the confirming test withdrew."""
-    return row["confirm_p_value"] is not None and row["verdict"] == "inconclusive"
-
-
 def _family(row: Row) -> tuple[str, str]:
     dimension = row.get("dimension", ALL)
     return dimension, row["role"] if dimension == ALL else ""

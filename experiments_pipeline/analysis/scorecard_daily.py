@@ -8,11 +8,11 @@ import pandas as pd
 
 from experiments_pipeline.analysis.moments import MomentTable
 from experiments_pipeline.analysis.records import records
-from experiments_pipeline.analysis.scorecard import Row, comparisons, is_unconfirmed, judge
+from experiments_pipeline.analysis.scorecard import Row, comparisons, judge
 from experiments_pipeline.names import ALL
 from experiments_pipeline.plan.experiment import MetricPlan, Plan
 from experiments_pipeline.plan.scope import Scope
-from experiments_pipeline.schemas.results import SCORECARD, SCORECARD_DAILY
+from experiments_pipeline.schemas.results import SCORECARD, SCORECARD_DAILY, is_unconfirmed
 from experiments_pipeline.stats.cells import pool, through_days
 from experiments_pipeline.stats.summary import Summary
 

@@ -12,7 +12,7 @@ from experiments_pipeline.plan.usage import as_quantity, columns_used, expressio
 from experiments_pipeline.plan.wants import role_need
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries.dialects import Query, Sql, UserSql, count_if, double, finite, primitive, text
-from experiments_pipeline.sources.needs import MISSING_WORDS, NO_ID_WORDS, PLAIN_NUMBER, Kind, Need
+from experiments_pipeline.sources.needs import MISSING_WORDS, NO_ID_WORDS, PLAIN_NUMBER, ROW, Kind, Need
 
 Native = Literal["integer", "float", "decimal", "boolean", "text", "date", "timestamp", "instant", "other"]
 TIMES: tuple[Native, ...] = ("date", "timestamp", "instant")
@@ -78,6 +78,12 @@ class Relation:
     def row_units(self) -> Sql:
         """The number of units that a row stands for, where the source has `units`."""
         return sa.cast(self.role("units"), sa.BigInteger)
+
+    @property
+    def cells(self) -> list[Sql]:
+        """The columns that were read, in a form that can be compared: JSON and maps have no equality, but text has."""
+        read = [(self.rows.c[name], native) for need, (name, native) in self.columns.items() if need != ROW]
+        return [text(column).label(column.name) if native == "other" else column for column, native in read]
 
     def expression(self, written: str, kind: Kind) -> Sql:
         """A `value`, `where` or `covariate` on this relation's columns. Use it in a SELECT on `rows` alone."""

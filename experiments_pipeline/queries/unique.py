@@ -11,8 +11,7 @@ from experiments_pipeline.sources.needs import ROW, Kind, Need
 
 def disagreeing(relation: Relation) -> Query:
     """A row if it matters which copy is kept: if two rows with one key and one time differ in a column that is read."""
-    columns = [relation.column(need) for need in relation.columns if need != ROW]
-    versions = sa.select(*columns).where(_has_key(relation)).distinct().subquery("versions")
+    versions = sa.select(*relation.cells).where(_has_key(relation)).distinct().subquery("versions")
     same = [versions.c[each.name] for each in dict.fromkeys([*_key(relation), *_time(relation)])]
     return sa.select(sa.func.count()).select_from(versions).group_by(*same).having(sa.func.count() > 1).limit(1)
 

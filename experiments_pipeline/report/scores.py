@@ -10,6 +10,7 @@ from experiments_pipeline.formats import amount, counted, lift_decimals, percent
 from experiments_pipeline.names import ALL, NONE, OTHER
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.wording import Badge, Estimate
+from experiments_pipeline.schemas.results import is_unconfirmed
 from experiments_pipeline.store.read import Results, Row
 
 CORRECTIONS = {"holm": "Holm", "bh": "Benjamini–Hochberg", "bonferroni": "Bonferroni"}
@@ -85,8 +86,7 @@ class Score:
 
     @property
     def unconfirmed(self) -> bool:
-        """Whether it had a verdict that the confirming test withdrew."""
-        return self.row["confirm_p_value"] is not None and self.row["verdict"] == "inconclusive"
+        return is_unconfirmed(self.row)
 
     @property
     def reason(self) -> str:

@@ -1,5 +1,8 @@
 """The result tables of an experiment."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from experiments_pipeline.schemas.contract import REASON, Column, Table, count, key, number, text
 
 _EXPERIMENT = key("experiment", "The experiment's name in the project file.")
@@ -131,6 +134,12 @@ SCORECARD = Table(
         number("confirm_p_value", "The test that a verdict must also pass; NULL where there is none to confirm.", 0, 1),
     ),
 )
+
+
+def is_unconfirmed(row: Mapping[str, Any]) -> bool:
+    """Whether a scorecard row had a verdict that the confirming test withdrew."""
+    return row["confirm_p_value"] is not None and row["verdict"] == "inconclusive"
+
 
 SCORECARD_DAILY = Table(
     "scorecard_daily",

@@ -116,13 +116,13 @@ class _Period:
         return np.where(cuped, adjusted, delta), np.where(cuped, rest, variance)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _orders(buckets: int, stream: tuple[int, int]) -> NDArray[np.int32]:
     rows = np.tile(np.arange(buckets, dtype=np.int32), (_SPLITS, 1))
     return np.random.default_rng((_SEED, *stream)).permuted(rows, axis=1)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _shares(sizes: bytes, units: int, stream: tuple[int, int]) -> Floats:
     """For each split, how much of each bucket goes to a side of `units` units. `sizes` holds the buckets' units.
 

@@ -1,6 +1,7 @@
 """Fetches the moments that the confirming test needs, for the scorecard's rows that would have a verdict."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import pandas as pd
 import sqlalchemy as sa
@@ -60,13 +61,20 @@ class _Dimension:
             return moments.in_buckets(units, compared, self._buckets)
 
         for start in range(0, len(means), at_once):
-            for metric, table in moments_by_metric(work, means[start : start + at_once], bucketed, self._keys):
-                self._test(by_metric[metric], table, metric.columns + metric.pre_columns, ratio=metric.ratio)
-        for metric in (each for each in by_metric if each.quantile):
-            for group in groups:
-                if own := [row for row in by_metric[metric] if row["group_name"] == group]:
+            found = {
+                metric.name: self._moments(table, metric.columns + metric.pre_columns, ratio=metric.ratio)
+                for metric, table in moments_by_metric(work, means[start : start + at_once], bucketed, self._keys)
+            }
+            # The metrics of one comparison share its splits, so they are tested one after another.
+            for row in sorted(rows, key=lambda row: (row["segment"], row["group_name"])):
+                if row["metric"] in found:
+                    self._test(row, found[row["metric"]], 1)
+        for metric, group in product((each for each in by_metric if each.quantile), sorted(groups)):
+            if own := [row for row in by_metric[metric] if row["group_name"] == group]:
+                shares = self._moments(self._shares(metric, own), ("below", "events"), ratio=True)
+                for row in own:
                     # A higher quantile leaves a smaller share at or below the pooled one.
-                    self._test(own, self._shares(metric, own), ("below", "events"), ratio=True, sign=-1)
+                    self._test(row, shares, -1)
 
     def _compared(self, table: sa.FromClause, rows: Sequence[Row]) -> Sql:
         """Whether a unit is in one of the comparisons that these scorecard rows make."""
@@ -88,10 +96,9 @@ class _Dimension:
         )
         return MomentTable(names, warehouse.rows(select))
 
-    def _test(
-        self, rows: Sequence[Row], table: MomentTable, columns: Sequence[str], *, ratio: bool, sign: int = 1
-    ) -> None:
-        plan, found = self._work.plan, BucketMoments(table, columns, self._buckets, self._segment, ratio)
-        for row in rows:
-            group = self._scope.groups.index(row["group_name"])
-            confirm(plan, row, found.p_value(plan, group, row["segment"], sign * side(plan, row)))
+    def _moments(self, table: MomentTable, columns: Sequence[str], *, ratio: bool) -> BucketMoments:
+        return BucketMoments(table, columns, self._buckets, self._segment, ratio)
+
+    def _test(self, row: Row, found: BucketMoments, sign: int) -> None:
+        plan, group = self._work.plan, self._scope.groups.index(row["group_name"])
+        confirm(plan, row, found.p_value(plan, group, row["segment"], sign * side(plan, row)))

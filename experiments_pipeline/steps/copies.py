@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from datetime import timedelta
+from datetime import date, timedelta
 
 from sqlglot import exp
 
 from experiments_pipeline.analysis.health import Finding
 from experiments_pipeline.experiment.checks import duplicate_rows as check
+from experiments_pipeline.names import fold
 from experiments_pipeline.plan.clock import Clock
 from experiments_pipeline.plan.scope import Extent, Scope
 from experiments_pipeline.plan.wants import role_need
@@ -15,7 +16,7 @@ from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, parse_query
 from experiments_pipeline.queries.dialects import Sql
 from experiments_pipeline.queries.relations import Relation, need_key, rows_of
-from experiments_pipeline.sources.needs import ROW, TypedParquet
+from experiments_pipeline.sources.needs import TypedParquet
 from experiments_pipeline.sources.row_hashes import sampling_step
 from experiments_pipeline.steps.workspace import Workspace
 from experiments_pipeline.warehouse.base import Warehouse
@@ -23,11 +24,12 @@ from experiments_pipeline.warehouse.embedded import Embedded, explained
 
 # The days before the experiment show what share of copies is usual.
 _BEFORE = timedelta(days=14)
+_LONG_AGO = date(1990, 1, 1)
 
 
 def duplicate_findings(work: Workspace, scope: Scope, extents: Mapping[str, Extent]) -> Iterator[Finding]:
-    project, days = work.project, scope.days
-    clock = Clock(project.timezone, days[0] - _BEFORE, days[-1]) if days else None
+    project, first = work.project, scope.first_day - _BEFORE if scope.first_day else _LONG_AGO
+    clock = Clock(project.timezone, first, scope.last_day or scope.as_of)
     beneath = [inner for name in work.plan.event_sources for inner in _files_beneath(project, name)]
     for name in dict.fromkeys([*work.plan.event_sources, *beneath]):
         source = project.sources[name]
@@ -52,7 +54,7 @@ def _files_beneath(project: Project, name: str) -> list[str]:
     ]
 
 
-def _in_files(work: Workspace, name: str, clock: Clock | None) -> check.Copies:
+def _in_files(work: Workspace, name: str, clock: Clock) -> check.Copies:
     """Files are hashed on this machine whatever the warehouse, since only their used columns are loaded there."""
     source, files = work.project.sources[name], work.sources.files(name)
     with explained(), closing(Embedded(work.local, None)) as local:
@@ -64,27 +66,24 @@ def _in_files(work: Workspace, name: str, clock: Clock | None) -> check.Copies:
         return _count(local, relation, [hashes.c.hash], clock, names=names, sampled=sampled)
 
 
-def _in_database(work: Workspace, name: str, extent: Extent, clock: Clock | None) -> check.Copies:
-    def count(relation: Relation, step: int) -> check.Copies:
-        cells = [relation.column(need) for need in relation.columns if need != ROW]
-        return _count(work.warehouse, relation, cells or [relation.column(ROW)], clock, step=step, sampled=step > 1)
-
+def _in_database(work: Workspace, name: str, extent: Extent, clock: Clock) -> check.Copies:
     relation, step = work.relation(name), sampling_step(extent.rows)
-    if relation.source.url:
+    read = {need.column for need in relation.columns}
+    unread = [column for column in relation.header if fold(column) not in read]
+    if relation.source.url and relation.cells:
         # Rows that differ in the copied columns are no copies, so the other columns need not be fetched.
-        copies = count(relation, step)
-        if len(relation.columns) > (ROW in relation.columns) and all(
-            day.surplus <= check.TRICKLE * day.rows for day in copies.days
-        ):
+        copies = _count(work.warehouse, relation, relation.cells, clock, step=step, sampled=step > 1)
+        if not unread or all(day.surplus <= check.TRICKLE * day.rows for day in copies.days):
             return copies
-    return count(work.with_columns(name, relation.header), step)
+    whole = work.with_columns(name, unread)
+    return _count(work.warehouse, whole, whole.cells, clock, step=step, sampled=step > 1)
 
 
 def _count(
     warehouse: Warehouse,
     relation: Relation,
     cells: Sequence[Sql],
-    clock: Clock | None,
+    clock: Clock,
     *,
     sampled: bool,
     step: int = 1,

@@ -9,26 +9,23 @@ from pathlib import Path
 
 import duckdb
 import sqlalchemy as sa
-from sqlglot import exp
 
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.names import digest, fold, suggest
-from experiments_pipeline.plan.usage import cast_quantities, columns_used, expression_tree, in_arithmetic, query_needs
+from experiments_pipeline.plan.usage import columns_used, expression_tree, in_arithmetic
 from experiments_pipeline.plan.wants import Wants, declared_needs, role_need, unique_needs
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.project.user_sql import parse_query, source_tables
 from experiments_pipeline.queries import relations, unique
-from experiments_pipeline.queries.dialects import Sql, render, text, translate
+from experiments_pipeline.queries.dialects import Sql
 from experiments_pipeline.queries.relations import Native, Reading, Relation, need_key
 from experiments_pipeline.sources.databases import open_remote
 from experiments_pipeline.sources.files import FileTable, open_files, open_parquet
 from experiments_pipeline.sources.locate import files_version
 from experiments_pipeline.sources.needs import ROW, Kind, Need, TypedParquet
+from experiments_pipeline.steps.sql_sources import Needs, query_origin
 from experiments_pipeline.warehouse.base import Warehouse
 from experiments_pipeline.warehouse.embedded import explained
 
-Needs = Callable[[Sequence[str]], list[Need]]
-"""From a source's column names to what is needed of it."""
 Chosen = Callable[[str], bool]
 """Picks further columns by name, to be read as text. A column that cannot be read is passed over."""
 Days = tuple[date | None, date | None]
@@ -167,10 +164,13 @@ class Sources:
     def _from_query(self, name: str, request: _Request) -> Relation:
         """A query's own columns are known only once the sources in it are open, and their types depend on its use."""
 
+        def open_whole(inner: str, needs: Needs) -> Relation:
+            return self._open(inner, _Request(needs, set()))
+
         def query(outer: Iterable[Need]) -> tuple[str, list[Relation]]:
             used = (*sorted(set(outer) - {ROW}), *declared_needs(self.project.sources[name]))
             if (name, used) not in self._queries:
-                self._queries[name, used] = self._query(name, list(used))
+                self._queries[name, used] = query_origin(self.project, self.warehouse, name, used, open_whole)
             return self._queries[name, used]
 
         origin, inner = query(request.known)
@@ -181,60 +181,6 @@ class Sources:
         skipped = relation.skipped + sum(each.skipped for each in inner)
         empty = [file for each in inner for file in each.empty_files]
         return replace(relation, skipped=skipped, first_skipped=first, empty_files=empty)
-
-    def _query(self, name: str, outer: list[Need]) -> tuple[str, list[Relation]]:
-        written = parse_query(str(self.project.sources[name].sql))
-        query = written.copy()
-        tables = source_tables(query, self.project.sources, name)
-        opened: dict[str, tuple[Relation, list[Need]]] = {}
-        for inner in dict.fromkeys(each for _, each in tables):
-            declared = declared_needs(self.project.sources[inner])
-
-            def needs(header: Sequence[str], declared: list[Need] = declared) -> list[Need]:
-                return query_needs(written, header, declared, outer)
-
-            # The query may look at any day of what it reads.
-            relation = self._open(inner, _Request(needs, set()))
-            opened[inner] = relation, self._one_each(name, query, relation, needs(relation.header))
-        id_types = {each.type(need) for each, used in opened.values() for need in used if need.kind is Kind.ID}
-        views = []
-        for inner, (relation, used) in opened.items():
-            columns = [
-                (
-                    text(relation.column(need)) if need.kind is Kind.ID and len(id_types) > 1 else relation.column(need)
-                ).label(sa.quoted_name(need.column.lower(), quote=True))
-                for need in used
-            ]
-            views.append(f"source_{digest(inner)} AS ({render(sa.select(*columns), self.warehouse.engine)})")
-        names = {fold(need.column): need.column.lower() for _, used in opened.values() for need in used}
-        for identifier in query.find_all(exp.Identifier):
-            if not isinstance(identifier.parent, exp.Table):
-                identifier.set("this", names.get(fold(identifier.name), identifier.name))
-        for table, inner in tables:
-            table.set("alias", table.args.get("alias") or exp.TableAlias(this=table.this))
-            table.set("this", exp.to_identifier(f"source_{digest(inner)}"))
-        sql = translate(query, self.warehouse.engine)
-        origin = f"(WITH {', '.join(views)} SELECT * FROM {sql} AS written)" if views else sql
-        return origin, [relation for relation, _ in opened.values()]
-
-    def _one_each(self, name: str, query: exp.Expr, relation: Relation, needs: list[Need]) -> list[Need]:
-        """A query's column has one type. Where a number would lose something, as of 007, it stays text and is cast."""
-        chosen: dict[str, Need] = {}
-        for need in needs:
-            if (first := chosen.setdefault(need.column, need)) is need:
-                continue
-            as_text, quantity = (first, need) if first.kind is Kind.TEXT else (need, first)
-            lost, misread = self.warehouse.row(relations.two_readings(relation, quantity))
-            if first is quantity and lost is None:
-                continue
-            if misread is not None:
-                raise DataError(
-                    f"The source {name!r} uses the column {need.column!r} of {relation.name!r} both as text and as a "
-                    f"{quantity.kind}, and {misread!r} can only be read as one of them. Use it in one way."
-                )
-            chosen[need.column] = as_text
-            cast_quantities(query, quantity)
-        return list(chosen.values())
 
     def _from_origin(self, name: str, origin: str, needs: Needs) -> Relation:
         types = self.warehouse.describe(origin)

@@ -136,6 +136,21 @@ def test_a_database_is_copied_back_to_the_first_exposure_ever_and_its_whole_rows
     assert tuple(check(folder, "duplicate_rows")[["status", "value"]]) == ("pass", 0)
 
 
+def test_rows_are_compared_by_columns_that_have_no_equality(folder, postgres):
+    """JSON has none on PostgreSQL, and the other column is too long for a decimal."""
+    with sa.create_engine(postgres, poolclass=sa.NullPool).begin() as connection:
+        connection.exec_driver_sql(
+            "CREATE TABLE orders AS SELECT n / 2 AS \"user\", TIMESTAMP '2026-03-02 12:00' AS at, "
+            "to_json(n / 2) AS payload, 1e60 AS wei FROM generate_series(0, 399) AS n"
+        )
+    definition = tiny.project(primary=["orders"], secondary=["once"]) | {"warehouse": postgres}
+    table = {"table": "orders", "unit": "user", "timestamp": "at"}
+    definition["sources"] |= {"orders": table, "once": table | {"unique": ["user"]}}
+    definition["metrics"] = {name: {"type": "count", "source": name, "value": "payload"} for name in ("orders", "once")}
+    found = tiny.write(folder, definition).analyse().row("health_checks", check_name="duplicate_rows", subject="orders")
+    assert (found["status"], found["value"], folder.row("scorecard", metric="once")["mean"]) == ("warn", 0.5, 1)
+
+
 def test_repeated_ids_are_found_in_a_source_too_large_to_fetch(folder):
     users = np.arange(12_000) // 2
     rows = pd.DataFrame({"visitorId": users, "arm": np.where(users % 2, "a", "b"), "y": users % 3 == 0})

@@ -53,11 +53,11 @@ class Copies:
     """A day and a number of rows, for each file that has rows on that day."""
 
 
-def dated_rows(relation: Relation, cells: Sequence[Sql], file: Sql | None, clock: Clock | None, step: int) -> Query:
+def dated_rows(relation: Relation, cells: Sequence[Sql], file: Sql | None, clock: Clock, step: int) -> Query:
     """`day`, `file` and the cells that make a row what it is, for the clock's days and one unit in `step`."""
     select = sa.select(*(cell.label(f"cell{n}") for n, cell in enumerate(cells)))
     select = select.add_columns((constant(0) if file is None else file).label("file"))
-    if clock and relation.source.timestamp:
+    if relation.source.timestamp:
         select = select.where(times.between_days(relation, clock.first, clock.last, clock.zone))
         select = select.add_columns(times.day_of(times.local_of(relation, clock)).label("day"))
     else:
