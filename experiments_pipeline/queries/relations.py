@@ -38,6 +38,19 @@ class Reading:
 
 
 @dataclass(frozen=True)
+class Dropped:
+    """What a source's `unique` took out."""
+
+    rows: int
+    kept: int
+    """The rows that have a key, after dropping."""
+    at_other_times: int
+    """Of the dropped rows, at least so many have another timestamp than the kept one."""
+    of_others: int
+    """The dropped rows of keys that several units, experiments or groups share."""
+
+
+@dataclass(frozen=True)
 class Relation:
     name: str
     source: Source
@@ -48,6 +61,7 @@ class Relation:
     first_skipped: str | None = None
     detected: Mapping[str, str] = field(default_factory=dict)
     empty_files: Sequence[str] = ()
+    dropped: Dropped | None = None
 
     @property
     def timed(self) -> bool:

@@ -3,9 +3,9 @@
 import sqlalchemy as sa
 
 from experiments_pipeline.names import fold
-from experiments_pipeline.plan.wants import unique_needs
-from experiments_pipeline.queries.dialects import Query, Sql, primitive
-from experiments_pipeline.queries.relations import Relation, is_id
+from experiments_pipeline.plan.wants import role_need, unique_needs
+from experiments_pipeline.queries.dialects import Query, Sql, constant, primitive
+from experiments_pipeline.queries.relations import Relation, is_id, need_key
 from experiments_pipeline.sources.needs import ROW, Kind, Need
 
 
@@ -29,6 +29,18 @@ def first_rows(relation: Relation) -> Query:
     ranked = sa.select(relation.rows, rank.label("_rank"), _has_key(relation).label("_keyed")).subquery("ranked")
     kept = sa.or_(ranked.c._rank == 1, sa.not_(ranked.c._keyed))
     return sa.select(*(ranked.c[each.name] for each in relation.rows.c)).where(kept)
+
+
+def dropped(relation: Relation) -> Query:
+    """The fields of `Dropped`, from the rows before `first_rows`."""
+    roles = (role_need(relation.source, role) for role in ("unit", "experiment", "group"))
+    owners = [relation.column(need) for need in roles if need and need != ROW and need_key(need) in relation.columns]
+    shared = sa.or_(sa.false(), *(sa.func.min(each) != sa.func.max(each) for each in owners))
+    times = sa.func.count(_time(relation)[0].distinct()) if relation.source.timestamp else constant(1)
+    select = sa.select((sa.func.count() - 1).label("surplus"), times.label("times"), shared.label("shared"))
+    keys = select.select_from(relation.rows).where(_has_key(relation)).group_by(*_key(relation)).subquery("keyed")
+    parts = keys.c.surplus, constant(1), keys.c.times - 1, sa.case((keys.c.shared, keys.c.surplus), else_=0)
+    return sa.select(*(sa.cast(sa.func.coalesce(sa.func.sum(each), 0), sa.BigInteger) for each in parts))
 
 
 def _key(relation: Relation) -> list[Sql]:

@@ -104,6 +104,8 @@ class Score:
             return "The group's values do not vary, so the lift has no interval."
         if self.row["reason"] == "no_variance" and self.row["mean"] == self.row["control_mean"] == 0:
             return "Every unit has 0, so there is no interval. If you expected events, check the metric's definition."
+        if self.row["reason"] == "no_variance" and self.metric["type"] == "quantile":
+            return "The values near this quantile are all tied, so there is no interval. Use a proportion instead."
         return wording.reason(self.row["reason"])
 
     @property

@@ -1,14 +1,18 @@
 """A hash of each whole row of a source's files, by which copies of a row can be found."""
 
 import math
+import re
 from pathlib import Path
 
 import duckdb
 
+from experiments_pipeline.names import fold
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.column import Column, with_steps
 from experiments_pipeline.sources.kinds import read_as
 from experiments_pipeline.sources.needs import Kind
+from experiments_pipeline.sources.part import EXACT
+from experiments_pipeline.sources.quoting import literal, matches, replaced
 from experiments_pipeline.sources.rows import Rows
 from experiments_pipeline.sources.staging import write_parquet
 
@@ -31,17 +35,36 @@ def write_row_hashes(
 
     A large source is sampled by its rows' values, so that a row and its copies are in or out together.
     """
-    cells = {f"cell{n}": name for n, name in enumerate(rows.readable)}
-    whole, roles = f"hash({', '.join(cells) or 'NULL'})", {"unit": source.unit, "moment": source.timestamp}
-    named = {alias: name for alias, name in roles.items() if name}
+    # The time is hashed as it is read, not as it is spelt. A folder's date then says only when the file was exported.
+    skipped = {fold(source.timestamp), *_dated_folders(rows)} if source.timestamp else set()
+    columns = {f"cell{n}": name for n, name in enumerate(rows.readable) if fold(name) not in skipped}
+    roles = {alias: name for alias, name in (("unit", source.unit), ("moment", source.timestamp)) if name}
+    alike = len({(part.fields, part.detected.get("separator")) for part in rows.parts if part.rows}) < 2
+    cells = [alias if alike else _respelt(alias) for alias in columns] or ["NULL"]
     # Sampling on a few columns spares the others from being hashed.
-    sampled = f"hash({', '.join(named)})" if source.unit else whole
-    query = f"FROM ({rows.select(cells | named)}) WHERE fault IS NULL AND {sampled} % {sampling_step(rows.count)} = 0"
-    select = f"SELECT {whole} AS hash, part AS file FROM ({query})"
+    sampled = [] if source.unit else cells
+    sampled = [*sampled, *roles] if alike else sampled or [_respelt("unit")]
+    chosen = f"fault IS NULL AND hash({', '.join(sampled)}) % {sampling_step(rows.count)} = 0"
+    query = f"FROM ({rows.select(columns | roles)}) WHERE {chosen}"
+    select = f"SELECT hash({', '.join(cells)}) AS hash, part AS file FROM ({query})"
     if source.timestamp:
         column = Column(source.timestamp, "moment", rows.type_of(source.timestamp), rows, source, timezone, connection)
         time = read_as(Kind.TIMESTAMP, column)
         good = " AND ".join(f"({condition}) IS NOT TRUE" for condition in time.bad) or "true"
-        steps = with_steps(query, [time.column])
-        select = f"SELECT {whole} AS hash, part AS file, {time.value} AS time FROM ({steps}) WHERE {good}"
+        items = f"hash({', '.join(cells)}, {time.value}) AS hash, part AS file, {time.value} AS time"
+        select = f"SELECT {items} FROM ({with_steps(query, [time.column])}) WHERE {good}"
     write_parquet(select, 3, target, connection)
+
+
+def _dated_folders(rows: Rows) -> set[str]:
+    """The names of folders such as `exported=2026-03-01`."""
+    folders = (item for part in rows.parts for item in part.partitions.items())
+    return {fold(name) for name, value in folders if re.match(r"(19|20)\d\d-?[01]\d-?[0-3]\d", value or "")}
+
+
+def _respelt(cell: str) -> str:
+    """A cell as files of any format spell it: 10.50, 10,5 and a stored 10.5 are one value, and so are TRUE and true."""
+    text = f"nullif(lower(trim({cell}::VARCHAR, {literal(f' {EXACT}')})), '')"
+    number = replaced(f"try_cast(replace({text}, ',', '.') AS DOUBLE)::VARCHAR", (r"\.0$", ""))
+    fraction = matches(text, r"-?\d+[.,]\d+")
+    return f"CASE WHEN {fraction} THEN {number} ELSE {text} END"

@@ -22,7 +22,9 @@ from experiments_pipeline.experiment.checks import (
 from experiments_pipeline.names import fold
 from experiments_pipeline.plan.scope import Enrolment, Extent, Overlap, Scope
 from experiments_pipeline.queries import moments, totals
+from experiments_pipeline.queries.dialects import Sql, count_if
 from experiments_pipeline.queries.exposures import own_rows
+from experiments_pipeline.queries.relations import Relation
 from experiments_pipeline.schemas.results import HEALTH_CHECKS
 from experiments_pipeline.sources.needs import Kind, Need
 from experiments_pipeline.stats.rerandomisation import BUCKETS
@@ -55,7 +57,7 @@ def health_checks(
         assignment.unknown_group(plan, exposures),
         *assignment.carry_over(plan, exposures),
         assignment.split_changed(exposures),
-        *_unit_rows(work, exposures),
+        *(_blank_counts if plan.counted else _unit_rows)(work, exposures),
         *sources.skipped_rows(plan, extents),
         *sources.freshness(plan, scope, extents),
         *_missing_days(work, scope, extents),
@@ -72,10 +74,26 @@ def health_checks(
     return HEALTH_CHECKS.frame({"experiment": plan.name, **vars(finding)} for finding in findings)
 
 
+def _analysed_rows(work: Workspace, exposures: Enrolment, relation: Relation) -> Sql:
+    plan = work.plan
+    keys, last = work.experiment_keys(relation, plan.key)[0], last_entry_day(plan, exposures.scope.last_day)
+    return sa.and_(own_rows(plan, relation, keys, last), relation.role("group").in_(exposures.group_spellings))
+
+
+def _blank_counts(work: Workspace, exposures: Enrolment) -> Iterator[Finding]:
+    relation, blanks = work.relation(work.plan.experiment.exposures), {}
+    for metric in work.plan.metrics:
+        measure = metric.sides[0].measure
+        counts = relation.expression(measure.where, Kind.BOOLEAN) if measure.where else sa.true()
+        blanks[metric.name] = count_if(sa.and_(counts, relation.expression(str(measure.value), Kind.NUMBER).is_(None)))
+    select = sa.select(*blanks.values()).where(_analysed_rows(work, exposures, relation), relation.row_units > 0)
+    yield unit_rows.blank_counts(relation.name, dict(zip(blanks, work.warehouse.row(select), strict=True)))
+
+
 def _unit_rows(work: Workspace, exposures: Enrolment) -> Iterator[Finding]:
     plan, name, rows = work.plan, work.plan.experiment.exposures, work.warehouse.rows
     source = plan.project.sources[name]
-    if source.unit or source.units:
+    if source.unit:
         return
     small = exposures.units <= unit_rows.MOST_ROWS
     others = [each for each in work.relation(name).header if fold(each) != fold(str(source.group))]
@@ -87,9 +105,7 @@ def _unit_rows(work: Workspace, exposures: Enrolment) -> Iterator[Finding]:
         relation = work.relation(name)
     texts = {each: Need(fold(each), Kind.TEXT) for each in wanted}
     columns = {each: relation.column(need) for each, need in texts.items() if need in relation.columns}
-    keys, last = work.experiment_keys(relation, plan.key)[0], last_entry_day(plan, exposures.scope.last_day)
-    group = relation.role("group")
-    own = sa.and_(own_rows(plan, relation, keys, last), group.in_(exposures.group_spellings))
+    group, own = relation.role("group"), _analysed_rows(work, exposures, relation)
 
     def by_column(found: list[tuple[str | None, ...]], width: int) -> list[unit_rows.Cells]:
         return [[row[n] if n else fold(str(row[n])) for row in found] for n in range(width)]

@@ -1,5 +1,6 @@
 """Fetches the moments that the confirming test needs, for the scorecard's rows that would have a verdict."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
 
@@ -88,8 +89,9 @@ class _Dimension:
         warehouse, values = self._work.warehouse, quantile_values(self._work, metric)
         values = sa.select(values).where(self._compared(values, rows)).subquery("compared")
         distribution = Distribution(warehouse, values, self._cell)
-        pooled = distribution.at({cell: [metric.quantile or 0] for cell in distribution.sizes})
-        bounds = [(*cell, found[0]) for cell, found in pooled.items()]
+        pooled = distribution.at({cell: [metric.quantile or 0, 1] for cell in distribution.sizes})
+        # Every value is at or below the largest, such as five stars, so there the share below it is tested.
+        bounds = [(*cell, min(middle, math.nextafter(top, -math.inf))) for cell, (middle, top) in pooled.items()]
         shares = quantiles.shares_below(values, self._cell, bounds, carried=("unit", "_group"))
         select, names = moments.moments(
             moments.in_buckets(shares, sa.true(), self._buckets), self._keys, [("below", "events")]

@@ -31,13 +31,14 @@ def duplicate_findings(work: Workspace, scope: Scope, extents: Mapping[str, Exte
     project, first = work.project, scope.first_day - _BEFORE if scope.first_day else _LONG_AGO
     clock = Clock(project.timezone, first, scope.last_day or scope.as_of)
     beneath = [inner for name in work.plan.event_sources for inner in _files_beneath(project, name)]
+    for name in work.plan.unit_sources:
+        if dropped := work.relation(name).dropped:
+            yield check.dropped_rows(name, project.sources[name].unique, dropped)
     for name in dict.fromkeys([*work.plan.event_sources, *beneath]):
-        source = project.sources[name]
-        if source.unique:
-            yield Finding("duplicate_rows", name, "pass", 0, f"It keeps one row for each {', '.join(source.unique)}.")
+        if (source := project.sources[name]).unique:
             continue
         copies = _in_files(work, name, clock) if source.file else _in_database(work, name, extents[name], clock)
-        yield check.duplicate_rows(name, copies, scope.first_day, has_unit=source.unit is not None)
+        yield check.duplicate_rows(name, copies, scope.first_day, source)
 
 
 def _files_beneath(project: Project, name: str) -> list[str]:

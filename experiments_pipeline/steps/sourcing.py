@@ -17,7 +17,7 @@ from experiments_pipeline.plan.wants import Wants, declared_needs, role_need, un
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries import relations, unique
 from experiments_pipeline.queries.dialects import Sql
-from experiments_pipeline.queries.relations import Native, Reading, Relation, need_key
+from experiments_pipeline.queries.relations import Dropped, Native, Reading, Relation, need_key
 from experiments_pipeline.sources.databases import open_remote
 from experiments_pipeline.sources.files import FileTable, open_files, open_parquet
 from experiments_pipeline.sources.locate import files_version
@@ -120,7 +120,8 @@ class Sources:
                 # Chosen by all its columns, the kept row is the same whichever of them an experiment reads.
                 relation = self._as_stored(name, replace(keyed, also=lambda _: True))
             table = f"unique_{digest(name, list(relation.columns))}"
-            return replace(relation, rows=self.warehouse.create(table, unique.first_rows(relation), scratch=True))
+            rows = self.warehouse.create(table, unique.first_rows(relation), scratch=True)
+            return replace(relation, rows=rows, dropped=Dropped(*self.warehouse.row(unique.dropped(relation))))
 
     def _as_stored(self, name: str, request: _Request) -> Relation:
         source = self.project.sources[name]

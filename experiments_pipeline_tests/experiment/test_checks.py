@@ -11,9 +11,11 @@ from experiments_pipeline.experiment.checks.join_rate import IdKind, id_kinds, j
 from experiments_pipeline.experiment.checks.missing_days import missing_days
 from experiments_pipeline.experiment.checks.unit_rows import unit_rows
 from experiments_pipeline.plan.scope import Extent, Overlap
+from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries.relations import rows_of
 from experiments_pipeline.steps.inspection import temporary_workspace
 
+ORDERS = Source(file="orders.csv", unit="user", timestamp="at")
 MONDAY = date(2026, 3, 2)
 RANDOM = np.random.default_rng(3)
 
@@ -74,11 +76,11 @@ def in_two_files(days):
     ],
 )
 def test_duplicate_rows(copies, status):
-    assert duplicate_rows("orders", copies, MONDAY, has_unit=True).status == status
+    assert duplicate_rows("orders", copies, MONDAY, ORDERS).status == status
 
 
 def test_copies_before_the_experiment_are_no_fault():
-    found = duplicate_rows("orders", Copies(days_with(500, 10, 10, 10)), MONDAY + timedelta(1), has_unit=True)
+    found = duplicate_rows("orders", Copies(days_with(500, 10, 10, 10)), MONDAY + timedelta(1), ORDERS)
     assert (found.status, found.value) == ("pass", 0.01)
 
 

@@ -49,6 +49,13 @@ def test_a_quantile_that_falls_on_either_side_of_a_step_gets_no_verdict(folder):
     assert row["confirm_p_value"] == approx(stats.fisher_exact([[1010, 990], [990, 1010]]).pvalue, abs=0.08)
 
 
+def test_a_median_that_rises_to_the_top_rating_is_confirmed(folder):
+    stars = np.repeat([4, 5, 4, 5], [510, 490, 400, 600])
+    rows = pd.DataFrame({"arm": np.repeat(["a", "b"], 1000), "y": stars})
+    one_file(folder, rows, metric={"type": "quantile", "quantile": 0.5, "of": "units"}).analyse()
+    assert folder.row("scorecard")["verdict"] == "better"
+
+
 def test_a_segment_with_a_broken_split_has_no_verdict(folder):
     sizes = {("a", "chrome"): 400, ("b", "chrome"): 400, ("a", "safari"): 80, ("b", "safari"): 36}
     rows = pd.DataFrame([(*cell, int(n < 20)) for cell, size in sizes.items() for n in range(size)])
@@ -120,6 +127,30 @@ def test_unique_keeps_the_same_row_whatever_the_order_and_the_metrics(folder, wa
     for rows in (orders, orders[::-1]):
         tiny.write(folder, definition).write("orders.csv", rows)
         assert folder.analyse().row("scorecard")["control_mean"] == approx((9 + 50 + 50) / 100)
+
+
+def test_a_key_that_identifies_no_row_is_doubted(folder):
+    definition = tiny.project()
+    definition["sources"]["orders"]["unique"] = ["amount"]
+    found = check(tiny.write(folder, definition).analyse(), "duplicate_rows")
+    assert found["status"] == "warn" and "drops 198 rows. 198 of them share their key" in found["detail"]
+
+
+def test_exports_overlap_whatever_their_formats_and_folders(folder):
+    orders = tiny.orders().assign(amount=lambda rows: rows["amount"] / 2, gift=True)
+    german = orders[50:].assign(at="2 Mar 2026 12:00", gift="TRUE").to_csv(sep=";", decimal=",", index=False)
+    definition = tiny.project()
+    definition["sources"]["orders"]["file"] = "orders/*/*"
+    tiny.write(folder, definition).write("orders/sent=2026-03-03/a.csv", german)
+    folder.write("orders/sent=2026-03-04/b.parquet", orders.assign(at=pd.to_datetime(orders["at"])))
+    assert tuple(check(folder.analyse(), "duplicate_rows")[["status", "value"]]) == ("warn", approx(150 / 350))
+
+
+def test_blank_and_repeated_totals_are_named(folder):
+    rows = pd.DataFrame({"arm": list("aab"), "day": "2026-03-01", "users": [50, 50, 100], "y": [5, 5, None]})
+    one_file(folder, rows, {"units": "users", "timestamp": "day"}).analyse()
+    assert "no value for y in 1 row" in check(folder, "unit_rows")["detail"]
+    assert check(folder, "duplicate_rows")["status"] == "warn"
 
 
 def test_a_database_is_copied_back_to_the_first_exposure_ever_and_its_whole_rows_are_compared(folder):

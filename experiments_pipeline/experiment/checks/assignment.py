@@ -19,6 +19,11 @@ def crossover(enrolment: Enrolment) -> Finding:
     share = crossed / max(crossed + enrolment.units, 1)
     detail = f"{counted(crossed, 'unit')} ({percent(share)}) appeared in several groups and count in none."
     status = "fail" if share > _CROSSOVER_LIMIT else "warn" if crossed else "pass"
+    if status == "fail":
+        detail += (
+            " Dropping them can unbalance the groups. Check that `unit` is what was randomised. If the test was "
+            "reshuffled or rolled out, set `start` and `end` to the days of one assignment."
+        )
     return Finding("crossover", ALL, status, crossed, detail if crossed else "No unit is in several groups.")
 
 
@@ -73,6 +78,6 @@ def split_changed(enrolment: Enrolment) -> Finding:
     if alone := int(np.where(np.minimum(units[:, :1], units[:, 1:]) < 2, units[:, 1:], 0).sum()):
         detail += (
             f" Left out of the effect: {counted(alone, 'treated unit')} with too few to compare. "
-            "The impact gives them the other periods' effect."
+            "The impact gives them the other periods' effect, which is too much if they had less time to act."
         )
     return Finding("split_changed", ALL, "warn", periods, detail)

@@ -14,16 +14,18 @@ import sqlalchemy as sa
 from scipy import special
 
 from experiments_pipeline.analysis.health import Finding, some, status_of
-from experiments_pipeline.formats import percent
+from experiments_pipeline.formats import counted, percent
 from experiments_pipeline.plan.clock import Clock
+from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries import times
 from experiments_pipeline.queries.dialects import Query, Sql, constant, count_if, primitive, text
-from experiments_pipeline.queries.relations import Relation
+from experiments_pipeline.queries.relations import Dropped, Relation
 
 TRICKLE = 0.05
 """The share of a day's rows that may be copies without a fault."""
 _FAR_MORE = 3
 _ENOUGH_ROWS = 20
+_WRONG_KEY = 0.01
 
 
 class DayCopies(NamedTuple):
@@ -93,20 +95,37 @@ def rows_by_file(rows: sa.FromClause) -> Query:
     return sa.select(rows.c.day, sa.func.count()).group_by(rows.c.day, rows.c.file)
 
 
-def duplicate_rows(source: str, copies: Copies, first_day: date | None, has_unit: bool) -> Finding:
+def dropped_rows(name: str, key: Sequence[str], dropped: Dropped) -> Finding:
+    """For a source with `unique`. It has no copies left, but a wrong key drops rows that were none."""
+    detail = f"It keeps one row for each {', '.join(key)}, which drops {counted(dropped.rows, 'row')}."
+    if dropped.of_others > _WRONG_KEY * dropped.kept:
+        doubt = f"{dropped.of_others:,} of them share their key with another unit, experiment or group"
+    elif dropped.at_other_times > dropped.kept:
+        doubt = f"{dropped.at_other_times:,} of them have another time than the kept row"
+    else:
+        return Finding("duplicate_rows", name, "pass", 0, detail)
+    detail += f" {doubt}, so they may be no copies, and the result lacks them. Check that `unique` identifies a row."
+    return Finding("duplicate_rows", name, "warn", 0, detail)
+
+
+def duplicate_rows(name: str, copies: Copies, first_day: date | None, source: Source) -> Finding:
     """Days before `first_day` only show what is usual."""
     days = sorted(day for day in copies.days if not (day.day and first_day) or day.day >= first_day.toordinal())
     share = sum(day.surplus for day in days) / max(sum(day.rows for day in days), 1)
     seen = f"{'In a sample, ' if copies.sampled else ''}{percent(share)} of its rows are copies of other rows."
-    faults = [_overlap(copies, days), _odd_days(copies.days, days), _all_twice(days) if has_unit else ""]
-    if not (fault := next(filter(None, faults[: 2 if copies.date_only else 3]), "")):
+    fault = _overlap(copies, days) or _odd_days(copies.days, days)
+    if source.unit and not copies.date_only:
+        fault = fault or _all_twice(days)
+    if source.units and source.timestamp and share:
+        fault = fault or "Totals for one day and group should stand once."
+    if not fault:
         detail = f"{seen} No day or file stands out." if share else "No row is a copy of another."
-        return Finding("duplicate_rows", source, "pass", share, detail)
+        return Finding("duplicate_rows", name, "pass", share, detail)
     detail = (
         f"{seen} {fault} Each copy counts again, which inflates sums, counts and the impact. Remove the copies, or "
         "name the columns that identify a row on the source, as in `unique: [order_id]`."
     )
-    return Finding("duplicate_rows", source, "warn", share, detail)
+    return Finding("duplicate_rows", name, "warn", share, detail)
 
 
 def _overlap(copies: Copies, days: Sequence[DayCopies]) -> str:

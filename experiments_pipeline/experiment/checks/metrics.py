@@ -32,7 +32,7 @@ def pre_exposure_bias(plan: Plan, summaries: pd.DataFrame) -> Iterator[Finding]:
             if (status := status_of(p_value)) != "pass":
                 detail = (
                     f"{name} differed from control before exposure ({p_text(p_value)}). "
-                    "Check the assignment, and whether exposures are logged late."
+                    "Check the assignment. If exposures are logged late, set `lead` to the delay."
                 )
             yield Finding("pre_exposure_bias", metric.name, status, p_value, detail)
 

@@ -25,6 +25,8 @@ def freshness(plan: Plan, scope: Scope, extents: Mapping[str, Extent]) -> Iterat
             behind = max((due - extent.last_day).days, 0)
             detail = f"It ends on {extent.last_day}, {counted(behind, 'day')} before {due}."
             detail += " If the experiment is over, set its `end`." if behind > 1 and not end else ""
+            if behind > 1 and end and name not in plan.event_sources and not experiment.enrolment_end:
+                detail += " If units stopped entering then, set `enrolment_end`."
             yield Finding(
                 "freshness", name, "warn" if behind > 1 else "pass", behind, detail if behind else f"It reaches {due}."
             )

@@ -11,7 +11,8 @@ from math import prod
 
 import sqlalchemy as sa
 
-from experiments_pipeline.analysis.health import Finding
+from experiments_pipeline.analysis.health import Finding, some
+from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL, fold
 from experiments_pipeline.queries.dialects import Query, Sql, primitive
 from experiments_pipeline.queries.moments import HASH_RANGE
@@ -96,6 +97,17 @@ def repeated_ids(source: str, columns: Mapping[str, tuple[Cells, Cells]]) -> Fin
     return Finding("unit_rows", ALL, "pass", None, "Nothing suggests that its rows are anything but single units.")
 
 
+def blank_counts(source: str, blanks: Mapping[str, int]) -> Finding:
+    """For a source with `units`. `blanks` holds each metric's rows that have units but no value."""
+    if not (found := [f"{metric} in {counted(rows, 'row')}" for metric, rows in blanks.items() if rows]):
+        return Finding("unit_rows", ALL, "pass", None, "Every row says how many of its units converted.")
+    detail = (
+        f"The source {source!r} has no value for {some(found)}. None of those rows' units counts as converted, which "
+        "lowers that group's rate. Fill the cells in, or write `value: coalesce(COLUMN, 0)` if a blank means 0."
+    )
+    return Finding("unit_rows", ALL, "warn", None, detail)
+
+
 def _words(column: str) -> str:
     """`userID`, `user_id` and `User Id` are all `user id`."""
     return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", column))
@@ -125,13 +137,13 @@ def _summary_keys(groups: Cells, columns: Mapping[str, Cells], timestamp: str | 
     labels = [name for name in labels if len(set(columns[name])) > 1]
     # Totals may also be split by a segment or two, such as platform.
     splits = [*([name] for name in labels), labels]
-    counted = any(_counts_units(*column) for column in columns.items())
+    has_count = any(_counts_units(*column) for column in columns.items())
     for keys in ([], *([name] for name in dates), *([name, *more] for name in dates for more in splits), *splits):
         cells = [groups, *(columns[name] for name in keys)]
         one_each = len(set(zip(*cells, strict=True))) == len(groups)
         filled = len(groups) > _FILLED * prod(len(set(each)) for each in cells)
         # Without a date, only a count of units tells totals from units that were matched in pairs.
-        if len(set(groups)) > 1 and one_each and filled and (counted or set(keys) & set(dates)):
+        if len(set(groups)) > 1 and one_each and filled and (has_count or set(keys) & set(dates)):
             return keys
     return None
 
