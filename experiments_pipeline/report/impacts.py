@@ -41,7 +41,7 @@ class Impacts:
         figures = [
             (_lift_label(score, decision), score.lift(bayesian=False))
             for score in lead + (harms[:1] if review else [])
-            if score.row["lift_lower"] is not None
+            if score.row["lift_lower"] is not None and not score.unconfirmed
         ]
         # Large type would lend a projection more weight than any but a clear recommendation can bear.
         if decision.badge.tone not in ("good", "bad"):

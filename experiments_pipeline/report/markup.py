@@ -23,4 +23,4 @@ def label(text: str) -> Markup:
 def prose(text: str) -> Markup:
     """A stored sentence, with the keys that it quotes in backticks set as code, and no number parted from its unit."""
     html = re.sub(r"(?<=\d) (?=(?:pp|ms|s|min|h|d)\b)", "&nbsp;", str(escape(printable(text))))
-    return Markup(re.sub(r"`([a-z_]+(?:: [a-z_]+)?)`", r"<code>\1</code>", html))
+    return Markup(re.sub(r"`([a-z_.]+(?:: [^`]+)?)`", r"<code>\1</code>", html))

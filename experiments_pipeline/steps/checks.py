@@ -11,6 +11,7 @@ from experiments_pipeline.analysis.scope import last_entry_day
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.experiment.checks import (
     assignment,
+    duplicate_rows,
     early_events,
     join_rate,
     metrics,
@@ -28,7 +29,7 @@ from experiments_pipeline.queries.relations import Relation
 from experiments_pipeline.schemas.results import HEALTH_CHECKS
 from experiments_pipeline.sources.needs import Kind, Need
 from experiments_pipeline.stats.rerandomisation import BUCKETS
-from experiments_pipeline.steps.copies import duplicate_findings
+from experiments_pipeline.steps.copies import find_copies
 from experiments_pipeline.steps.step import step
 from experiments_pipeline.steps.summaries import moments_by_metric, quantile_values
 from experiments_pipeline.steps.units import totals_table, unmatched_table
@@ -49,6 +50,7 @@ def health_checks(
     """Whether the assignment, the sources and the metrics can be trusted."""
     plan, scope = work.plan, exposures.scope
     extents = {plan.experiment.exposures: raw_exposures, **raw_events}
+    copies = find_copies(work, scope, extents)
     findings = [
         sample_ratio.sample_ratio(plan, exposures),
         *sample_ratio.daily_ratio(plan, exposures),
@@ -60,8 +62,8 @@ def health_checks(
         *(_blank_counts if plan.counted else _unit_rows)(work, exposures),
         *sources.skipped_rows(plan, extents),
         *sources.freshness(plan, scope, extents),
-        *_missing_days(work, scope, extents),
-        *duplicate_findings(work, scope, extents),
+        *_missing_days(work, scope, extents, copies),
+        *_duplicate_rows(work, scope, copies),
         *_join_rates(work, exposures, extents, unit_totals),
         *sources.allocation(scope, unit_totals),
         *_early_events(work, exposures),
@@ -122,7 +124,18 @@ def _unit_rows(work: Workspace, exposures: Enrolment) -> Iterator[Finding]:
     yield unit_rows.repeated_ids(name, samples)
 
 
-def _missing_days(work: Workspace, scope: Scope, extents: Mapping[str, Extent]) -> Iterator[Finding]:
+def _duplicate_rows(work: Workspace, scope: Scope, copies: Mapping[str, duplicate_rows.Copies]) -> Iterator[Finding]:
+    declared = work.project.sources
+    for name in work.plan.unit_sources:
+        if dropped := work.relation(name).dropped:
+            yield duplicate_rows.dropped_rows(name, declared[name].unique, dropped)
+    for name, found in copies.items():
+        yield duplicate_rows.duplicate_rows(name, found, scope.first_day, declared[name])
+
+
+def _missing_days(
+    work: Workspace, scope: Scope, extents: Mapping[str, Extent], copies: Mapping[str, duplicate_rows.Copies]
+) -> Iterator[Finding]:
     plan = work.plan
 
     def rows_by_day(source: str, first: date, last: date) -> dict[date, float]:
@@ -131,7 +144,11 @@ def _missing_days(work: Workspace, scope: Scope, extents: Mapping[str, Extent]) 
 
     for source in dict.fromkeys([plan.experiment.exposures, *plan.event_sources]):
         if due := missing_days.days_due(plan, scope, source, extents[source]):
-            rows = rows_by_day(source, due[0], due[-1])
+            # The search for copies has usually seen rows of every day, which spares a scan.
+            if source in copies and not extents[source].skipped:
+                rows = {date.fromordinal(each.day): float(each.rows) for each in copies[source].days}
+            else:
+                rows = rows_by_day(source, due[0], due[-1])
             if not rows.keys() >= set(due):
                 rows = rows_by_day(source, due[0] - missing_days.AROUND, due[-1] + missing_days.AROUND)
             yield missing_days.missing_days(source, due, rows, work.relation(source).empty_files)

@@ -1,12 +1,11 @@
 """Finds identical rows for the check `duplicate_rows`, wherever a source's whole rows can be had most cheaply."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from datetime import date, timedelta
 
 from sqlglot import exp
 
-from experiments_pipeline.analysis.health import Finding
 from experiments_pipeline.experiment.checks import duplicate_rows as check
 from experiments_pipeline.names import fold
 from experiments_pipeline.plan.clock import Clock
@@ -27,18 +26,16 @@ _BEFORE = timedelta(days=14)
 _LONG_AGO = date(1990, 1, 1)
 
 
-def duplicate_findings(work: Workspace, scope: Scope, extents: Mapping[str, Extent]) -> Iterator[Finding]:
+def find_copies(work: Workspace, scope: Scope, extents: Mapping[str, Extent]) -> dict[str, check.Copies]:
+    """For each metric's source, and each file beneath one. A source with `unique` has none left."""
     project, first = work.project, scope.first_day - _BEFORE if scope.first_day else _LONG_AGO
     clock = Clock(project.timezone, first, scope.last_day or scope.as_of)
     beneath = [inner for name in work.plan.event_sources for inner in _files_beneath(project, name)]
-    for name in work.plan.unit_sources:
-        if dropped := work.relation(name).dropped:
-            yield check.dropped_rows(name, project.sources[name].unique, dropped)
-    for name in dict.fromkeys([*work.plan.event_sources, *beneath]):
-        if (source := project.sources[name]).unique:
-            continue
-        copies = _in_files(work, name, clock) if source.file else _in_database(work, name, extents[name], clock)
-        yield check.duplicate_rows(name, copies, scope.first_day, source)
+    return {
+        name: _in_files(work, name, clock) if source.file else _in_database(work, name, extents[name], clock)
+        for name in dict.fromkeys([*work.plan.event_sources, *beneath])
+        if not (source := project.sources[name]).unique
+    }
 
 
 def _files_beneath(project: Project, name: str) -> list[str]:
