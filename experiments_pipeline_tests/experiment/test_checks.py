@@ -104,6 +104,7 @@ def twice(rows):
     [
         (grid(revenue=(100, 900)), "warn"),
         (grid(**{"Unique Visitors": (100, 900)}), "fail"),
+        (grid(users=(100, 900)).iloc[[0, 1, *range(20)]], "fail"),
         (grid(revenue_per_user=(2, 9)), "warn"),
         (grid(users=(100, 900)).merge(pd.DataFrame({"os": ["ios", "web"]}), how="cross"), "fail"),
         (grid(1, users=(100, 900)).drop(columns="when"), "fail"),
@@ -117,7 +118,14 @@ def twice(rows):
         (users(treated=0.01, town=[f"t{n // 2}" for n in range(400)]), "pass"),
     ],
     ids=[
-        *("totals", "totals with a count", "a rate is no count", "totals by segment", "totals without dates"),
+        *(
+            "totals",
+            "totals with a count",
+            "a day twice",
+            "a rate is no count",
+            "totals by segment",
+            "totals without dates",
+        ),
         *("accounts with users", "own times", "ids", "repeated ids", "ids by another name", "shared stores"),
         *("the group's own id", "one group by chance"),
     ],

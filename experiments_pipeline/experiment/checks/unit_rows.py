@@ -36,11 +36,13 @@ _DATE_NAME = re.compile(r"(.* )?(date|day|week|month|dt|ds|datum)( .*)?")
 _DATE = re.compile(
     r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b.*|(19|20)\d{6}|\d{4}-?W\d\d|.*\b[A-Z][a-z]{2}\w*\.? \d\d?\b.*\d{4}.*"
 )
-_NUMBER = re.compile(r"[-+$€£]? ?\d[\d.,' \xa0\u202f]*(e[-+]?\d+)? ?[%$€£]?")
-_WHOLE = re.compile(r"\d+([.,' \xa0\u202f]\d{3})*([.,]0+)?")
+_NUMBER = re.compile(r"[-+$€£]? ?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)? ?[%$€£]?")
+_WHOLE = re.compile(r"\d+([.,' \xa0\u202f]\d{3})*([.,]0+)?|\d[.,]\d+[eE]\+?\d+")
 _NO_VALUE = {*MISSING_WORDS, *NO_ID_WORDS}
 # A group may start late or lack a few days. Rows of single units, each at a time of its own, fill half at most.
 _FILLED = 2 / 3
+# A few odd or repeated rows do not make totals anything else.
+_NEARLY_ALL = 0.85
 
 
 def columns_to_read(header: Sequence[str], *, small: bool) -> list[str]:
@@ -117,13 +119,14 @@ def _present(cells: Cells) -> list[str]:
     return [cell for cell in cells if cell is not None and cell.lower() not in _NO_VALUE]
 
 
-def _all_match(pattern: re.Pattern[str], cells: Cells) -> bool:
-    return bool(values := set(_present(cells))) and all(map(pattern.fullmatch, values))
+def _mostly(pattern: re.Pattern[str], cells: Cells) -> bool:
+    values = _present(cells)
+    return bool(values) and sum(bool(pattern.fullmatch(each)) for each in values) >= _NEARLY_ALL * len(values)
 
 
 def _counts_units(name: str, cells: Cells) -> bool:
     named = _COUNT.fullmatch(_words(name)) and not _NOT_A_COUNT.fullmatch(_words(name))
-    return bool(named) and _all_match(_WHOLE, cells) and not set(_present(cells)) <= {"0", "1"}
+    return bool(named) and _mostly(_WHOLE, cells) and not set(_present(cells)) <= {"0", "1"}
 
 
 def _summary_keys(groups: Cells, columns: Mapping[str, Cells], timestamp: str | None) -> list[str] | None:
@@ -131,17 +134,18 @@ def _summary_keys(groups: Cells, columns: Mapping[str, Cells], timestamp: str | 
     dates = [
         name
         for name, cells in columns.items()
-        if name == timestamp or _DATE_NAME.fullmatch(_words(name)) or _all_match(_DATE, cells)
+        if name == timestamp or _DATE_NAME.fullmatch(_words(name)) or _mostly(_DATE, cells)
     ]
-    labels = [name for name, cells in columns.items() if name not in dates and not _all_match(_NUMBER, cells)]
+    labels = [name for name, cells in columns.items() if name not in dates and not _mostly(_NUMBER, cells)]
     labels = [name for name in labels if len(set(columns[name])) > 1]
     # Totals may also be split by a segment or two, such as platform.
     splits = [*([name] for name in labels), labels]
     has_count = any(_counts_units(*column) for column in columns.items())
     for keys in ([], *([name] for name in dates), *([name, *more] for name in dates for more in splits), *splits):
         cells = [groups, *(columns[name] for name in keys)]
-        one_each = len(set(zip(*cells, strict=True))) == len(groups)
-        filled = len(groups) > _FILLED * prod(len(set(each)) for each in cells)
+        taken = len(set(zip(*cells, strict=True)))
+        one_each = taken >= _NEARLY_ALL * len(groups)
+        filled = taken > _FILLED * prod(len(set(each)) for each in cells)
         # Without a date, only a count of units tells totals from units that were matched in pairs.
         if len(set(groups)) > 1 and one_each and filled and (has_count or set(keys) & set(dates)):
             return keys
@@ -161,7 +165,7 @@ def _rows_for_each_id(name: str, groups: Cells, cells: Cells) -> float | None:
     if _named_like_an_id(name):
         # A `variant_id` has one value for each group.
         return rows / len(seen) if len(seen) > 2 * len(set(groups)) else None
-    if _all_match(_DATE, cells) or (_all_match(_NUMBER, cells) and not _all_match(re.compile(r"\d{4,}"), cells)):
+    if _mostly(_DATE, cells) or (_mostly(_NUMBER, cells) and not _mostly(re.compile(r"\d{4,}"), cells)):
         return None
     # Any other column must keep to one group far more often than chance would have it.
     shares = [size / len(groups) for size in Counter(groups).values()]
