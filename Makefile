@@ -14,7 +14,7 @@ dev: .venv/.base ## open the Dagster UI on the demo
 test: .venv/.test ## needs PostgreSQL installed, and starts a server of its own
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-test-e2e: .venv/.dev ## the real daemon, a browser, and signals to several processes; needs Chromium on PATH
+test-e2e: .venv/.dev ## the real daemon, a browser, and faults in whole processes; needs Chromium on PATH
 	$(BIN)/pytest -q -m e2e
 
 # Pandera imports PySpark wherever it is installed, which would slow every other command.

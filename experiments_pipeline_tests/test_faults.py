@@ -21,6 +21,7 @@ def whole_effect(folder):
     return round(folder.row("scorecard")["delta"])
 
 
+@pytest.mark.e2e
 def test_kill_9_in_the_middle_and_while_publishing(folder):
     tiny.write(folder, tiny.project(publish_units=True), effect=1).analyse()
     folder.write("orders.csv", tiny.orders(effect=2))
@@ -59,6 +60,7 @@ def test_kill_9_in_the_middle_and_while_publishing(folder):
     assert sorted(folder.table("runs")["status"]) == ["failure", "failure", "success", "success"]
 
 
+@pytest.mark.e2e
 def test_an_unchanged_experiment_is_recomputed_if_its_last_run_was_killed(folder):
     tiny.write(folder).run()
     with folder.start("run", "--force") as process:
@@ -70,6 +72,7 @@ def test_an_unchanged_experiment_is_recomputed_if_its_last_run_was_killed(folder
 
 
 @pytest.mark.parametrize("limit", [2_000, 400_000])
+@pytest.mark.e2e
 def test_a_full_disk(folder, limit):
     """Files cannot grow past the limit: the first stops Dagster's own log, the second the work."""
 
@@ -88,6 +91,7 @@ def test_a_full_disk(folder, limit):
     assert "STARTED" not in dagster_statuses(folder)
 
 
+@pytest.mark.e2e
 def test_overlapping_first_runs_all_finish(folder, warehouse):
     remote = {"warehouse": warehouse, "store": warehouse} if warehouse != "duckdb" else {}
     definition = tiny.project() | remote

@@ -159,6 +159,7 @@ def test_a_future_day_cannot_end_an_experiment_early(folder):
 
 
 @pytest.mark.parametrize(("control", "status"), [("a", 0), ("z", 1)])
+@pytest.mark.e2e
 def test_a_closed_pipe_changes_neither_the_work_nor_the_status(folder, control, status):
     definition = tiny.project(control=control)
     definition["experiments"]["last"] = tiny.project()["experiments"]["trial"]

@@ -34,6 +34,7 @@ def at_work(folder, process, runs=2):
     return sorted(psutil.Process(process.pid).children(), key=lambda each: each.pid)
 
 
+@pytest.mark.e2e
 def test_others_go_on_beside_a_waiting_run_and_a_failing_one(folder):
     definition = tiny.project()
     trial = definition["experiments"]["trial"]
