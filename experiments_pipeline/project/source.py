@@ -18,6 +18,8 @@ class Source(Model):
     """A query, written as for DuckDB, that may name other sources. With `url`, in that database's dialect."""
     url: SecretStr | None = None
     """An SQLAlchemy URL of the database that holds `table` or runs `sql`."""
+    dialect: Literal["duckdb", "native"] = "duckdb"
+    """With `native`, `sql` is written for the warehouse, and is sent there untranslated."""
     description: str | None = None
 
     unit: Label | None = None
@@ -51,6 +53,8 @@ class Source(Model):
     """How dates are spelt, such as %d/%m/%Y, where they read both ways."""
     sheet: Label | None = None
     """The workbook's sheet."""
+    layout: Literal["long", "wide"] = "long"
+    """With `wide`, the file has a column for each region, and its figures are called `value`."""
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
