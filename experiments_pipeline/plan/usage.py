@@ -1,4 +1,4 @@
-"""Which columns the project's SQL uses, and as what. Text files have no types, so use decides how they are read."""
+"""Which columns an expression uses, and as what. Text files have no types, so use decides how they are read."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 from sqlglot import exp
 
 from experiments_pipeline.names import fold, suggest
+from experiments_pipeline.plan.nested import columns_in, looks_inside, name_fields
 from experiments_pipeline.project.user_sql import parse_expression
 from experiments_pipeline.sources.needs import PLAIN_NUMBER, Kind, Need
+from experiments_pipeline.sources.nesting import Header
 
 QUANTITIES = (Kind.NUMBER, Kind.BOOLEAN)
 _NUMERIC = (
@@ -70,87 +72,33 @@ def in_arithmetic(column: exp.Expr) -> bool:
     return isinstance(parent, exp.Add | exp.Sub) or (isinstance(parent, _PASSES_ON) and in_arithmetic(parent))
 
 
-def column_name(column: exp.Column, header: Sequence[str]) -> str:
-    """`a.b` is a nested field where the source has one, and else a column with its table's name."""
-    dotted = ".".join(part.name for part in column.parts)
-    return dotted if fold(dotted) in map(fold, header) or fold(column.name) not in map(fold, header) else column.name
+def is_ranked(column: exp.Expr) -> bool:
+    return isinstance(column.parent, (*_ORDER, exp.Ordered, exp.Min, exp.Max, exp.Greatest, exp.Least))
 
 
-def expression_tree(text: str, header: Sequence[str]) -> exp.Expr:
+def expression_tree(text: str, header: Header) -> exp.Expr:
     """A column's exact name, or else SQL."""
     if fold(text) in map(fold, header):
         return exp.column(text, quoted=True)
     try:
-        return parse_expression(text)
+        return name_fields(parse_expression(text), header)
     except ValueError as error:
         raise ValueError(f"{text!r} is not a column, and {error}. {suggest(text, header)}") from None
 
 
 def columns_used(
-    tree: exp.Expr, result: Kind, header: Sequence[str], timestamp: str | None
+    tree: exp.Expr, result: Kind, header: Header, timestamp: str | None
 ) -> Iterator[tuple[exp.Column, Need]]:
-    for column in list(tree.find_all(exp.Column)):
-        name, kind = fold(column_name(column, header)), read_as(column, result)
-        if kind is Kind.ANY and timestamp and name == fold(timestamp):
+    """The columns of an `expression_tree`."""
+    flat = {fold(each): each for each in reversed(header)}
+    for column in columns_in(tree):
+        name, kind = fold(column.name), read_as(column, result)
+        if name in header.nested and (looks_inside(column) or (name not in flat and kind is Kind.ANY)):
+            kind = Kind.NESTED
+        elif kind is Kind.ANY and timestamp and name == fold(timestamp):
             kind = Kind.TIMESTAMP
-        yield column, Need(next((each for each in header if fold(each) == name), column_name(column, header)), kind)
-
-
-def query_needs(query: exp.Expr, header: Sequence[str], declared: Sequence[Need], outer: Sequence[Need]) -> list[Need]:
-    """The kind of each column that a query reads from a source, and a second where it is both text and a quantity.
-
-    What the source declares comes first, then what the query's own SQL demands, then how its result is used (`outer`).
-    """
-    kinds = {fold(name.name): [Kind.ANY] for name in query.find_all(exp.Identifier)}
-    stars = [star for star in query.find_all(exp.Star, exp.Columns) if not isinstance(star.parent, exp.Count)]
-    results = {fold(need.column): need.kind for need in sorted(outer, key=lambda need: need.kind is not Kind.ANY)}
-    demands: dict[str, set[Kind]] = {}
-    for column in query.find_all(exp.Column):
-        shown = column.parent.alias if isinstance(column.parent, exp.Alias) else column.name
-        selected = isinstance(column.parent, exp.Alias | exp.Select)
-        kind = results.get(fold(shown), Kind.ANY) if selected else read_as(column, Kind.ANY)
-        kinds.setdefault(fold(column.name), []).insert(-1 if selected else 0, kind)
-        demands.setdefault(fold(column.name), set()).update([] if selected else [kind])
-    needs = []
-    for name in {fold(each): each for each in header if each}.values():
-        key = fold(name)
-        if key in kinds or stars:
-            candidates = [need.kind for need in declared if fold(need.column) == key]
-            # An id that the query compares with a number must still keep its leading zeros.
-            names = _known_as(query, key)
-            uses = {
-                *(k for each in names for k in kinds.get(each, [])),
-                *(results.get(each) for each in names if stars),
-            }
-            candidates += [Kind.ID] if Kind.ID in uses else []
-            candidates += [*kinds.get(key, []), *([results.get(key, Kind.ANY)] if stars else [])]
-            unused = Kind.ANY if key in kinds or key in results else Kind.TEXT
-            kind = next((each for each in candidates if each is not Kind.ANY), unused)
-            # The query may filter out rows without a time; those that pass are checked afterwards.
-            needs.append(Need(name, Kind.TIME if kind is Kind.TIMESTAMP else kind))
-            if kind in QUANTITIES and Kind.TEXT in uses:
-                needs.append(Need(name, Kind.TEXT))
-            elif kind is Kind.TEXT:
-                needs += [Need(name, each) for each in QUANTITIES if each in demands.get(key, ())][:1]
-    return needs or [Need(header[0], Kind.TEXT)]
-
-
-def _known_as(query: exp.Expr, name: str) -> set[str]:
-    """A column's name, and those under which the query passes it on."""
-    renamed = [(fold(a.this.name), fold(a.alias)) for a in query.find_all(exp.Alias) if isinstance(a.this, exp.Column)]
-    names = {name}
-    while new := {alias for old, alias in renamed if old in names} - names:
-        names |= new
-    return names
-
-
-def cast_quantities(query: exp.Expr, need: Need) -> None:
-    """For a column that the query gets as text: casts it wherever it is computed with, tested or put in order."""
-    names = _known_as(query, fold(need.column))
-    for column in [each for each in query.find_all(exp.Column) if fold(each.name) in names]:
-        ranked = isinstance(column.parent, (*_ORDER, exp.Ordered, exp.Min, exp.Max, exp.Greatest, exp.Least))
-        if ranked or in_arithmetic(column) or read_as(column, Kind.ANY) in QUANTITIES:
-            column.replace(as_quantity(column, need.kind))
+        written = ".".join(part.name for part in column.parts)
+        yield column, Need(flat.get(name) or header.nested.get(name, written), kind)
 
 
 def as_quantity(text: exp.Expr, kind: Kind) -> exp.Expr:

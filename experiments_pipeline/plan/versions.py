@@ -12,7 +12,7 @@ from experiments_pipeline import __version__
 from experiments_pipeline.names import digest
 from experiments_pipeline.plan.experiment import plan_experiment
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.project.user_sql import named_sources, parse_query, source_tables
+from experiments_pipeline.project.user_sql import named_sources, other_tables, source_query
 from experiments_pipeline.sources.locate import files_version, find_files
 
 REST_OF_WEEK = timedelta(days=6)
@@ -39,9 +39,8 @@ def sources_of(project: Project, name: str) -> list[str]:
     for each in found:
         source = project.sources[each]
         if source.sql and not source.url:
-            found += [
-                inner for inner in named_sources(parse_query(source.sql), project.sources, each) if inner not in found
-            ]
+            named = named_sources(source_query(source, project.engine), project.sources, each)
+            found += [inner for inner in named if inner not in found]
     return found
 
 
@@ -50,11 +49,9 @@ def is_live(project: Project, name: str) -> bool:
     source = project.sources[name]
     if not source.sql or source.url:
         return not source.file
-    query = parse_query(source.sql)
-    known = {id(table) for table, _ in source_tables(query, project.sources, name)}
-    ctes = {cte.alias for cte in query.find_all(exp.CTE)}
-    tables = any(id(table) not in known and table.name not in ctes for table in query.find_all(exp.Table))
-    return tables or query.find(exp.CurrentDate, exp.CurrentTimestamp) is not None or "now(" in source.sql.lower()
+    query = source_query(source, project.engine)
+    tells_time = query.find(exp.CurrentDate, exp.CurrentTimestamp) is not None or "now(" in source.sql.lower()
+    return tells_time or source.dialect == "native" or bool(other_tables(query, project.sources, name))
 
 
 def end_of(project: Project, name: str) -> date | None:

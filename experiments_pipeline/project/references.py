@@ -6,7 +6,7 @@ from experiments_pipeline.names import ALL, fold, suggest
 from experiments_pipeline.project.document import KeyPath
 from experiments_pipeline.project.metric import PER_UNIT, Metric
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.project.user_sql import named_sources, parse_expression, parse_query
+from experiments_pipeline.project.user_sql import named_sources, parse_expression, source_query
 from experiments_pipeline.project.values import KeyProblem
 
 Problems = Iterator[KeyProblem]
@@ -38,9 +38,11 @@ def _no_metric(project: Project, name: str, path: KeyPath) -> KeyProblem:
 def _sources(project: Project) -> Problems:
     reads: dict[str, list[str]] = {}
     for name, source in project.sources.items():
+        if source.dialect == "native" and not source.sql:
+            yield KeyProblem("dialect applies only to sql", "sources", name, "dialect")
         if source.sql and not source.url:
             try:
-                reads[name] = named_sources(parse_query(source.sql), project.sources, name)
+                reads[name] = named_sources(source_query(source, project.engine), project.sources, name)
             except ValueError as error:
                 yield KeyProblem(str(error), "sources", name, "sql")
     while done := [name for name, others in reads.items() if not any(other in reads for other in others)]:

@@ -1,14 +1,19 @@
-"""Parses the SQL that a project file may hold. It is written as for DuckDB."""
+"""Parses the SQL that a project file may hold. It is written as for DuckDB, unless its source says otherwise."""
 
 from collections.abc import Iterable
+from itertools import accumulate
 
 import sqlglot
-from sqlglot import exp
+from sqlglot import TokenType, exp
 from sqlglot.errors import ParseError, SqlglotError
 
 from experiments_pipeline.names import fold
+from experiments_pipeline.project.source import Source
 
 _WRITES = (exp.DML, exp.DDL, exp.Command, exp.Into)
+_DIALECTS = {"duckdb": "duckdb", "postgresql": "postgres", "spark": "spark"}
+_NOT_CLOSED = "not valid SQL: a quote or a comment is not closed"
+_ONLY_READS = "the SQL must be one statement that only reads"
 
 
 def _parse(text: str) -> exp.Expr:
@@ -20,19 +25,71 @@ def _parse(text: str) -> exp.Expr:
             f"not valid SQL{near} (text takes 'single' quotes, and odd column names \"double\" ones)"
         ) from None
     except SqlglotError:
-        raise ValueError("not valid SQL: a quote or a comment is not closed") from None
+        raise ValueError(_NOT_CLOSED) from None
     except RecursionError:
         raise ValueError("the SQL is nested too deeply") from None
     if len(trees) != 1 or trees[0].find(*_WRITES):
-        raise ValueError("the SQL must be one statement that only reads")
+        raise ValueError(_ONLY_READS)
+    for function in trees[0].find_all(exp.Lambda):
+        # DuckDB 2 refuses `x -> x + 1`, which most examples still show, and wants `lambda x: x + 1`.
+        function.set("colon", True)
     return trees[0]
 
 
 def parse_query(text: str) -> exp.Expr:
     tree = _parse(text)
+    if isinstance(tree, exp.Pivot):
+        return exp.select("*").from_(exp.Subquery(this=tree))
     if not isinstance(tree, exp.Query):
         raise ValueError("the SQL must be a SELECT")
     return tree
+
+
+def source_query(source: Source, engine: str) -> exp.Expr:
+    """The query of an `sql` source in a warehouse of this kind."""
+    if source.dialect == "duckdb":
+        return parse_query(str(source.sql))
+    statement = native_statement(str(source.sql), engine)
+    try:
+        # Only the warehouse can judge its own SQL. It is parsed to find the sources that it names.
+        trees = [sqlglot.parse_one(statement, read=_DIALECTS[engine])]
+    except (SqlglotError, RecursionError):
+        trees = []
+    if any(
+        tree.find(exp.DML, exp.DDL, exp.Into) or not isinstance(tree, exp.Query | exp.Pivot | exp.Values)
+        for tree in trees
+    ):
+        raise ValueError(_ONLY_READS)
+    return trees[0] if trees else _outline(statement, engine)
+
+
+def native_statement(text: str, engine: str) -> str:
+    """SQL in the warehouse's dialect, without the semicolons and comments at its end, so that it fits in brackets."""
+    try:
+        tokens = sqlglot.tokenize(text, read=_DIALECTS[engine])
+    except SqlglotError:
+        raise ValueError(_NOT_CLOSED) from None
+    while tokens and tokens[-1].token_type is TokenType.SEMICOLON:
+        tokens.pop()
+    kinds = [token.token_type for token in tokens]
+    depths = list(accumulate((kind is TokenType.L_PAREN) - (kind is TokenType.R_PAREN) for kind in kinds))
+    if not tokens or TokenType.SEMICOLON in kinds:
+        raise ValueError(_ONLY_READS)
+    if min(depths) < 0 or depths[-1]:
+        raise ValueError("not valid SQL: its brackets do not pair up")
+    return text[: tokens[-1].end + 1]
+
+
+def _outline(statement: str, engine: str) -> exp.Expr:
+    """For SQL that cannot be parsed: each word as a column, of what is named after FROM or JOIN and of another table."""
+    tokens = sqlglot.tokenize(statement, read=_DIALECTS[engine])
+    words = (each for each in tokens if each.token_type is TokenType.IDENTIFIER or each.text.isidentifier())
+    columns = (exp.column(each.text, quoted=each.token_type is TokenType.IDENTIFIER) for each in words)
+    outline = exp.select("*", *columns).from_(exp.table_("unknown", db="unknown"))
+    for before, name, after in zip(tokens, tokens[1:], [*tokens[2:], None], strict=False):
+        if before.token_type in (TokenType.FROM, TokenType.JOIN) and not (after and after.text in (".", "(")):
+            outline = outline.join(exp.table_(name.text))
+    return outline
 
 
 def parse_expression(text: str) -> exp.Expr:
@@ -61,3 +118,14 @@ def source_tables(query: exp.Expr, sources: Iterable[str], own: str) -> list[tup
 
 def named_sources(query: exp.Expr, sources: Iterable[str], own: str) -> list[str]:
     return list(dict.fromkeys(name for _, name in source_tables(query, sources, own)))
+
+
+def other_tables(query: exp.Expr, sources: Iterable[str], own: str) -> list[exp.Table]:
+    """What a query reads besides sources and its own CTEs: the warehouse's tables, paths and table functions."""
+    known = {id(table) for table, _ in source_tables(query, sources, own)}
+    ctes = {fold(cte.alias) for cte in query.find_all(exp.CTE)}
+    return [
+        table
+        for table in query.find_all(exp.Table)
+        if id(table) not in known and (table.db or fold(table.name) not in ctes)
+    ]

@@ -7,14 +7,18 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from sqlglot import exp
 
-from experiments_pipeline.names import fold
+from experiments_pipeline.names import digest, fold
 from experiments_pipeline.plan.usage import as_quantity, columns_used, expression_tree
 from experiments_pipeline.plan.wants import role_need
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries.dialects import Query, Sql, UserSql, count_if, double, finite, primitive, text
 from experiments_pipeline.sources.needs import MISSING_WORDS, NO_ID_WORDS, PLAIN_NUMBER, ROW, Kind, Need
+from experiments_pipeline.sources.nesting import Header
 
-Native = Literal["integer", "float", "decimal", "boolean", "text", "date", "timestamp", "instant", "other"]
+Native = Literal[
+    "integer", "float", "decimal", "boolean", "text", "date", "timestamp", "instant", "list", "map", "struct", "other"
+]
+NESTED: tuple[Native, ...] = ("list", "map", "struct")
 TIMES: tuple[Native, ...] = ("date", "timestamp", "instant")
 
 _MISSING = ("", *MISSING_WORDS)
@@ -25,6 +29,11 @@ _MOMENT = f"^[0-9]{{4}}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])({_TIME}{_OFFSET
 
 def need_key(need: Need) -> Need:
     return Need(fold(need.column), need.kind)
+
+
+def computed(written: str, kind: Kind) -> Need:
+    """The key of an expression's value among a relation's columns, where it was worked out beforehand."""
+    return Need(f"\0{digest(written)}", kind)
 
 
 @dataclass(frozen=True)
@@ -54,7 +63,7 @@ class Dropped:
 class Relation:
     name: str
     source: Source
-    header: Sequence[str]
+    header: Header
     rows: sa.FromClause
     columns: Mapping[Need, tuple[str, Native]]
     skipped: int = 0
@@ -97,10 +106,12 @@ class Relation:
     def cells(self) -> list[Sql]:
         """The columns that were read, in a form that can be compared: JSON and maps have no equality, but text has."""
         read = [(self.rows.c[name], native) for need, (name, native) in self.columns.items() if need != ROW]
-        return [text(column).label(column.name) if native == "other" else column for column, native in read]
+        return [text(each).label(each.name) if native in (*NESTED, "other") else each for each, native in read]
 
     def expression(self, written: str, kind: Kind) -> Sql:
         """A `value`, `where` or `covariate` on this relation's columns. Use it in a SELECT on `rows` alone."""
+        if computed(written, kind) in self.columns:
+            return self.column(computed(written, kind))
         tree = expression_tree(written, self.header)
         for column, need in columns_used(tree, kind, self.header, self.source.timestamp):
             if column is tree:
@@ -165,7 +176,9 @@ def clean(column: Sql, native: Native, kind: Kind) -> Reading:
 
 def read(column: Sql, native: Native, kind: Kind, spelling: Native = "timestamp") -> Reading | None:
     """A column of a table or query, or None if its type cannot give that kind. `spelling` is for times in text."""
-    if kind in (Kind.ID, Kind.TEXT) or (kind is Kind.ANY and native == "text"):
+    if kind is Kind.NESTED and native in NESTED:
+        return Reading(column, native)
+    if kind in (Kind.ID, Kind.TEXT, Kind.NESTED) or (kind is Kind.ANY and native == "text"):
         return _label(column, native, kind)
     if kind is Kind.ANY:
         return Reading(_without_nan(column, native), native)

@@ -4,18 +4,21 @@ import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 from pydantic import TypeAdapter
 
 from experiments_pipeline import __version__
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.names import digest
+from experiments_pipeline.names import digest, fold
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.cache import Cache
 from experiments_pipeline.sources.formats import parse_file
+from experiments_pipeline.sources.json_nested import with_typed_json
 from experiments_pipeline.sources.locate import files_version, find_files, shown_path
-from experiments_pipeline.sources.needs import ROW, Need, TypedParquet
+from experiments_pipeline.sources.needs import ROW, Kind, Need, TypedParquet
+from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.parquet import check_pages, describe_parquet
 from experiments_pipeline.sources.part import Part
 from experiments_pipeline.sources.row_hashes import write_row_hashes
@@ -34,9 +37,9 @@ class FileTable:
     _connection: duckdb.DuckDBPyConnection
 
     @property
-    def columns(self) -> tuple[str, ...]:
+    def columns(self) -> Header:
         """The names in the header, trimmed."""
-        return self._rows.names
+        return Header(self._rows.names, self._rows.nested)
 
     @property
     def readable(self) -> tuple[str, ...]:
@@ -61,13 +64,22 @@ class FileTable:
         """Parquet in which each needed column has a type that fits its kind."""
         rows, source = self._rows, self._source
         ordered = sorted(set(needs))
-        for need in ordered:
-            if need != ROW:
-                rows.require(need.column)
+        flat, known = set(map(fold, rows.names)), self.columns.nested
+        nested = {
+            known[name]: None
+            for need in ordered
+            if (name := fold(need.column)) in known and (need.kind is Kind.NESTED or name not in flat)
+        }
 
         def build(folder: Path) -> None:
             try:
-                typing = type_columns(rows, ordered, source, self._timezone, folder / "typed.parquet", self._connection)
+                with TemporaryDirectory(dir=folder) as scratch:
+                    whole = with_typed_json(rows, list(nested), Path(scratch), self._connection)
+                    for need in ordered:
+                        if need != ROW:
+                            whole.require(need.column)
+                    target = folder / "typed.parquet"
+                    typing = type_columns(whole, ordered, source, self._timezone, target, self._connection)
             except duckdb.Error:
                 for part in rows.parts:
                     if part.rows and not part.parsed:

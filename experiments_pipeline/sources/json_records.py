@@ -13,7 +13,8 @@ from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources import limits
 from experiments_pipeline.sources.encoding import SAMPLE_BYTES, detect_encoding, open_text
 from experiments_pipeline.sources.header import check_column_count
-from experiments_pipeline.sources.part import EXACT, Part
+from experiments_pipeline.sources.part import EXACT, Field, Part
+from experiments_pipeline.sources.quoting import parquet_scan
 from experiments_pipeline.sources.staging import Row, stage_rows, text_fields
 
 # Numbers stay text, so that no digit of a long id is lost. Objects are tuples of pairs, so that no repeated key is.
@@ -30,16 +31,16 @@ def parse_json(path: Path, shown: str, source: Source, target: Path, connection:
         if not text.read(SAMPLE_BYTES).strip() and not text.read(1):
             return Part(shown=shown, origin=path)
     positions: dict[tuple[str, int], int] = {}
-    with open_text(path, shown, encoding) as text:
-        records = _records(text, shown, may_be_wrapped=".json" in map(str.lower, path.suffixes))
-        count = stage_rows(_rows(records, positions, shown), target, connection)
+    nested: dict[str, None] = {}
+    count = stage_rows(_rows(records_of(path, shown, encoding, _DECODER), positions, nested, shown), target, connection)
     if count and not positions:
         raise DataError(f"{shown} has no JSON records. Expected an object on each line, or an array of objects.")
     return Part(
         shown=shown,
         origin=path,
         parsed=target.name,
-        fields=text_fields(name for name, _ in positions),
+        fields=_with_values(text_fields(name for name, _ in positions), nested, target, connection),
+        nested_names=tuple(nested),
         rows=count,
         numbered=True,
         sparse=True,
@@ -47,7 +48,28 @@ def parse_json(path: Path, shown: str, source: Source, target: Path, connection:
     )
 
 
-def _rows(records: Iterator[tuple[int, Any]], positions: dict[tuple[str, int], int], shown: str) -> Iterator[Row]:
+def records_of(path: Path, shown: str, encoding: str, decoder: json.JSONDecoder) -> Iterator[tuple[int, Any]]:
+    """Each record with its line. A line of JSON Lines that does not parse gives its error instead."""
+    with open_text(path, shown, encoding) as text:
+        yield from _records(text, shown, decoder, may_be_wrapped=".json" in map(str.lower, path.suffixes))
+
+
+def _with_values(
+    fields: tuple[Field, ...], nested: dict[str, None], staged: Path, connection: duckdb.DuckDBPyConnection
+) -> tuple[Field, ...]:
+    """An object that is null in some records is not, for that, also a column that is always missing."""
+
+    def has_values(field: Field) -> bool:
+        query = f"SELECT 1 FROM {parquet_scan([staged])} WHERE c{field.position} IS NOT NULL LIMIT 1"
+        return bool(connection.execute(query).fetchall())
+
+    return tuple(field for field in fields if field.name not in nested or has_values(field))
+
+
+def _rows(
+    records: Iterator[tuple[int, Any]], positions: dict[tuple[str, int], int], nested: dict[str, None], shown: str
+) -> Iterator[Row]:
+    """Each record's cells. `positions` gains the columns that are met, and `nested` the lists and objects."""
     for line, record in records:
         if not isinstance(record, tuple):
             problem = (
@@ -58,7 +80,7 @@ def _rows(records: Iterator[tuple[int, Any]], positions: dict[tuple[str, int], i
             yield [line, f"the record {problem}"]
             continue
         row: list[object] = [line, None, *[None] * len(positions)]
-        for name, cell in _cells(record, "", 1, f"{shown}, line {line}"):
+        for name, cell in _cells(record, "", 1, nested, f"{shown}, line {line}"):
             # A key that a record repeats becomes a second column of that name, which is refused only if it is used.
             repeat = 0
             while (position := positions.setdefault((name, repeat), len(positions)) + 2) < len(row):
@@ -73,7 +95,9 @@ def _rows(records: Iterator[tuple[int, Any]], positions: dict[tuple[str, int], i
             yield row
 
 
-def _cells(pairs: tuple[tuple[str, Any], ...], prefix: str, depth: int, place: str) -> list[tuple[str, object]]:
+def _cells(
+    pairs: tuple[tuple[str, Any], ...], prefix: str, depth: int, nested: dict[str, None], place: str
+) -> list[tuple[str, object]]:
     if depth > limits.JSON_DEPTH:
         raise _too_deep(place)
     cells: list[tuple[str, object]] = []
@@ -82,8 +106,11 @@ def _cells(pairs: tuple[tuple[str, Any], ...], prefix: str, depth: int, place: s
         if isinstance(value, str) or value is None:
             cells.append((name, value))
         elif isinstance(value, tuple):
-            cells += _cells(value, name + ".", depth + 1, place)
+            nested[name] = None
+            cells += _cells(value, name + ".", depth + 1, nested, place)
         else:
+            if isinstance(value, list):
+                nested[name] = None
             cells.append((name, json.dumps(_plain(value, depth, place), ensure_ascii=False)))
     return cells
 
@@ -102,8 +129,9 @@ def _too_deep(place: str) -> DataError:
     return DataError(f"{place}: the record is nested deeper than the limit of {limits.JSON_DEPTH} levels.")
 
 
-def _records(text: IO[str], shown: str, *, may_be_wrapped: bool) -> Iterator[tuple[int, Any]]:
-    """Each record with its line. A line of JSON Lines that does not parse gives its error instead."""
+def _records(
+    text: IO[str], shown: str, decoder: json.JSONDecoder, *, may_be_wrapped: bool
+) -> Iterator[tuple[int, Any]]:
     buffer, at, line = "", 0, 1
     ended = in_array = started = wrapped = False
 
@@ -138,7 +166,7 @@ def _records(text: IO[str], shown: str, *, may_be_wrapped: bool) -> Iterator[tup
             continue
         started = True
         try:
-            record, end = _DECODER.raw_decode(buffer, at)
+            record, end = decoder.raw_decode(buffer, at)
         except RecursionError:
             raise _too_deep(f"{shown}, line {line}") from None
         except json.JSONDecodeError as error:

@@ -36,7 +36,7 @@ def _read_plain(kind: Kind, column: Column) -> Reading | None:
             return plain_number(column)
         case Kind.TIME | Kind.TIMESTAMP:
             return plain_time(column, required=kind is Kind.TIMESTAMP)
-        case Kind.BOOLEAN | Kind.ANY:
+        case Kind.BOOLEAN | Kind.NESTED | Kind.ANY:
             return None
 
 
@@ -52,6 +52,8 @@ def _read_in_full(kind: Kind, column: Column) -> Reading:
             return read_boolean(column)
         case Kind.TIME | Kind.TIMESTAMP:
             return read_time(column, required=kind is Kind.TIMESTAMP)
+        case Kind.NESTED:
+            return Reading(column, column.raw)
         case Kind.ANY:
             return _read_any(column)
 

@@ -19,6 +19,8 @@ class Kind(StrEnum):
     """A date, a timestamp in the project's time zone, or a timestamp with an offset."""
     TIMESTAMP = "timestamp"
     """As TIME, but a missing value makes a bad row."""
+    NESTED = "nested"
+    """A list, map or struct with its type. As any other kind, it is read from its text."""
     ANY = "any"
     """Whatever the whole column shows itself to be: a number, a boolean, a time, or else text."""
 

@@ -20,6 +20,8 @@ class Field(BaseModel, frozen=True):
     type: str = "VARCHAR"
     stored_as: str | None = None
     """Its name in a user's Parquet file, if every engine reads it from there as it is."""
+    typed: str | None = None
+    """Of a list, map or struct: the SQL that gives it with its type."""
 
 
 class Part(BaseModel, frozen=True):
@@ -29,6 +31,10 @@ class Part(BaseModel, frozen=True):
     parsed: str | None = None
     """The name of the Parquet file in the cache, unless the origin is itself Parquet."""
     fields: tuple[Field, ...] = ()
+    nested: tuple[Field, ...] = ()
+    """Its lists, maps and structs. A struct is not among the `fields`, which have its members instead."""
+    nested_names: tuple[str, ...] = ()
+    """Those of a JSON file, whose types are found only when they are needed."""
     rows: int = 0
     """How many of the first rows are data. Totals and notes may follow."""
     partitions: dict[str, str | None] = {}

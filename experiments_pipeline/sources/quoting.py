@@ -15,6 +15,10 @@ def literals(texts: Iterable[str | None]) -> str:
     return ", ".join(map(literal, texts))
 
 
+def name_in_sql(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
 def exact_path(path: Path) -> str:
     """The path as a glob that matches only itself, because DuckDB reads every path as a glob."""
     return re.sub(r"[*?\[]", r"[\g<0>]", str(path))

@@ -1,7 +1,7 @@
 """A source's parts as one relation, whatever the order and types of each part's columns."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
@@ -43,6 +43,12 @@ class Rows:
         return tuple(names.values())
 
     @property
+    def nested(self) -> tuple[str, ...]:
+        """The names of lists, maps and structs."""
+        names = (name for part in self.parts for name in (*(field.name for field in part.nested), *part.nested_names))
+        return tuple(dict.fromkeys(names))
+
+    @property
     def readable(self) -> tuple[str, ...]:
         """The names of the columns that every file has, and has once."""
         parts = {(part.fields, tuple(part.partitions)): part for part in self.parts if part.rows}.values()
@@ -79,15 +85,22 @@ class Rows:
             return types.pop()
         return "BIGINT" if types and types <= INTEGERS else "VARCHAR"
 
-    def select(self, columns: Mapping[str, str]) -> str:
-        """A query for the columns by alias, with `part`, `ordinal` (from 0, across parts), `line` and `fault`."""
+    def select(self, columns: Mapping[str, str], nested: Collection[str] = ()) -> str:
+        """A query for the columns by alias, with `part`, `ordinal` (from 0, across parts), `line` and `fault`.
+
+        nested: The aliases of lists, maps and structs that keep their types.
+        """
         types = {name: self.type_of(name) for name in columns.values()}
         alike: dict[object, list[int]] = defaultdict(list)
         for index, part in enumerate(self.parts):
             if part.rows:
-                alike[part.fields, part.numbered, part.parsed is None].append(index)
+                alike[part.fields, part.nested, part.numbered, part.parsed is None].append(index)
         if not alike:
-            empty = "".join(f", NULL::{types[name]} AS {alias}" for alias, name in columns.items())
+            known = {fold(field.name): field.type for part in self.parts for field in part.nested}
+            empty = "".join(
+                f", NULL::{known.get(fold(name), 'VARCHAR[]') if alias in nested else types[name]} AS {alias}"
+                for alias, name in columns.items()
+            )
             return f"SELECT 0 AS part, 0::BIGINT AS ordinal, 0 AS line, NULL::VARCHAR AS fault{empty} LIMIT 0"
         starts = [0, *accumulate(part.rows for part in self.parts)]
         selects = []
@@ -97,7 +110,10 @@ class Rows:
                 f"{_by_file(indexes)} AS part",
                 f"{_by_file([starts[index] for index in indexes])} + file_row_number AS ordinal",
                 "line, fault" if parts[0].numbered else "NULL::BIGINT AS line, NULL::VARCHAR AS fault",
-                *(f"{_value(parts, name, types[name])} AS {alias}" for alias, name in columns.items()),
+                *(
+                    f"{_typed(parts[0], name) if alias in nested else _value(parts, name, types[name])} AS {alias}"
+                    for alias, name in columns.items()
+                ),
             ]
             scan = parquet_scan(map(self.path, parts))
             if not parts[0].numbered:
@@ -122,7 +138,20 @@ def find_field(part: Part, name: str) -> Field | None:
     if len(found) > 1:
         where = " and ".join(str(field.position + 1) for field in found)
         raise DataError(f"{part.shown}: the column {name!r} appears twice or more, as columns {where}. Rename one.")
-    return found[0] if found else None
+    return found[0] if found else _find_nested(part, name)
+
+
+def _find_nested(part: Part, name: str) -> Field | None:
+    return next((field for field in part.nested if fold(field.name) == fold(name)), None)
+
+
+def _typed(part: Part, name: str) -> str:
+    if (field := _find_nested(part, name)) and field.typed:
+        return field.typed
+    # Parquet's writers give a column that is missing in every row a type of its own.
+    if (field := find_field(part, name)) and field.type == '"NULL"':
+        return "NULL"
+    raise DataError(f"In {part.shown}, the column {name!r} is not a list, map or struct, as it is in other files.")
 
 
 def _has(part: Part, name: str) -> bool:

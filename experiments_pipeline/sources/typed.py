@@ -55,7 +55,10 @@ def type_columns(
     # Parquet cannot hold rows without a column.
     items = [f"{value} AS {name}" for value, name in zip(values, names, strict=True)] or ["ordinal"]
     query = with_steps(
-        rows.select({reading.column.raw: need.column for need, reading in readings.items()}),
+        rows.select(
+            {reading.column.raw: need.column for need, reading in readings.items()},
+            [reading.column.raw for need, reading in readings.items() if need.kind is Kind.NESTED],
+        ),
         (reading.column for reading in readings.values()),
     )
     problems = ["fault IS NOT NULL", *(condition for reading in readings.values() for condition in reading.bad)]
@@ -84,7 +87,12 @@ def _stored_names(rows: Rows, readings: Mapping[Need, Reading]) -> list[str] | N
     names = []
     for need, reading in readings.items():
         field = find_field(first, need.column)
-        if not (field and field.stored_as and field.type == reading.column.type and reading.unchanged):
+        if not (field and field.stored_as and reading.unchanged):
+            return None
+        if need.kind is Kind.NESTED:
+            if any(part.nested != first.nested for part in rows.parts) or field.typed != f"c{field.position}":
+                return None
+        elif field.type != reading.column.type:
             return None
         names.append(field.stored_as)
     return names

@@ -12,10 +12,11 @@ from experiments_pipeline.plan.clock import Clock
 from experiments_pipeline.plan.scope import Extent, Scope
 from experiments_pipeline.plan.wants import role_need
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.project.user_sql import named_sources, parse_query
+from experiments_pipeline.project.user_sql import named_sources, source_query
 from experiments_pipeline.queries.dialects import Sql
 from experiments_pipeline.queries.relations import Relation, need_key, rows_of
 from experiments_pipeline.sources.needs import TypedParquet
+from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.row_hashes import sampling_step
 from experiments_pipeline.steps.workspace import Workspace
 from experiments_pipeline.warehouse.base import Warehouse
@@ -43,7 +44,7 @@ def _files_beneath(project: Project, name: str) -> list[str]:
     source = project.sources[name]
     if not source.sql or source.url or source.unique:
         return []
-    query = parse_query(source.sql)
+    query = source_query(source, project.engine)
     if query.find(exp.Distinct, exp.Qualify, exp.RowNumber):
         return []
     inner = named_sources(query, project.sources, name)
@@ -59,7 +60,7 @@ def _in_files(work: Workspace, name: str, clock: Clock) -> check.Copies:
         origin = local.load(TypedParquet((files.row_hashes(),), {}))
         types = local.describe(origin)
         hashes, time = rows_of(origin, types, "hashes"), role_need(source, "timestamp")
-        relation = Relation(name, source, (), hashes, {need_key(time): ("time", types["time"])} if time else {})
+        relation = Relation(name, source, Header(), hashes, {need_key(time): ("time", types["time"])} if time else {})
         names, sampled = [shown for shown, _ in files.file_rows], sampling_step(sum(n for _, n in files.file_rows)) > 1
         return _count(local, relation, [hashes.c.hash], clock, names=names, sampled=sampled)
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -11,20 +11,23 @@ import duckdb
 import sqlalchemy as sa
 
 from experiments_pipeline.errors import DatabaseError, DataError
-from experiments_pipeline.names import digest, fold, suggest
+from experiments_pipeline.names import digest, fold
 from experiments_pipeline.plan.usage import columns_used, expression_tree, in_arithmetic
 from experiments_pipeline.plan.wants import Wants, declared_needs, role_need, unique_needs
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries import relations, unique
 from experiments_pipeline.queries.dialects import Sql
-from experiments_pipeline.queries.relations import Dropped, Native, Reading, Relation, need_key
+from experiments_pipeline.queries.relations import NESTED, Dropped, Native, Reading, Relation, need_key
 from experiments_pipeline.sources.databases import open_remote
 from experiments_pipeline.sources.files import FileTable, open_files, open_parquet
 from experiments_pipeline.sources.locate import files_version
 from experiments_pipeline.sources.needs import ROW, Kind, Need, TypedParquet
+from experiments_pipeline.sources.nesting import Header
+from experiments_pipeline.steps.handover import NeedsDuckDB, handed_over, require_only_files
+from experiments_pipeline.steps.origins import Origin, describe
 from experiments_pipeline.steps.sql_sources import Needs, query_origin
 from experiments_pipeline.warehouse.base import Warehouse
-from experiments_pipeline.warehouse.embedded import explained
+from experiments_pipeline.warehouse.embedded import Embedded, explained
 
 Chosen = Callable[[str], bool]
 """Picks further columns by name, to be read as text. A column that cannot be read is passed over."""
@@ -42,7 +45,7 @@ class _Request:
     days: Days = ALL_DAYS
     also: Chosen = lambda _: False
 
-    def columns(self, header: Sequence[str], readable: Sequence[str] | None = None) -> list[Need]:
+    def columns(self, header: Header, readable: Sequence[str] | None = None) -> list[Need]:
         times = Counter(map(fold, header))
         readable = [name for name in header if times[fold(name)] == 1] if readable is None else readable
         needed = self.needs(header)
@@ -57,7 +60,7 @@ class Sources:
     local: duckdb.DuckDBPyConnection
     scratch: Path
     _in_use: dict[tuple[Path, ...], str] = field(default_factory=dict)
-    _queries: dict[object, tuple[str, list[Relation]]] = field(default_factory=dict)
+    _queries: dict[object, tuple[Origin, list[Relation]]] = field(default_factory=dict)
 
     def open(
         self, name: str, wants: Wants, days: Days = ALL_DAYS, *, also: Chosen = lambda _: False, every_row: bool = False
@@ -67,9 +70,17 @@ class Sources:
         days: A source with a `url` is copied for these days only.
         every_row: Ignores the source's `unique`.
         """
+        try:
+            return self._open_wanted(name, wants, days, also, every_row)
+        except NeedsDuckDB:
+            with self._in_duckdb(name) as local:
+                relation = local.open(name, wants, also=also, every_row=every_row)
+                return handed_over(relation, wants.expressions, self.local, self.warehouse, self.scratch)
+
+    def _open_wanted(self, name: str, wants: Wants, days: Days, also: Chosen, every_row: bool) -> Relation:
         source, arithmetic = self.project.sources[name], set[Need]()
 
-        def needs(header: Sequence[str]) -> list[Need]:
+        def needs(header: Header) -> list[Need]:
             found = set(wants.columns)
             for written, kind in wants.expressions:
                 try:
@@ -105,6 +116,25 @@ class Sources:
                 project.sources[name], project.root, project.output / "cache", project.timezone, self.local
             )
 
+    @contextmanager
+    def _in_duckdb(self, name: str) -> Iterator["Sources"]:
+        """The same sources on this machine, for one whose lists, maps or structs the warehouse cannot take."""
+        require_only_files(self.project, name)
+        with closing(Embedded(self.local, None)) as duckdb_:
+            yield replace(self, warehouse=duckdb_, _queries={})
+            duckdb_.drop_all()
+
+    def _open_in_query(self, name: str, needs: Needs) -> Relation:
+        request = _Request(needs, set())
+        try:
+            return self._open(name, request)
+        except NeedsDuckDB:
+            with self._in_duckdb(name) as local:
+                relation = local._open(name, request)
+                if any(native in NESTED for _, native in relation.columns.values()):
+                    raise
+                return handed_over(relation, (), self.local, self.warehouse, self.scratch)
+
     def _open(self, name: str, request: _Request) -> Relation:
         source = self.project.sources[name]
         if not source.unique:
@@ -134,10 +164,12 @@ class Sources:
             return self._from_database(name, request.columns, request.days)
         with _naming(name):
             if source.table:
-                return self._from_origin(name, self.warehouse.user_table(source.table), request.columns)
+                return self._from_origin(name, Origin(self.warehouse.user_table(source.table)), request.columns)
             return self._from_query(name, request)
 
-    def _from_files(self, name: str, files: FileTable, needs: list[Need], header: Sequence[str]) -> Relation:
+    def _from_files(self, name: str, files: FileTable, needs: list[Need], header: Header) -> Relation:
+        if self.warehouse.engine != "duckdb" and any(need.kind is Kind.NESTED for need in needs):
+            raise NeedsDuckDB
         typed: TypedParquet = files.read(needs)
         if not typed.paths[0].is_relative_to(self.project.output):
             self._in_use[typed.paths] = files_version(typed.paths)
@@ -154,7 +186,7 @@ class Sources:
         source = self.project.sources[name]
         path = self.scratch / f"{digest(name, len(list(self.scratch.iterdir())))}.parquet"
         with open_remote(name, source, self.project.root) as remote:
-            header = remote.columns
+            header = Header(remote.columns)
             remote.copy([need.column for need in needs(header) if need != ROW], *days, path)
         with explained():
             files = open_parquet(
@@ -165,29 +197,26 @@ class Sources:
     def _from_query(self, name: str, request: _Request) -> Relation:
         """A query's own columns are known only once the sources in it are open, and their types depend on its use."""
 
-        def open_whole(inner: str, needs: Needs) -> Relation:
-            return self._open(inner, _Request(needs, set()))
-
-        def query(outer: Iterable[Need]) -> tuple[str, list[Relation]]:
+        def query(outer: Iterable[Need]) -> tuple[Origin, list[Relation]]:
             used = (*sorted(set(outer) - {ROW}), *declared_needs(self.project.sources[name]))
             if (name, used) not in self._queries:
-                self._queries[name, used] = query_origin(self.project, self.warehouse, name, used, open_whole)
+                self._queries[name, used] = query_origin(self.project, self.warehouse, name, used, self._open_in_query)
             return self._queries[name, used]
 
         origin, inner = query(request.known)
         if inner:
-            origin, inner = query(request.needs(list(self.warehouse.describe(origin))))
+            origin, inner = query(request.needs(describe(self.warehouse, origin).header))
         relation = self._from_origin(name, origin, request.columns)
         first = relation.first_skipped or next((each.first_skipped for each in inner if each.skipped), None)
         skipped = relation.skipped + sum(each.skipped for each in inner)
         empty = [file for each in inner for file in each.empty_files]
         return replace(relation, skipped=skipped, first_skipped=first, empty_files=empty)
 
-    def _from_origin(self, name: str, origin: str, needs: Needs) -> Relation:
-        types = self.warehouse.describe(origin)
-        raw, header = relations.rows_of(origin, types, "raw"), list(types)
+    def _from_origin(self, name: str, origin: Origin, needs: Needs) -> Relation:
+        table = describe(self.warehouse, origin)
+        raw, header, types = relations.rows_of(table.sql, table.types, "raw"), table.header, table.types
         wanted = needs(header)
-        columns = {need: raw.c[_column(name, header, need)] for need in wanted if need != ROW}
+        columns = {need: raw.c[table.column(name, need)] for need in wanted if need != ROW}
         readings = {need: self._reading(name, need, column, types[column.name]) for need, column in columns.items()}
         skipped, first = self._bad_rows(name, columns, readings)
         if ROW in wanted:
@@ -228,22 +257,11 @@ class Sources:
                 raise DataError(f"In {fault} (rows: {rows:,}). Mend it, or drop such rows with `on_bad_rows: skip`.")
         return 0, None
 
-    def _relation(
-        self, name: str, header: Sequence[str], raw: sa.FromClause, readings: Mapping[Need, Reading]
-    ) -> Relation:
+    def _relation(self, name: str, header: Header, raw: sa.FromClause, readings: Mapping[Need, Reading]) -> Relation:
         source = self.project.sources[name]
         rows = relations.typed_rows(raw, list(readings.values()), skip_bad=source.on_bad_rows == "skip")
         columns = {need_key(need): (f"c{n}", each.type) for n, (need, each) in enumerate(readings.items())}
         return Relation(name, source, header, rows.subquery(), columns)
-
-
-def _column(name: str, header: Sequence[str], need: Need) -> str:
-    found = [column for column in header if fold(column) == fold(need.column)]
-    if not found:
-        raise DataError(f"The source {name!r} has no column {need.column!r}. {suggest(need.column, header)}")
-    if len(found) > 1:
-        raise DataError(f"The source {name!r} has the column {need.column!r} twice. Rename one in a `sql` source.")
-    return found[0]
 
 
 @contextmanager

@@ -1,24 +1,32 @@
 """An `sql` source as a subquery of the warehouse, with the sources that it names opened inside it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import sqlalchemy as sa
 from sqlglot import exp
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest, fold
-from experiments_pipeline.plan.usage import cast_quantities, query_needs
+from experiments_pipeline.plan.nested import name_fields, short_names
+from experiments_pipeline.plan.paths import anchor_paths
+from experiments_pipeline.plan.query_lists import AS_TEXT, handed_on_as, use_twin
+from experiments_pipeline.plan.query_usage import cast_quantities, query_needs
 from experiments_pipeline.plan.wants import declared_needs
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.project.user_sql import parse_query, source_tables
+from experiments_pipeline.project.user_sql import native_statement, source_query, source_tables
 from experiments_pipeline.queries import relations
-from experiments_pipeline.queries.dialects import render, text, translate
+from experiments_pipeline.queries.dialects import Engine, Sql, quoted, render, text, translate
 from experiments_pipeline.queries.relations import Relation
+from experiments_pipeline.queries.spelling import Spelling
 from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.nesting import Header
+from experiments_pipeline.steps.origins import Origin
 from experiments_pipeline.warehouse.base import Warehouse
 
-Needs = Callable[[Sequence[str]], list[Need]]
+Needs = Callable[[Header], list[Need]]
 """From a source's column names to what is needed of it."""
+_Opened = Mapping[str, tuple[Relation, Mapping[str, Need]]]
+"""Each source that a query names, with the columns that the query sees."""
 
 
 def query_origin(
@@ -27,48 +35,83 @@ def query_origin(
     name: str,
     outer: Sequence[Need],
     open_source: Callable[[str, Needs], Relation],
-) -> tuple[str, list[Relation]]:
+) -> tuple[Origin, list[Relation]]:
     """The query in the warehouse's SQL, and the sources in it. `outer` is what is needed of its result."""
-    written = parse_query(str(project.sources[name].sql))
-    query = written.copy()
-    tables = source_tables(query, project.sources, name)
-    opened: dict[str, tuple[Relation, list[Need]]] = {}
-    for inner in dict.fromkeys(each for _, each in tables):
-        declared = declared_needs(project.sources[inner])
+    source, engine = project.sources[name], warehouse.engine
+    written = source_query(source, project.engine)
+    tables = {fold(each.alias_or_name) for each in written.find_all(exp.Table, exp.Subquery, exp.Unnest, exp.Lateral)}
 
-        def needs(header: Sequence[str], declared: list[Need] = declared) -> list[Need]:
-            return query_needs(written, header, declared, outer)
+    def needs_of(inner: str) -> Needs:
+        def needs(header: Header) -> list[Need]:
+            named = name_fields(written.copy(), header, tables)
+            short = {fold(path): last for path, last in short_names(named).items()}
+            results = [Need(short.get(fold(need.column), need.column), need.kind) for need in outer]
+            return query_needs(named, header, declared_needs(project.sources[inner]), results)
 
-        # The query may look at any day of what it reads.
-        relation = open_source(inner, needs)
-        opened[inner] = relation, _one_each(warehouse, name, query, relation, needs(relation.header))
-    id_types = {each.type(need) for each, used in opened.values() for need in used if need.kind is Kind.ID}
-    views = []
-    for inner, (relation, used) in opened.items():
-        columns = [
-            (
-                text(relation.column(need)) if need.kind is Kind.ID and len(id_types) > 1 else relation.column(need)
-            ).label(sa.quoted_name(need.column.lower(), quote=True))
-            for need in used
+        return needs
+
+    # The query may look at any day of what it reads.
+    named = dict.fromkeys(inner for _, inner in source_tables(written, project.sources, name))
+    inners = {inner: open_source(inner, needs_of(inner)) for inner in named}
+    headers = [relation.header for relation in inners.values()]
+    lists = [each for header in headers for each in header.nested.values()]
+    query = name_fields(written.copy(), Header((each for header in headers for each in header), lists), tables)
+    nested = [*lists, *(each for own in lists for each in handed_on_as(query, fold(own)))]
+    full_names = {last: path for path, last in short_names(query).items()}
+    opened = {
+        inner: (relation, _one_each(warehouse, name, query, relation, needs_of(inner)(relation.header)))
+        for inner, relation in inners.items()
+    }
+    spelling = Spelling(engine, [column for _, columns in opened.values() for column in columns])
+    if source.dialect == "native":
+        views = _views(opened, lambda column: spelling.as_written(column, written), engine)
+        # Under their own names only after all of them are defined, since one may read a table of such a name.
+        views += [
+            f"{quoted(spelling.as_written(each, written), engine)} AS (SELECT * FROM {_view(each)})" for each in named
         ]
-        views.append(f"source_{digest(inner)} AS ({render(sa.select(*columns), warehouse.engine)})")
-    names = {fold(need.column): need.column.lower() for _, used in opened.values() for need in used}
-    for identifier in query.find_all(exp.Identifier):
-        if not isinstance(identifier.parent, exp.Table):
-            identifier.set("this", names.get(fold(identifier.name), identifier.name))
-    for table, inner in tables:
-        table.set("alias", table.args.get("alias") or exp.TableAlias(this=table.this))
-        table.set("this", exp.to_identifier(f"source_{digest(inner)}"))
-    sql = translate(query, warehouse.engine)
-    origin = f"(WITH {', '.join(views)} SELECT * FROM {sql} AS written)" if views else sql
-    return origin, [relation for relation, _ in opened.values()]
+        sql = f"({native_statement(str(source.sql), project.engine)}\n)"
+    else:
+        views = _views(opened, spelling.column, engine)
+        for table, inner in source_tables(query, project.sources, name):
+            table.set("alias", table.args.get("alias") or exp.TableAlias(this=table.this))
+            table.set("this", exp.to_identifier(_view(inner)))
+        full_names |= spelling.apply(query)
+        if engine == "duckdb":
+            anchor_paths(query, project.root)
+        sql = translate(query, engine)
+    sql = f"(WITH {', '.join(views)} SELECT * FROM {sql} AS written)" if views else sql
+    return Origin(sql, full_names, nested), list(inners.values())
 
 
-def _one_each(warehouse: Warehouse, name: str, query: exp.Expr, relation: Relation, needs: list[Need]) -> list[Need]:
+def _view(source: str) -> str:
+    return f"source_{digest(source)}"
+
+
+def _views(opened: _Opened, spelt: Callable[[str], str], engine: Engine) -> list[str]:
+    ids = {each.type(need) for each, columns in opened.values() for need in columns.values() if need.kind is Kind.ID}
+
+    def value(relation: Relation, need: Need) -> Sql:
+        return text(relation.column(need)) if need.kind is Kind.ID and len(ids) > 1 else relation.column(need)
+
+    views = []
+    for inner, (relation, columns) in opened.items():
+        items = [value(relation, need).label(sa.quoted_name(spelt(each), quote=True)) for each, need in columns.items()]
+        views.append(f"{_view(inner)} AS ({render(sa.select(*items), engine)})")
+    return views
+
+
+def _one_each(
+    warehouse: Warehouse, name: str, query: exp.Expr, relation: Relation, needs: list[Need]
+) -> dict[str, Need]:
     """A query's column has one type. Where a number would lose something, as of 007, it stays text and is cast."""
     chosen: dict[str, Need] = {}
+    twins: dict[str, Need] = {}
     for need in needs:
         if (first := chosen.setdefault(need.column, need)) is need:
+            continue
+        if first.kind is Kind.NESTED:
+            twins[need.column + AS_TEXT] = need
+            use_twin(query, need.column)
             continue
         as_text, quantity = (first, need) if first.kind is Kind.TEXT else (need, first)
         lost, misread = warehouse.row(relations.two_readings(relation, quantity))
@@ -81,4 +124,4 @@ def _one_each(warehouse: Warehouse, name: str, query: exp.Expr, relation: Relati
             )
         chosen[need.column] = as_text
         cast_quantities(query, quantity)
-    return list(chosen.values())
+    return chosen | twins

@@ -22,6 +22,9 @@ DEFAULT_MEMORY = "1GB"
 _LOCK_SECONDS = 60
 _BATCH_CELLS = 10_000_000
 _TYPES: dict[str, Native] = {
+    r"(?s).*\]": "list",
+    r"(?s)MAP\(.*": "map",
+    r"(?s)STRUCT\(.*": "struct",
     r"U?(TINY|SMALL)INT|U?INTEGER|BIGINT": "integer",
     r"FLOAT|DOUBLE": "float",
     r"DECIMAL\(.*\)|UBIGINT|U?HUGEINT": "decimal",

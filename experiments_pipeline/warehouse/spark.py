@@ -35,6 +35,9 @@ _TYPES: dict[str, Native] = {
     r"date": "date",
     r"timestamp_ntz": "timestamp",
     r"timestamp": "instant",
+    r"(?s)array<.*": "list",
+    r"(?s)map<.*": "map",
+    r"(?s)struct<.*": "struct",
 }
 _SHARE_FILES = "Spark's driver and executors must see the project's files and its output folder at the same paths."
 

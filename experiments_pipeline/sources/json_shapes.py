@@ -1,0 +1,88 @@
+"""The one SQL type that holds every list or object that a JSON field has."""
+
+from dataclasses import dataclass, field
+
+from experiments_pipeline.sources.quoting import name_in_sql
+
+# An object with more keys than this uses them as data, such as ids, and would be a struct of mostly missing fields.
+_MOST_KEYS = 200
+
+
+@dataclass
+class Shape:
+    """What has been seen in one place of the values."""
+
+    plain: set[str] = field(default_factory=set)
+    items: "Shape | None" = None
+    keys: "dict[str, Shape] | None" = None
+    values: "Shape | None" = None
+    """In place of `keys`, once those have shown that the objects are maps."""
+
+    def add(self, value: object) -> None:
+        if isinstance(value, list):
+            self.items = self.items or Shape()
+            for each in value:
+                self.items.add(each)
+        elif isinstance(value, dict):
+            for key, each in value.items():
+                self._under(key).add(each)
+            if not self.values and self.keys is None:
+                self.keys = {}
+        elif value is not None:
+            self.plain.add(_plain_type(value))
+
+    @property
+    def type(self) -> str:
+        has_objects = self.keys is not None or self.values is not None
+        if bool(self.plain) + bool(self.items) + has_objects > 1:
+            return "VARCHAR"
+        if self.items:
+            return f"{self.items.type}[]"
+        if self.keys:
+            return f"STRUCT({', '.join(f'{name_in_sql(key)} {each.type}' for key, each in self.keys.items())})"
+        if has_objects:
+            return f"MAP(VARCHAR, {(self.values or Shape()).type})"
+        if len(self.plain) > 1:
+            return "DOUBLE" if self.plain == {"BIGINT", "DOUBLE"} else "VARCHAR"
+        # A field that is always null fits beside any type, as in coalesce(int_value, float_value).
+        return next(iter(self.plain), '"NULL"')
+
+    def _under(self, key: str) -> "Shape":
+        if self.values:
+            return self.values
+        keys = self.keys = self.keys or {}
+        if key in keys:
+            return keys[key]
+        # A struct's fields have names, which differ by more than case.
+        if key and "\0" not in key and len(keys) < _MOST_KEYS and key.lower() not in map(str.lower, keys):
+            return keys.setdefault(key, Shape())
+        self._become_map()
+        return self._under(key)
+
+    def _become_map(self) -> "Shape":
+        self.values = self.values or Shape()
+        for each in (self.keys or {}).values():
+            self.values._absorb(each)
+        self.keys = None
+        return self.values
+
+    def _absorb(self, other: "Shape") -> None:
+        self.plain |= other.plain
+        if other.items:
+            self.items = self.items or Shape()
+            self.items._absorb(other.items)
+        if other.values:
+            self._become_map()._absorb(other.values)
+        if other.keys is not None:
+            self.add({})
+            for key, each in other.keys.items():
+                self._under(key)._absorb(each)
+
+
+def _plain_type(value: object) -> str:
+    if isinstance(value, bool):
+        return "BOOLEAN"
+    if isinstance(value, int):
+        # A longer one is an id, of which a double would lose digits.
+        return "BIGINT" if abs(value) < 2**63 else "VARCHAR"
+    return "DOUBLE" if isinstance(value, float) else "VARCHAR"
