@@ -81,7 +81,7 @@ def native_statement(text: str, engine: str) -> str:
 
 
 def _outline(statement: str, engine: str) -> exp.Expr:
-    """For SQL that cannot be parsed: each word as a column, of what is named after FROM or JOIN and of another table."""
+    """For SQL that cannot be parsed: each word as a column of what follows FROM or JOIN, or of another table."""
     tokens = sqlglot.tokenize(statement, read=_DIALECTS[engine])
     words = (each for each in tokens if each.token_type is TokenType.IDENTIFIER or each.text.isidentifier())
     columns = (exp.column(each.text, quoted=each.token_type is TokenType.IDENTIFIER) for each in words)
