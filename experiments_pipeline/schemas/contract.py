@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from experiments_pipeline.errors import DataError
@@ -18,13 +18,21 @@ if TYPE_CHECKING:
 
 ColumnType = Literal["text", "integer", "number", "boolean", "date", "timestamp"]
 _DTYPES: dict[ColumnType, Any] = {
-    "text": "str",
     "integer": "Int64",
     "number": "float64",
     "boolean": "boolean",
     "date": "datetime64[us]",
     "timestamp": "datetime64[us]",
 }
+
+
+@cache
+def _dtype(type: ColumnType) -> Any:
+    import numpy as np
+    import pandas as pd
+
+    # What pandas 3 calls "str". Under that name, pandas 2 would turn a missing value into the word None.
+    return pd.StringDtype(na_value=np.nan) if type == "text" else _DTYPES[type]
 
 
 @dataclass(frozen=True)
@@ -112,14 +120,14 @@ class Table:
             raise KeyError(f"{self.name} has no columns {sorted(unknown)}")
         return pd.DataFrame(
             {
-                column.name: pd.array([row.get(column.name) for row in rows], dtype=_DTYPES[column.type])
+                column.name: pd.array([row.get(column.name) for row in rows], dtype=_dtype(column.type))
                 for column in self.columns
             }
         )
 
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A frame that came back from a database, with this table's types."""
-        return frame.astype({column.name: _DTYPES[column.type] for column in self.columns})
+        return frame.astype({column.name: _dtype(column.type) for column in self.columns})
 
     def validate(self, frame: pd.DataFrame) -> pd.DataFrame:
         from pandera.errors import SchemaError, SchemaErrors
@@ -134,7 +142,7 @@ class Table:
         import pandera.pandas as pa
 
         columns = {
-            column.name: pa.Column(_DTYPES[column.type], _checks(column), nullable=column.nullable)
+            column.name: pa.Column(_dtype(column.type), _checks(column), nullable=column.nullable)
             for column in self.columns
         }
         return pa.DataFrameSchema(columns, strict=True, unique=self.keys or None, name=self.name)
