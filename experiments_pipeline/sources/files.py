@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import duckdb
 from pydantic import TypeAdapter
@@ -15,7 +14,7 @@ from experiments_pipeline.names import digest, fold
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.cache import Cache
 from experiments_pipeline.sources.formats import parse_file
-from experiments_pipeline.sources.json_nested import with_typed_json
+from experiments_pipeline.sources.json_nested import stage_nested
 from experiments_pipeline.sources.locate import files_version, find_files, shown_path
 from experiments_pipeline.sources.needs import ROW, Kind, Need, TypedParquet
 from experiments_pipeline.sources.nesting import Header
@@ -62,24 +61,15 @@ class FileTable:
 
     def read(self, needs: Collection[Need]) -> TypedParquet:
         """Parquet in which each needed column has a type that fits its kind."""
-        rows, source = self._rows, self._source
-        ordered = sorted(set(needs))
-        flat, known = set(map(fold, rows.names)), self.columns.nested
-        nested = {
-            known[name]: None
-            for need in ordered
-            if (name := fold(need.column)) in known and (need.kind is Kind.NESTED or name not in flat)
-        }
+        source, ordered = self._source, sorted(set(needs))
+        rows = self._with_nested(ordered)
+        for need in ordered:
+            if need != ROW:
+                rows.require(need.column)
 
         def build(folder: Path) -> None:
             try:
-                with TemporaryDirectory(dir=folder) as scratch:
-                    whole = with_typed_json(rows, list(nested), Path(scratch), self._connection)
-                    for need in ordered:
-                        if need != ROW:
-                            whole.require(need.column)
-                    target = folder / "typed.parquet"
-                    typing = type_columns(whole, ordered, source, self._timezone, target, self._connection)
+                typing = type_columns(rows, ordered, source, self._timezone, folder / "typed.parquet", self._connection)
             except duckdb.Error:
                 for part in rows.parts:
                     if part.rows and not part.parsed:
@@ -97,6 +87,24 @@ class FileTable:
             first_skipped=typing.first_skipped,
             detected=_detected(rows.parts) | typing.detected,
         )
+
+    def _with_nested(self, needs: Sequence[Need]) -> Rows:
+        """The rows with the JSON lists and objects that these needs ask for."""
+        rows, flat, nested = self._rows, set(map(fold, self._rows.names)), self.columns.nested
+        wanted = {fold(need.column) for need in needs if need.kind is Kind.NESTED or fold(need.column) not in flat}
+        names = [name for folded, name in nested.items() if folded in wanted]
+        if not names or not any(part.sparse for part in rows.parts):
+            return rows
+
+        def build(folder: Path) -> None:
+            (folder / "parts.json").write_bytes(_PARTS.dump_json(stage_nested(rows, names, folder, self._connection)))
+
+        folder = self._cache.entry(("nested", names, _parsing(self._source)), build)
+        parts = (
+            part.model_copy(update={"parsed": str(folder / str(part.parsed))}) if part.sparse and part.rows else part
+            for part in _PARTS.validate_json((folder / "parts.json").read_bytes())
+        )
+        return replace(rows, parts=tuple(parts))
 
 
 def open_files(

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +19,14 @@ _DECODER = json.JSONDecoder(parse_constant=lambda _: None, strict=False)
 _STARTS = {"[": "a list", "{": "an object"}
 
 
-def with_typed_json(rows: Rows, names: Sequence[str], folder: Path, connection: duckdb.DuckDBPyConnection) -> Rows:
-    """The rows with each JSON file staged anew in `folder`, with these lists or objects as further columns."""
+def stage_nested(
+    rows: Rows, names: Sequence[str], folder: Path, connection: duckdb.DuckDBPyConnection
+) -> tuple[Part, ...]:
+    """The parts, of which each JSON file is staged anew in `folder`, with these lists or objects as further columns."""
     shapes = {name: {start: Shape() for start in _STARTS} for name in names}
     staged = {
         index: folder / f"values-{index}.parquet" for index, part in enumerate(rows.parts) if part.sparse and part.rows
     }
-    if not names or not staged:
-        return rows
     for index, target in staged.items():
         stage_rows(_values(rows.parts[index], shapes), target, connection, len(names))
     parts = list(rows.parts)
@@ -50,8 +49,9 @@ def with_typed_json(rows: Rows, names: Sequence[str], folder: Path, connection: 
             target,
             connection,
         )
-        parts[index] = parts[index].model_copy(update={"parsed": str(target), "nested": tuple(fields)})
-    return replace(rows, parts=tuple(parts))
+        parts[index] = parts[index].model_copy(update={"parsed": target.name, "nested": tuple(fields)})
+        values.unlink()
+    return tuple(parts)
 
 
 def _values(part: Part, shapes: dict[str, dict[str, Shape]]) -> Iterator[Row]:

@@ -29,7 +29,7 @@ class Part(BaseModel, frozen=True):
     """The file's name in messages."""
     origin: Path
     parsed: str | None = None
-    """The name of the Parquet file in the cache, unless the origin is itself Parquet."""
+    """The Parquet file in the cache, by its name or full path, unless the origin is itself Parquet."""
     fields: tuple[Field, ...] = ()
     nested: tuple[Field, ...] = ()
     """Its lists, maps and structs. A struct is not among the `fields`, which have its members instead."""
