@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMMA := ,
 DEPENDENCIES := pyproject.toml constraints.txt
+PINS := constraints.txt
 
-.PHONY: run dev test test-e2e test-spark lint bench calibration generated clean
+.PHONY: run dev test test-e2e test-spark test-lowest lint bench calibration generated clean
 
 run: .venv/.base ## analyse the demo in seeds/
 	$(BIN)/experiments-pipeline run --project seeds
@@ -11,7 +12,7 @@ run: .venv/.base ## analyse the demo in seeds/
 dev: .venv/.base ## open the Dagster UI on the demo
 	$(BIN)/experiments-pipeline dev --project seeds
 
-test: .venv/.test ## needs PostgreSQL installed, and starts a server of its own
+test: .venv/.test ## skips the tests that need PostgreSQL or PgBouncer, unless those are installed
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 test-e2e: .venv/.dev ## the real daemon, a browser, and faults in whole processes; needs Chromium on PATH
@@ -20,6 +21,11 @@ test-e2e: .venv/.dev ## the real daemon, a browser, and faults in whole processe
 # Pandera imports PySpark wherever it is installed, which would slow every other command.
 test-spark: .venv-spark/.spark ## needs Java 17 or later
 	.venv-spark/bin/pytest -q -m spark experiments_pipeline_tests/spark
+
+# The dry run fails if the package no longer resolves beside dbt, which holds sqlglot back.
+test-lowest: .venv-lowest/.test ## the tests again, on the lowest versions that pyproject.toml allows
+	.venv-lowest/bin/uv pip install -q --dry-run --python .venv-lowest/bin/python . dagster-dbt==0.29.27 dbt-duckdb
+	.venv-lowest/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile -W ignore::DeprecationWarning
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -37,14 +43,14 @@ generated: .venv/.test ## rewrite the files that come from the models and contra
 	$(BIN)/python -m experiments_pipeline_tests.generated
 
 clean:
-	rm -rf .venv .venv-spark seeds/output benchmarks/data
+	rm -rf .venv .venv-spark .venv-lowest seeds/output benchmarks/data
 
 # uv takes a fraction of pip's time, but only pip knows of a mirror in pip.conf.
 # Bytecode is compiled now, or every start might pay for it.
 define install
 	test -x $(@D)/bin/uv || { $(PYTHON) -m venv $(@D) && $(@D)/bin/pip install -q -c constraints.txt uv; }
-	$(@D)/bin/uv pip install -q --python $(@D)/bin/python --compile-bytecode -c constraints.txt $(2) -e '.$(if $(1),[$(1)])' \
-		|| $(@D)/bin/pip install -q -c constraints.txt $(2) -e '.$(if $(1),[$(1)])'
+	$(@D)/bin/uv pip install -q --python $(@D)/bin/python --compile-bytecode -c $(PINS) $(2) -e '.$(if $(1),[$(1)])' \
+		|| $(@D)/bin/pip install -q -c $(PINS) $(2) -e '.$(if $(1),[$(1)])'
 	$(@D)/bin/python -m compileall -q experiments_pipeline
 	touch $@
 endef
@@ -60,6 +66,10 @@ endef
 
 .venv/.bench: $(DEPENDENCIES)
 	$(call install,test$(COMMA)bench)
+
+.venv-lowest/.test: PINS := constraints-lowest.txt
+.venv-lowest/.test: pyproject.toml constraints-lowest.txt
+	$(call install,test,'sqlglot[rs]')
 
 .venv-spark/.spark: $(DEPENDENCIES) constraints-spark.txt
 	$(call install,test$(COMMA)spark,-c constraints-spark.txt)
