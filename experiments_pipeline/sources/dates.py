@@ -6,6 +6,8 @@ ISO_DATE = r"\d{4}-\d\d-\d\d"
 ISO_NAIVE = ISO_DATE + r"([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?"
 ISO_ZONED = ISO_DATE + r"[ T]\d\d:\d\d:\d\d(\.\d+)?(Z| UTC|[+-]\d\d(:?\d\d)?| [A-Z]\w+(/[\w-]+)+)"
 ISO = f"{ISO_NAIVE}|{ISO_ZONED}"
+WEEK = "[12][0-9]{3}[- ]?[Ww]([0-9]{2}(-?[1-7])?|[0-9])"
+"""An ISO week, perhaps with its day, in the regular expressions that all engines share."""
 
 # English, German, French, Spanish, Portuguese, Italian and Dutch.
 _MONTHS = (
@@ -106,6 +108,16 @@ def numeric_date(text: str) -> str:
     return f"""CASE
         WHEN {matches(text, COMPACT)} THEN {day} || CASE WHEN length({digits}) = 8 THEN '' ELSE ' ' || {clock} END
         WHEN {matches(text, EXCEL)} THEN replace(({excel})::VARCHAR, ' 00:00:00', ''){epochs} END"""
+
+
+def week_date(text: str) -> str:
+    """The ISO text of a week's Monday, or of the day that it names. NULL if the year has no such week."""
+    digits = f"translate({text}, 'Ww- ', '')"
+    year = f"{digits}[1:4]::INTEGER"
+    # Week 1 is the one with 4 January.
+    monday = f"(date_trunc('week', make_date({year}, 1, 4))::DATE + 7 * ({digits}[5:6]::INTEGER - 1))"
+    weekday = f"coalesce(try_cast({digits}[7:7] AS INTEGER), 1)"
+    return f"CASE WHEN isoyear({monday}) = {year} THEN ({monday} + ({weekday} - 1))::VARCHAR END"
 
 
 def _month(name: str) -> str:

@@ -49,6 +49,8 @@ class TypedParquet:
 
 MISSING_WORDS = ("na", "n/a", "nan", "null", "none", "nat", "#n/a", "<na>")
 """What a number or time column may hold, in any case, for a missing value."""
+DASHES = ("-", "--", "---", "–", "––", "—", "——", "‐", "‑", "‒", "―", "−", "－")
+"""The same as reports write it. A dash alone does not show that a column holds numbers, since it may be a label."""
 NO_ID_WORDS = (
     *("null", "(null)", "<null>", "undefined", "none", "(none)", "nil", "<nil>", "nan", "n/a", "#n/a", "<na>"),
     *("unknown", "(unknown)", "anonymous", "not set", "(not set)", "[object object]", "-", '""', "''"),

@@ -1,5 +1,6 @@
 """Numbers and booleans, as people and spreadsheets spell them."""
 
+from experiments_pipeline.sources.blanks import filled
 from experiments_pipeline.sources.column import Column, Reading, in_parts
 from experiments_pipeline.sources.part import EXACT
 from experiments_pipeline.sources.quoting import literal, matches, replaced
@@ -59,7 +60,7 @@ def read_number(column: Column) -> Reading:
         if not column.any(f"NOT isfinite({raw})"):
             return Reading(column, raw)
         return Reading(column, f"CASE WHEN isfinite({raw}) THEN {raw} END", {f"isinf({raw})": "is infinite"})
-    column, text = column.present()
+    column, text = filled(column)
     column, bare = column.derive("bare", bare_number(text))
     exact = f"ends_with({raw}_cast, {literal(EXACT)})"
     comma, detected = _decimal_commas(column, text, bare, exact)

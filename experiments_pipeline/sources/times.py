@@ -6,6 +6,7 @@ import duckdb
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.sources import dates
+from experiments_pipeline.sources.blanks import filled
 from experiments_pipeline.sources.column import Column, Reading, in_parts
 from experiments_pipeline.sources.quoting import literal, matches
 from experiments_pipeline.sources.rows import ZONED
@@ -17,6 +18,7 @@ _PAST_TWELVE = r"(?:1[3-9]|2\d|3[01])"
 _TO_TWELVE = r"(?:0?[1-9]|1[0-2])"
 _SPELLINGS = {
     "ISO": dates.ISO,
+    "ISO weeks": dates.WEEK,
     "year first": rf"\d{{4}}{_GAP}\d\d?{_GAP}\d.*",
     "month names": r"(\d+\pL{0,2}\W+|\pL+\W+(\d+\W+)?)?\pL{3,}\W+\d.*",
     "year, month and day in digits": dates.COMPACT,
@@ -28,20 +30,22 @@ _SPELLINGS = {
 def read_time(column: Column, *, required: bool) -> Reading:
     if column.type in TIMES:
         return _read_typed(column, required=required)
-    column, text = column.present()
+    column, text = filled(column)
     if column.source.date_format is None and not column.any(f"NOT {matches(text, dates.ISO)}"):
         iso, spelling = text, "ISO"
+    elif column.source.date_format is None and not column.any(f"NOT {matches(text, dates.WEEK)}"):
+        (column, iso), spelling = column.derive("iso", dates.week_date(text)), "ISO weeks"
     else:
         column, iso, spelling = _respell(column, text)
     zoned = f"regexp_matches({iso}, '[ T].*[-+A-Z]')"
-    clocks, zones, filled = column.count(f"contains({iso}, ':')", zoned, f"{text} IS NOT NULL")
+    clocks, zones, found = column.count(f"contains({iso}, ':')", zoned, f"{text} IS NOT NULL")
     value = f"try_cast({iso} AS {'TIMESTAMP' if clocks else 'DATE'})"
     if zones:
         local = f"timezone({literal(column.timezone)}, {value})"
         value = f"CASE WHEN {zoned} THEN try_cast({iso} AS TIMESTAMPTZ) ELSE {local} END"
     column, time = column.derive("time", value)
     bad = time_faults(column, text, time, required=required)
-    return Reading(column, time, bad, {"date format": spelling} if filled and spelling else {})
+    return Reading(column, time, bad, {"date format": spelling} if found and spelling else {})
 
 
 def time_faults(column: Column, text: str, time: str, *, required: bool) -> dict[str, str]:
@@ -87,7 +91,8 @@ def _respell(column: Column, text: str) -> tuple[Column, str, str]:
     numeric = matches(text, r"[\d.,]+|\d{8}[T ].*") + f" AND NOT {matches(text, r'[0-9]+[.][0-9]+[.].*')}"
     spelt = f"CASE WHEN NOT ({numeric} OR {matches(text, dates.ISO)}) THEN {text} END"
     column, pieces = column.derive("pieces", dates.split_date(spelt))
-    other = f"""CASE WHEN NOT ({guard}) THEN NULL WHEN {pieces} IS NOT NULL THEN {dates.join_date(pieces, day_first)}
+    other = f"""CASE WHEN NOT ({guard}) THEN NULL WHEN {matches(text, dates.WEEK)} THEN {dates.week_date(text)}
+        WHEN {pieces} IS NOT NULL THEN {dates.join_date(pieces, day_first)}
         WHEN {numeric} THEN {dates.numeric_date(text)} ELSE {text} END"""
     column, iso = column.derive("iso", f"coalesce({formatted}, {other})")
     return column, iso, ", ".join(spellings)

@@ -1,0 +1,21 @@
+"""The dashes that reports write where they have no figure."""
+
+from experiments_pipeline.sources.column import Column
+from experiments_pipeline.sources.needs import DASHES
+from experiments_pipeline.sources.quoting import literals, matches
+
+
+def filled(column: Column) -> tuple[Column, str]:
+    """Derives the text of a number or time, or NULL for an empty cell, however that is written."""
+    return _without_dashes(*column.present())
+
+
+def among_figures(column: Column, text: str) -> tuple[Column, str]:
+    """For a column of unknown kind. Beside 1,234.50 a dash is an empty cell, but beside 1 and 2 it may be a label."""
+    dashed = column.any(f"{text} IN ({literals(DASHES)})")
+    figures = dashed and column.any(matches(text, r"\D{0,4}\d+([.,]\d+)+\D{0,4}"))
+    return _without_dashes(column, text) if figures else (column, text)
+
+
+def _without_dashes(column: Column, text: str) -> tuple[Column, str]:
+    return column.derive("filled", f"CASE WHEN {text} NOT IN ({literals(DASHES)}) THEN {text} END")
