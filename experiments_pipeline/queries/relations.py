@@ -12,12 +12,13 @@ from experiments_pipeline.plan.usage import as_quantity, columns_used, expressio
 from experiments_pipeline.plan.wants import role_need
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries.dialects import Query, Sql, UserSql, count_if, double, finite, primitive, text
-from experiments_pipeline.sources.needs import MISSING_WORDS, NO_ID_WORDS, PLAIN_NUMBER, ROW, Kind, Need
+from experiments_pipeline.queries.weeks import is_week, week_date
+from experiments_pipeline.sources.needs import DASHES, MISSING_WORDS, NO_ID_WORDS, PLAIN_NUMBER, ROW, Kind, Need
 
 Native = Literal["integer", "float", "decimal", "boolean", "text", "date", "timestamp", "instant", "other"]
 TIMES: tuple[Native, ...] = ("date", "timestamp", "instant")
 
-_MISSING = ("", *MISSING_WORDS)
+_MISSING = ("", *MISSING_WORDS, *DASHES)
 _TIME = "[ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]+)?)?"
 _OFFSET = "(Z| UTC|[-+][0-9]{2}(:?[0-9]{2})?)"
 _MOMENT = f"^[0-9]{{4}}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])({_TIME}{_OFFSET}?)?$"
@@ -220,5 +221,6 @@ def _time(column: Sql, native: Native, spelling: Native, *, required: bool) -> R
     if native != "text":
         return None
     word = sa.func.trim(column)
-    value = sa.case((primitive("matches", word, _MOMENT), primitive(f"to_{spelling}", word)))
+    week = is_week(word), primitive(f"to_{spelling}", week_date(word))
+    value = sa.case((primitive("matches", word, _MOMENT), primitive(f"to_{spelling}", word)), week)
     return Reading(value, spelling, value.is_(None) & (sa.true() if required else sa.func.lower(word).not_in(_MISSING)))

@@ -1,6 +1,7 @@
 """The reading of a column as the kind that is needed, or as the kind that it shows."""
 
 from experiments_pipeline.sources import dates
+from experiments_pipeline.sources.blanks import among_figures
 from experiments_pipeline.sources.column import Column, Reading
 from experiments_pipeline.sources.labels import read_id, read_text
 from experiments_pipeline.sources.needs import Kind
@@ -76,6 +77,7 @@ def _shown_kind(column: Column) -> Kind:
         return Kind.TEXT
     if not column.any(f"NOT {matches(text, f'{TRUE}|{FALSE}')}"):
         return Kind.BOOLEAN
+    column, text = among_figures(column, text)
     column, bare = column.derive("bare", bare_number(text))
     if not column.any(f"NOT {matches(bare, '|'.join((grammar('.'), grammar(','), INFINITY)))}"):
         digits = f"length(trim(regexp_replace({bare}, '[eE].*|[^0-9]', '', 'g'), '0'))"
