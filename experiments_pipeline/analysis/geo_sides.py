@@ -8,7 +8,9 @@ import numpy as np
 from experiments_pipeline.analysis.geo_labels import GeoLabels
 from experiments_pipeline.analysis.geo_overlap import Overlap, resolve
 from experiments_pipeline.errors import DataError
+from experiments_pipeline.names import fold
 from experiments_pipeline.project.geo import GeoTest
+from experiments_pipeline.sources.total_labels import is_total
 from experiments_pipeline.stats.geo_scores import Design, Limits, Mask
 from experiments_pipeline.stats.geo_sums import Sums
 
@@ -19,6 +21,11 @@ def mask_of(geos: Iterable[int], labels: GeoLabels) -> Mask:
 
 def _geos(mask: Mask) -> tuple[int, ...]:
     return tuple(np.flatnonzero(mask).tolist())
+
+
+def _still_there(excluded: tuple[str, ...], labels: GeoLabels) -> tuple[str, ...]:
+    """A total that is to be excluded may have been left out already, when its file was read."""
+    return tuple(geo for geo in excluded if not is_total(geo) or fold(geo) in map(fold, labels.names))
 
 
 @dataclass(frozen=True)
@@ -38,9 +45,9 @@ class Named:
         keys = {
             "treatment": test.treatment,
             "control": test.control,
-            "exclude": test.exclude,
+            "exclude": _still_there(test.exclude, labels),
             "search.include": test.search.include if test.search else (),
-            "search.exclude": test.search.exclude if test.search else (),
+            "search.exclude": _still_there(test.search.exclude, labels) if test.search else (),
         }
         masks = {key: mask_of(labels.find(geos, key), labels) for key, geos in keys.items()}
         apart = [("treatment", "control"), ("search.include", "search.exclude")]

@@ -6,16 +6,14 @@ from pathlib import Path
 import duckdb
 
 from experiments_pipeline.sources.column import trimmed
+from experiments_pipeline.sources.marked_totals import without_marked_totals
+from experiments_pipeline.sources.needs import DASHES
 from experiments_pipeline.sources.numbers import bare_number, number_value
 from experiments_pipeline.sources.part import EXACT, Part
 from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
+from experiments_pipeline.sources.total_labels import TOTAL
 
 _TAIL_ROWS = 10
-_TOTAL = re.compile(
-    r"\W*((grand|sub|overall)[- ]?)?(totals?|totale[sn]?|totaal|totalt|totaux|sum|summe|razem|"
-    r"(ins)?gesamt(summe|ergebnis)?|total g[eé]n[eé]ral|total geral|итого|всего|合計|合计|总计|総計)\b\W*",
-    re.IGNORECASE,
-)
 # Names too, or the start of names, so they mark a total only where it adds up.
 _PERHAPS_TOTAL = re.compile(r"\W*(all|alle|overall|summa|suma|somme|soma|tous|todos)\b|.*\btotals?\b", re.IGNORECASE)
 _STATISTIC = re.compile(r"(average|avg|mean|median|min(imum)?|max(imum)?|count|std\.? ?dev)\W*", re.IGNORECASE)
@@ -24,11 +22,11 @@ _NOTE = re.compile(r"\(?\d+ rows?\b.*|[#*©`\x1a].*|\D\S*: .*|\D\S* \S+ .*|end o
 
 def without_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
     """The part, ending at its last row of data."""
-    scan = parquet_scan([parquet])
+    part, scan = without_marked_totals(part, parquet, connection), parquet_scan([parquet])
     columns = [f"c{field.position}" for field in part.fields]
     tail = connection.execute(
-        f"SELECT {', '.join(columns)} FROM {scan} WHERE file_row_number >= {part.rows - _TAIL_ROWS} "
-        "ORDER BY file_row_number DESC"
+        f"SELECT {', '.join(columns)} FROM {scan} "
+        f"WHERE file_row_number BETWEEN {part.rows - _TAIL_ROWS} AND {part.rows - 1} ORDER BY file_row_number DESC"
     ).fetchall()
     rows = part.rows
     labels: list[str] = []
@@ -60,18 +58,19 @@ def _is_note(cells: dict[str, str], columns: list[str], above: str, connection: 
     if len(columns) > 2:
         return True
     alike = f"contains(trim({first}), ' ') OR starts_with({first}, {literal(cells[first][0])})"
-    complete = f"{columns[1]} <> '' AND NOT {matches(first, '(?i)' + _TOTAL.pattern)}"
+    complete = f"{columns[1]} <> '' AND NOT {matches(first, '(?i)' + TOTAL.pattern)}"
     return not connection.execute(f"FROM {above} WHERE {complete} AND ({alike}) LIMIT 1").fetchall()
 
 
 def _is_total(cells: dict[str, str], columns: list[str], above: str, connection: duckdb.DuckDBPyConnection) -> bool:
-    column, label = next(iter(cells.items()))
-    if _TOTAL.fullmatch(label):
+    # A dash before the label is an empty cell.
+    column, label = next((each for each in cells.items() if each[1] not in DASHES), next(iter(cells.items())))
+    if TOTAL.fullmatch(label):
         # A label that earlier rows have too is an ordinary value, unless the row adds them up.
         earlier = f"FROM {above} WHERE trim({column}) = {literal(label)} LIMIT 1"
         if not connection.execute(earlier).fetchall():
             return True
-    labelled = bool(_TOTAL.match(label) or _PERHAPS_TOTAL.match(label)) or any(map(_TOTAL.fullmatch, cells.values()))
+    labelled = bool(TOTAL.match(label) or _PERHAPS_TOTAL.match(label)) or any(map(TOTAL.fullmatch, cells.values()))
     if not labelled and columns[0] in cells:
         return False
     numbers = {name: cell for name, cell in cells.items() if re.fullmatch(r"\W*\d[\d.,' \xa0]*\W*", cell)}

@@ -1,0 +1,30 @@
+"""The words with which exports name a total."""
+
+import re
+
+TOTAL = re.compile(
+    r"\W*((grand|sub|overall)[- ]?)?(totals?|totale[sn]?|totaal|totalt|totaux|sum|summe|razem|"
+    r"(ins)?gesamt(summe|ergebnis)?|total g[eé]n[eé]ral|total geral|итого|всего|合計|合计|总计|総計)\b\W*",
+    re.IGNORECASE,
+)
+_MARKED = re.compile(rf"{TOTAL.pattern}(?:[:：]\s*|\s[-–—]\s+).*[^\W\d].*", re.IGNORECASE)
+_ACCOUNT = re.compile(r".*[:：]\s*(account|campaigns|locations|konto|compte|cuenta|conta)", re.IGNORECASE)
+
+
+def is_plain_total(label: str) -> bool:
+    """The word alone: `Total Wine` is a name."""
+    return bool(TOTAL.fullmatch(label))
+
+
+def is_marked_total(label: str) -> bool:
+    """The word, and then what it is the total of, as in `Total: Account` or `Total - Search`."""
+    return bool(_MARKED.fullmatch(label))
+
+
+def is_advertising_total(label: str) -> bool:
+    """A marked total that no region or campaign would be called."""
+    return is_marked_total(label) and bool(_ACCOUNT.fullmatch(label))
+
+
+def is_total(label: str) -> bool:
+    return is_plain_total(label) or is_marked_total(label)
