@@ -83,7 +83,8 @@ class Column:
         """The file, line, column and value of the first row that meets a condition."""
         query = f"SELECT part, ordinal, line, {self.raw}::VARCHAR FROM ({self.query()}) WHERE {condition}"
         part, ordinal, line, value = self.connection.execute(f"{query} ORDER BY ordinal LIMIT 1").fetchall()[0]
-        return f"{self.rows.place(part, ordinal, line)}, column {self.name!r}: {excerpt(value)}"
+        heading = self.rows.heading(self.name, part, ordinal)
+        return f"{self.rows.place(part, ordinal, line)}, column {heading!r}: {excerpt(value)}"
 
     def refusal(self, condition: str, problem: str) -> DataError:
         """An error about the column as a whole, which dropping rows would not mend."""

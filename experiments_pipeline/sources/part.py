@@ -42,4 +42,6 @@ class Part(BaseModel, frozen=True):
     """Whether an absent column means missing values, as in JSON."""
     point_is_decimal: bool = True
     """Whether the kind of file settles that `1.234` is not a thousand and more."""
+    regions: tuple[str, ...] = ()
+    """With `layout: wide`, the columns whose cells have become its rows."""
     detected: dict[str, str] = {}

@@ -115,6 +115,10 @@ class Rows:
             line = line_of(row, part.origin, part.shown, part.layout) if part.layout else row + 1
         return f"{part.shown}, {part.counted_in} {line}"
 
+    def heading(self, name: str, index: int, ordinal: int) -> str:
+        """What the file itself calls the column in that row."""
+        return name
+
 
 def find_field(part: Part, name: str) -> Field | None:
     folded = fold(name)
