@@ -1,10 +1,14 @@
 """Where rows come from, and which column plays which part."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
+from experiments_pipeline.names import fold
 from experiments_pipeline.project.values import KeyProblem, Label, Labels, Model
+
+WIDE_VALUE = "value"
+"""The column that holds the figures of a source with `layout: wide`."""
 
 
 class Source(Model):
@@ -33,7 +37,7 @@ class Source(Model):
     group: Label | None = None
     """The column with the group's label."""
     geo: Label | None = None
-    """The column with the region's name or code."""
+    """The column with the region's name or code. With `layout: wide`, what to call that column; geo by default."""
     share: Label | None = None
     """The column of a change log with the share of traffic, from 0 to 1."""
 
@@ -54,7 +58,28 @@ class Source(Model):
     sheet: Label | None = None
     """The workbook's sheet."""
     layout: Literal["long", "wide"] = "long"
-    """With `wide`, the file has a column for each region, and its figures are called `value`."""
+    """With `wide`, the source has a column for each region, and its figures are called `value`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _regions_column(cls, keys: Any) -> Any:
+        wide = isinstance(keys, dict) and keys.get("layout") == "wide"
+        return {**keys, "geo": "geo"} if wide and keys.get("geo") is None else keys
+
+    @model_validator(mode="after")
+    def _wide(self) -> Self:
+        if self.layout != "wide":
+            return self
+        if not self.timestamp:
+            raise KeyProblem("`layout: wide` needs `timestamp`: every other column is a region", "layout")
+        for key in ("unit", "units", "experiment", "group", "share"):
+            if getattr(self, key):
+                message = f"with `layout: wide` there are only dates and regions, and no {key}: use `unpivot` in `sql`"
+                raise KeyProblem(message, key)
+        if len({fold(self.timestamp), fold(str(self.geo)), WIDE_VALUE}) < 3:
+            message = f"with `layout: wide` the figures are called {WIDE_VALUE}, and timestamp and geo need other names"
+            raise KeyProblem(f"{message}, each its own", "layout")
+        return self
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:

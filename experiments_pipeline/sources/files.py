@@ -21,6 +21,7 @@ from experiments_pipeline.sources.part import Part
 from experiments_pipeline.sources.row_hashes import write_row_hashes
 from experiments_pipeline.sources.rows import Rows
 from experiments_pipeline.sources.typed import Typing, type_columns
+from experiments_pipeline.sources.wide import WideRows, as_long
 
 _PARTS = TypeAdapter(tuple[Part, ...])
 
@@ -46,6 +47,10 @@ class FileTable:
     def file_rows(self) -> list[tuple[str, int]]:
         """Each file's name and its number of rows."""
         return [(part.shown, part.rows) for part in self._rows.parts]
+
+    @property
+    def detected(self) -> dict[str, str]:
+        return _detected(self._rows.parts)
 
     def row_hashes(self) -> Path:
         """A Parquet file as `write_row_hashes` describes it."""
@@ -128,17 +133,23 @@ def _open(
 
     def build(draft: Path) -> None:
         parts = tuple(parse(path, draft / f"{index}.parquet") for index, path in enumerate(paths))
+        if source.layout == "wide":
+            parts = tuple(
+                as_long(each, source, draft / f"{n}-long.parquet", connection) for n, each in enumerate(parts)
+            )
         if files_version(paths) != version:
             raise DataError(f"{shown} changed while it was being read. Run again when it is complete.")
         (draft / "parts.json").write_bytes(_PARTS.dump_json(parts))
 
     entry = cache.entry(_parsing(source), build)
-    rows = Rows(shown, _PARTS.validate_json((entry / "parts.json").read_bytes()), entry)
+    laid_out = WideRows if source.layout == "wide" else Rows
+    rows = laid_out(shown, _PARTS.validate_json((entry / "parts.json").read_bytes()), entry)
     return FileTable(rows, source, timezone, cache, connection)
 
 
 def _parsing(source: Source) -> tuple[object, ...]:
-    return source.encoding, source.delimiter, source.header_row, source.sheet
+    wide = (source.timestamp, source.geo) if source.layout == "wide" else ()
+    return source.encoding, source.delimiter, source.header_row, source.sheet, *wide
 
 
 def _detected(parts: Sequence[Part]) -> dict[str, str]:

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from experiments_pipeline.errors import DataError
+from experiments_pipeline.names import fold
+from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources import limits
 
 SAMPLE_ROWS = 400
@@ -27,8 +29,19 @@ def is_names(cells: Sequence[str]) -> bool:
     return bool(filled) and not _VALUE.fullmatch(filled[0]) and len(values) < len(filled) / 2
 
 
-def find_header(rows: Sequence[Sequence[str]]) -> int:
+def known_name(source: Source) -> str | None:
+    """A name by which to know the header of a wide table, whose other names may all be numbers."""
+    return source.timestamp if source.layout == "wide" else None
+
+
+def has_name(cells: Sequence[str], name: str | None) -> bool:
+    return name is not None and fold(name) in (fold(_PADDING.sub("", cell)) for cell in cells)
+
+
+def find_header(rows: Sequence[Sequence[str]], known: str | None = None) -> int:
     """The index of the header among rows of which at least one is filled."""
+    if named := [index for index, row in enumerate(rows[: limits.TITLE_ROWS]) if has_name(row, known)]:
+        return max(named, key=lambda index: _filled(rows[index]))
     filled = [index for index, row in enumerate(rows) if width(row)]
     # Later rows win ties, as titles may outnumber the rows of a short table.
     widths = Counter(width(rows[index]) for index in reversed(filled))

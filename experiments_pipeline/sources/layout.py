@@ -11,7 +11,15 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources import limits
 from experiments_pipeline.sources.encoding import open_text, read_lines
-from experiments_pipeline.sources.header import SAMPLE_ROWS, column_names, find_header, is_names, width
+from experiments_pipeline.sources.header import (
+    SAMPLE_ROWS,
+    column_names,
+    find_header,
+    has_name,
+    is_names,
+    known_name,
+    width,
+)
 from experiments_pipeline.sources.records import (
     SPACES,
     WIDE_SPACES,
@@ -61,6 +69,7 @@ class _Attempt:
     separator: str
     header: Record
     below: list[list[str]]
+    known: str | None
 
     @property
     def fit(self) -> float:
@@ -73,7 +82,9 @@ class _Attempt:
             return 0
         least = len(names) if aligned else 2
         fitting = sum(len(row) >= least and width(row) <= len(names) for row in self.below)
-        return (fitting + 0.5) / (len(self.below) + 0.5) * (1 if is_names(names) else 0.5)
+        return (
+            (fitting + 0.5) / (len(self.below) + 0.5) * (1 if is_names(names) or has_name(names, self.known) else 0.5)
+        )
 
 
 def detect_layout(path: Path, shown: str, encoding: str, source: Source) -> Layout | None:
@@ -95,7 +106,7 @@ def detect_layout(path: Path, shown: str, encoding: str, source: Source) -> Layo
         return None
 
     def attempts(*separators: str) -> list[_Attempt]:
-        tried = (_attempt(lines, each, shown, skipped + 1, fixed=bool(source.header_row)) for each in separators)
+        tried = (_attempt(lines, each, shown, skipped + 1, source) for each in separators)
         return [attempt for attempt in tried if attempt]
 
     best = _choose(
@@ -139,7 +150,8 @@ def _declared_separator(delimiter: str, shown: str) -> str:
     return separator if separator.strip(" ") else SPACES
 
 
-def _attempt(lines: list[str], separator: str, shown: str, first: int, *, fixed: bool) -> _Attempt | None:
+def _attempt(lines: list[str], separator: str, shown: str, first: int, source: Source) -> _Attempt | None:
+    fixed, known = bool(source.header_row), known_name(source)
     records: list[Record] = []
     lines = [" \n" if RULE.fullmatch(line.strip()) else line for line in lines]
     # The sample may end within a quoted cell. If the file does, reading it says so.
@@ -151,14 +163,14 @@ def _attempt(lines: list[str], separator: str, shown: str, first: int, *, fixed:
         # Counting words misleads where cells are empty or hold spaces, so each early line is tried as the header.
         starts = [at for at, (_, cells) in enumerate(records) if cells][: 1 if fixed else 10]
         tables = [list(align_records(lines[at:], separator, first + at)) for at in starts]
-        tried = [_Attempt(separator, table[0], [cells for _, cells in table[1:] if cells]) for table in tables]
+        tried = [_Attempt(separator, table[0], [cells for _, cells in table[1:] if cells], known) for table in tables]
         # A title has an empty line under it more often than a header has.
         return max(
             (each for each in tried if each.below or each is tried[0]),
             key=lambda each: (round(each.fit, 2), lines[each.header[0] - first + 1 :][:1] != ["\n"]),
         )
-    at = 0 if fixed else find_header([cells for _, cells in records])
-    return _Attempt(separator, records[at], [cells for _, cells in records[at + 1 :] if width(cells)])
+    at = 0 if fixed else find_header([cells for _, cells in records], known)
+    return _Attempt(separator, records[at], [cells for _, cells in records[at + 1 :] if width(cells)], known)
 
 
 def _choose(separated: list[_Attempt], aligned: list[_Attempt]) -> _Attempt | None:

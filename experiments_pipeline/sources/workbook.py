@@ -18,7 +18,7 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources import limits
-from experiments_pipeline.sources.header import SAMPLE_ROWS, column_names, find_header, width
+from experiments_pipeline.sources.header import SAMPLE_ROWS, column_names, find_header, known_name, width
 from experiments_pipeline.sources.part import EXACT, Part
 from experiments_pipeline.sources.staging import Row, stage_rows, text_fields
 
@@ -45,7 +45,7 @@ def parse_workbook(path: Path, shown: str, source: Source, target: Path, connect
                     raise DataError(f"{shown} has no column names in row {skipped + 1}, where `header_row` points.")
                 if not any(map(width, sample)):
                     return Part(shown=shown, origin=path)
-                at = 0 if source.header_row else find_header(sample)
+                at = 0 if source.header_row else find_header(sample, known_name(source))
                 names = column_names(sample[at], shown)
                 below = _data_rows(chain(sample[at + 1 :], rows), skipped + at + 2, sample[at][: len(names)])
                 count = stage_rows(below, target, connection, len(names))

@@ -1,15 +1,19 @@
 """From a source of regional figures to a geo test's design and readout."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import pandas as pd
 
 from experiments_pipeline.analysis import geo
-from experiments_pipeline.analysis.health import bad_rows
+from experiments_pipeline.analysis.health import Finding, bad_rows
 from experiments_pipeline.errors import DataError
+from experiments_pipeline.plan.versions import sources_of
+from experiments_pipeline.plan.wants import Wants, declared_needs
 from experiments_pipeline.queries import geo as queries
 from experiments_pipeline.schemas.geo import GEO_CHECKS, GEO_DESIGNS, GEO_MDE, GEO_RESULTS
 from experiments_pipeline.schemas.working import GEO_SERIES
+from experiments_pipeline.sources.wide import NO_REGIONS
 from experiments_pipeline.steps.step import step
 from experiments_pipeline.steps.workspace import Workspace
 
@@ -53,13 +57,32 @@ def geo_results(work: Workspace, geo_series: pd.DataFrame, geo_designs: pd.DataF
 @step("geo", GEO_CHECKS)
 def geo_checks(work: Workspace, geo_series: pd.DataFrame, geo_designs: pd.DataFrame) -> pd.DataFrame:
     """Whether the data and the pretest fit can be trusted."""
-    skipped = (
-        work.relation(work.geo_test.source)
-        if work.project.sources[work.geo_test.source].on_bad_rows == "skip"
-        else None
-    )
+    source = work.geo_test.source
+    findings = list(_left_out(work))
+    if work.project.sources[source].on_bad_rows == "skip":
+        relation = work.relation(source)
+        findings.append(bad_rows(source, relation.skipped, relation.first_skipped))
     checks = geo.geo_checks(work.name, work.geo_test, geo_series, geo_designs)
-    if skipped is None:
+    if not findings:
         return checks
-    finding = bad_rows(work.geo_test.source, skipped.skipped, skipped.first_skipped)
-    return pd.concat([checks, GEO_CHECKS.frame([{"geo_test": work.name, **vars(finding)}])], ignore_index=True)
+    more = GEO_CHECKS.frame({"geo_test": work.name, **vars(finding)} for finding in findings)
+    return pd.concat([checks, more], ignore_index=True)
+
+
+def _left_out(work: Workspace) -> Iterator[Finding]:
+    """The rows and columns that were not taken for data when the sources were read."""
+    for name in sources_of(work.project, work.name):
+        source = work.project.sources[name]
+        if source.file:
+            detected = work.sources.files(name).detected
+        elif source.layout == "wide":
+            detected = dict(work.sources.open(name, Wants(set(declared_needs(source)))).detected)
+        else:
+            continue
+        told = [f"{what.capitalize()}: {which}." for what, which in detected.items() if what.startswith("left out")]
+        if NO_REGIONS in detected:
+            told.append(
+                "If one is a region, give it figures and a region's name. If not, remove it to end this warning."
+            )
+        if told:
+            yield Finding("left_out", name, "warn" if NO_REGIONS in detected else "pass", None, " ".join(told))

@@ -1,0 +1,176 @@
+"""A table with a column for each region, as rows of a date, a region and a value."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.names import fold
+from experiments_pipeline.project.source import WIDE_VALUE, Source
+from experiments_pipeline.sources.column import trimmed
+from experiments_pipeline.sources.needs import DASHES, MISSING_WORDS
+from experiments_pipeline.sources.numbers import bare_number, grammar
+from experiments_pipeline.sources.part import Field, Part
+from experiments_pipeline.sources.quoting import literal, literals, matches, parquet_scan
+from experiments_pipeline.sources.rows import Rows, as_text
+from experiments_pipeline.sources.staging import write_parquet
+from experiments_pipeline.sources.total_labels import is_total
+
+NO_REGIONS = "left out as no regions"
+"""The key in `detected` of the columns whose absence a person should confirm."""
+# These hold numbers too: what pandas, R and spreadsheets call a row's number, and the parts of a date.
+_INDEX = re.compile(r"unnamed: 0|__index_level_\d+__|level_0|\.\.\.1|#|row[ _]number")
+_CALENDAR = re.compile(r"(iso )?(year|quarter|month|week|day|weekday)( (no\.?|number|of (the )?(year|month|week)))?")
+# A spreadsheet's error, a formula and a withheld figure such as <10 stand where figures belong.
+_FAILED_FIGURE = r"#[A-Z/0]+[!?]|#+|=.*|[<>] ?\d.*"
+
+
+@dataclass(frozen=True)
+class WideRows(Rows):
+    """Its parts have a row for each of a file's cells, and messages name that cell."""
+
+    def place(self, index: int, ordinal: int, line: int | None) -> str:
+        start = self._start(index)
+        return super().place(index, start + (ordinal - start) // len(self.parts[index].regions), line)
+
+    def heading(self, name: str, index: int, ordinal: int) -> str:
+        regions = self.parts[index].regions
+        return regions[(ordinal - self._start(index)) % len(regions)] if fold(name) == WIDE_VALUE else name
+
+    def require(self, name: str) -> None:
+        if self.names and fold(name) not in map(fold, self.names):
+            raise DataError(
+                f"{self.shown} has no column {name!r}. With `layout: wide`, its columns are "
+                f"{', '.join(map(repr, self.names))}, and the figures are in {WIDE_VALUE!r}."
+            )
+        super().require(name)
+
+    def _start(self, index: int) -> int:
+        return sum(earlier.rows for earlier in self.parts[:index])
+
+
+def as_long(part: Part, source: Source, target: Path, connection: duckdb.DuckDBPyConnection) -> Part:
+    """The part with its cells as rows, written to `target`. They stay text, to be read as one column."""
+    rows, timestamp = Rows(part.shown, (part,), target.parent), str(source.timestamp)
+    if not part.fields and not part.rows:
+        return part
+    rows.require(timestamp)
+    names = (timestamp, str(source.geo), WIDE_VALUE)
+    fields = [Field(name=name, position=position) for position, name in enumerate(names)]
+    if not part.rows:
+        return part.model_copy(update={"fields": tuple(fields), "parsed": target.name})
+    fields[0] = fields[0].model_copy(update={"type": rows.type_of(timestamp)})
+    regions, detected = _regions(rows, timestamp, connection)
+    query = f"""SELECT line, fault, c0, [{literals(field.name for field in regions)}][place] AS c1, cell AS c2
+        FROM ({rows.select({"c0": timestamp})}) JOIN ({_cells(rows, regions)}) USING (ordinal)
+        ORDER BY ordinal, place"""
+    count = write_parquet(query, len(fields), target, connection)
+    changes = {"fields": tuple(fields), "parsed": target.name, "rows": count, "numbered": True, "sparse": False}
+    kept = tuple(field.name for field in regions)
+    return part.model_copy(update={**changes, "regions": kept, "detected": part.detected | detected})
+
+
+def _cells(rows: Rows, fields: list[Field]) -> str:
+    """A query for each `cell` as text, with its row's `ordinal` and its `place` among the fields, from 1."""
+    part, values = rows.parts[0], []
+    for field in fields:
+        value = f"c{field.position}"
+        for member in field.members:
+            value = f"struct_extract({value}, {literal(member)})"
+        values.append(as_text(value, field.type))
+    scan = parquet_scan([rows.path(part)])
+    if not part.numbered:
+        scan += f" AS stored({', '.join(f'c{at}' for at in range(max(each.position for each in part.fields) + 1))})"
+    return f"""SELECT file_row_number AS ordinal, unnest(range(1, {len(fields) + 1})) AS place,
+        unnest([{", ".join(values)}]) AS cell FROM {scan} WHERE file_row_number < {part.rows}"""
+
+
+def _regions(rows: Rows, timestamp: str, connection: duckdb.DuckDBPyConnection) -> tuple[list[Field], dict[str, str]]:
+    """The columns that are regions, and what to say of them and of the rest."""
+    part = rows.parts[0]
+    _refuse_repeats(part)
+    others = [field for field in part.fields if field.name and fold(field.name) != fold(timestamp)]
+    totals = [field for field in others if is_total(field.name)]
+    indexes = [field for field in others if _numbers_the_rows(rows, field, connection)]
+    others = [field for field in others if field not in totals and field not in indexes]
+    named = [field for field in others if not _CALENDAR.fullmatch(fold(field.name.replace("_", " ")))]
+    unnamed = _unnamed(part)
+    counts = _figures_and_words(rows, named + unnamed, connection)
+    if lost := next((field for field in unnamed if counts[field][0]), None):
+        raise DataError(f"{part.shown}: column {lost.position + 1} has figures but no name. Name its region.")
+    if mixed := next((field for field in named if 0 < counts[field][0] < counts[field][1]), None):
+        raise DataError(
+            f"{part.shown}: the column {mixed.name!r} holds more text than figures. With `layout: wide`, every column "
+            f"but {timestamp!r} is a region. Remove the column, or correct its cells."
+        )
+    regions = [field for field in named if counts[field][0]]
+    if texts := [field for field in named if not counts[field][0] and counts[field][1]]:
+        _refuse_repeated_dates(rows, timestamp, texts[0], connection)
+    if not regions:
+        raise DataError(
+            f"{part.shown} has no column of figures beside {timestamp!r}. `layout: wide` needs one for each region."
+        )
+    kept = set(regions)
+    rest = [field for field in others if field not in kept]
+    left_out = {"left out as total columns": totals, "left out as row numbers": indexes, NO_REGIONS: rest}
+    told = {what: ", ".join(repr(field.name) for field in fields) for what, fields in left_out.items() if fields}
+    return regions, {"regions": f"{len(regions):,}", **told}
+
+
+def _refuse_repeats(part: Part) -> None:
+    times = Counter(fold(field.name) for field in part.fields if field.name)
+    if twice := next((name for name, count in times.items() if count > 1), None):
+        fields = [field for field in part.fields if fold(field.name) == twice]
+        where = " and ".join(str(field.position + 1) for field in fields)
+        raise DataError(
+            f"{part.shown}: the column {fields[0].name!r} appears twice or more, as columns {where}. "
+            "With `layout: wide`, each region has one column: rename or remove one."
+        )
+
+
+def _numbers_the_rows(rows: Rows, field: Field, connection: duckdb.DuckDBPyConnection) -> bool:
+    """It has such a name, or it comes first and counts up by one."""
+    name = fold(field.name)
+    if _INDEX.fullmatch(name) or field.position:
+        return bool(_INDEX.fullmatch(name))
+    start = "try_cast(cell AS BIGINT) - ordinal"
+    query = f"SELECT count({start}) = count(*) AND count(*) > 2 AND min({start}) = max({start})"
+    return name == "index" or bool(connection.execute(f"{query} FROM ({_cells(rows, [field])})").fetchall()[0][0])
+
+
+def _unnamed(part: Part) -> list[Field]:
+    """The columns of a sheet that lack a name, but for those before the first name, which number the rows."""
+    positions = {field.position for field in part.fields}
+    gaps = sorted(set(range(min(positions), max(positions))) - positions) if "header row" in part.detected else []
+    return [Field(name="", position=position) for position in gaps]
+
+
+def _figures_and_words(
+    rows: Rows, fields: list[Field], connection: duckdb.DuckDBPyConnection
+) -> dict[Field, tuple[int, int]]:
+    """How many cells of each column hold a figure, and how many hold something else."""
+    if not fields:
+        return {}
+    texts = f"SELECT place, {trimmed('cell')} AS text FROM ({_cells(rows, fields)})"
+    empty = literals((*MISSING_WORDS, *DASHES))
+    bare = f"SELECT place, {bare_number('text')} AS bare FROM ({texts}) WHERE lower(text) NOT IN ({empty})"
+    figure = matches("bare", "|".join((grammar("."), grammar(","), _FAILED_FIGURE)))
+    query = f"SELECT place, count_if({figure}), count(*) FROM ({bare}) GROUP BY place"
+    found = {place: (figures, cells - figures) for place, figures, cells in connection.execute(query).fetchall()}
+    return {field: found.get(place, (0, 0)) for place, field in enumerate(fields, 1)}
+
+
+def _refuse_repeated_dates(rows: Rows, timestamp: str, text: Field, connection: duckdb.DuckDBPyConnection) -> None:
+    """The text may be what tells the rows apart, as sales from cost, and without it they would be added."""
+    query = f"""SELECT ordinal, line FROM ({rows.select({"moment": timestamp})}) WHERE moment IS NOT NULL
+        QUALIFY row_number() OVER (PARTITION BY moment ORDER BY ordinal) = 2 ORDER BY ordinal LIMIT 1"""
+    if repeated := connection.execute(query).fetchall():
+        raise DataError(
+            f"{rows.place(0, *repeated[0])} has the date of an earlier row, and the column {text.name!r} holds text. "
+            "`layout: wide` is for a row for each date and a column for each region. If that column names the "
+            "regions, write it as `geo` and remove `layout`. Otherwise choose the rows in an `sql` source, with "
+            "`unpivot`."
+        )
