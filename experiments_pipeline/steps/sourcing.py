@@ -23,6 +23,7 @@ from experiments_pipeline.sources.files import FileTable, open_files, open_parqu
 from experiments_pipeline.sources.locate import files_version
 from experiments_pipeline.sources.needs import ROW, Kind, Need, TypedParquet
 from experiments_pipeline.steps.sql_sources import Needs, query_origin
+from experiments_pipeline.steps.wide_tables import copy_table
 from experiments_pipeline.warehouse.base import Warehouse
 from experiments_pipeline.warehouse.embedded import explained
 
@@ -155,12 +156,21 @@ class Sources:
         path = self.scratch / f"{digest(name, len(list(self.scratch.iterdir())))}.parquet"
         with open_remote(name, source, self.project.root) as remote:
             header = remote.columns
+            if source.layout == "wide":
+                remote.copy(header, *days, path)
+                return self._from_wide_copy(name, path, needs)
             remote.copy([need.column for need in needs(header) if need != ROW], *days, path)
         with explained():
             files = open_parquet(
                 (path,), f"the source {name!r}", source, self.scratch, self.project.timezone, self.local
             )
             return self._from_files(name, files, needs(header), header)
+
+    def _from_wide_copy(self, name: str, path: Path, needs: Needs) -> Relation:
+        source, zone = self.project.sources[name], self.project.timezone
+        with explained():
+            files = open_parquet((path,), f"the source {name!r}", source, self.scratch, zone, self.local)
+            return self._from_files(name, files, needs(files.columns), files.columns)
 
     def _from_query(self, name: str, request: _Request) -> Relation:
         """A query's own columns are known only once the sources in it are open, and their types depend on its use."""
@@ -184,6 +194,10 @@ class Sources:
         return replace(relation, skipped=skipped, first_skipped=first, empty_files=empty)
 
     def _from_origin(self, name: str, origin: str, needs: Needs) -> Relation:
+        if self.project.sources[name].layout == "wide":
+            path = self.scratch / f"{digest(name, len(list(self.scratch.iterdir())))}.parquet"
+            copy_table(self.warehouse, origin, path)
+            return self._from_wide_copy(name, path, needs)
         types = self.warehouse.describe(origin)
         raw, header = relations.rows_of(origin, types, "raw"), list(types)
         wanted = needs(header)
