@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from experiments_pipeline.analysis.geo_labels import GeoLabels
 from experiments_pipeline.analysis.geo_periods import Calendar, Dates, dates_of, read_calendar
+from experiments_pipeline.analysis.geo_weeks import Moved, week_dates
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.stats.geo_scores import Mask
@@ -57,6 +58,17 @@ class GeoRows:
     @property
     def unlabelled_days(self) -> int:
         return self._unlabelled["day"].nunique()
+
+    def align_weeks(self, ignored: Mask) -> list[Moved]:
+        """In weekly data, gives the rows that are a day off the date of their week."""
+        rows = self._rows.assign(geo=self._geos, day=self._dates).reset_index(drop=True)
+        self._dates, moved = week_dates(self._test, rows, self.labels.names, pd.Series(~ignored[self._geos]))
+        self._rows = self._rows.assign(day=self._dates)
+        days = dates_of(self._unlabelled)
+        for each in moved:
+            days[days == np.datetime64(each.written)] = each.week
+        self._unlabelled = self._unlabelled.assign(day=days)
+        return moved
 
     def calendar(self, ignored: Mask) -> Calendar:
         """A date on which only ignored geos have a value is no period: the others would all count as 0 on it."""

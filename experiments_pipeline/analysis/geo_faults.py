@@ -1,4 +1,4 @@
-"""What was done about geos that are sums of others and about late rows, in plain words."""
+"""What was done about geos that are sums of others, late rows and misdated weeks, in plain words."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -80,6 +80,24 @@ def late_rows(test: GeoTest, panel: Panel) -> Finding:
         f"closed for good, {closed}. If the values really were 0, add rows that say so."
     )
     return Finding("late_rows", ALL, "warn", len(late.periods), detail)
+
+
+def misdated_weeks(panel: Panel) -> Iterator[Finding]:
+    if panel.periods.calendar.period != "week":
+        return
+    if not panel.moved:
+        yield Finding("misdated_weeks", ALL, "pass", 0, "Every week is dated on the same weekday.")
+        return
+    names, moves = panel.labels.names, []
+    for each in panel.moved:
+        geos = "every geo" if len(each.geos) == len(names) else some(names[geo] for geo in each.geos)
+        moves.append(f"{each.written} as {each.week} ({geos})")
+    detail = (
+        f"Weeks are dated on {panel.moved[0].week:%A}s, and {counted(len(moves), 'date')} "
+        f"{'is' if len(moves) == 1 else 'are'} a day off. Read {some(moves)}. "
+        "Check that those rows cover the same days as the rest, and correct the dates in the source."
+    )
+    yield Finding("misdated_weeks", ALL, "warn", len(moves), detail)
 
 
 def _them(count: int) -> str:

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from experiments_pipeline.analysis.geo_faults import late_rows, summed_geos
+from experiments_pipeline.analysis.geo_faults import late_rows, misdated_weeks, summed_geos
 from experiments_pipeline.analysis.geo_panel import Panel, build_panel
 from experiments_pipeline.analysis.geo_periods import STRAY_GAP, Periods
 from experiments_pipeline.analysis.geo_planning import best_design, fit_fault, mde_rows
@@ -39,6 +39,7 @@ def geo_checks(name: str, test: GeoTest, series: pd.DataFrame, designs: pd.DataF
         _missing_periods(test, panel.periods),
         _stray_dates(panel.periods),
         *_partial_weeks(test, panel.periods),
+        *misdated_weeks(panel),
         _labels(panel),
     ]
     return GEO_CHECKS.frame({"geo_test": name, **vars(finding)} for finding in findings)

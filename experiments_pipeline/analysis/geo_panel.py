@@ -12,6 +12,7 @@ from experiments_pipeline.analysis.geo_late import Late, find_late, short_of_par
 from experiments_pipeline.analysis.geo_overlap import Overlap
 from experiments_pipeline.analysis.geo_periods import Periods, split_periods
 from experiments_pipeline.analysis.geo_sides import Named, choose_sides, find_overlap, mask_of, without
+from experiments_pipeline.analysis.geo_weeks import Moved
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.formats import counted
 from experiments_pipeline.project.geo import GeoTest
@@ -36,6 +37,7 @@ class Panel:
     named: Named
     overlap: Overlap
     late: Late | None
+    moved: list[Moved]
 
     @property
     def history(self) -> Series:
@@ -58,6 +60,7 @@ class Panel:
 def build_panel(test: GeoTest, series: pd.DataFrame) -> Panel:
     rows = GeoRows(test, series)
     labels, named = rows.labels, Named.of(test, rows.labels)
+    moved = rows.align_weeks(named.excluded)
     periods = split_periods(test, rows.calendar(named.excluded))
     cells = rows.cells(periods.used)
 
@@ -102,6 +105,7 @@ def build_panel(test: GeoTest, series: pd.DataFrame) -> Panel:
         named,
         overlap,
         late,
+        moved,
     )
 
 

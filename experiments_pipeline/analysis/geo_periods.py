@@ -16,7 +16,7 @@ from experiments_pipeline.stats.tbr import MAX_WINDOWS
 DEFAULT_PRETEST = 90
 STRAY_GAP = 28
 _STRAY_RUN = 7
-_WEEK = 7
+WEEK = 7
 _RECENT_WEEKS = 13
 _SHORTFALL = 0.8
 
@@ -34,7 +34,7 @@ class Calendar:
 
     @property
     def period(self) -> Literal["day", "week"]:
-        return "week" if self.step == _WEEK else "day"
+        return "week" if self.step == WEEK else "day"
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,9 @@ def dates_of(series: pd.DataFrame) -> Dates:
 def read_calendar(test: GeoTest, series: pd.DataFrame) -> Calendar:
     """The series holds only rows with a day, a geo and a value."""
     dates = dates_of(series)
-    days, strays = _without_strays(test, np.unique(dates).tolist())
+    days, strays = without_strays(test, np.unique(dates).tolist())
     step = _step(test, days)
-    if step == _WEEK and _last_week_is_incomplete(series, dates, days):
+    if step == WEEK and _last_week_is_incomplete(series, dates, days):
         return Calendar(days[:-1], step, strays, days[-1])
     return Calendar(days, step, strays, None)
 
@@ -100,7 +100,7 @@ def _planned_length(calendar: Calendar, start: date, end: date) -> int:
     return sum(start <= day <= end for day in calendar.days) + sum(day >= start.toordinal() for day in ahead)
 
 
-def _without_strays(test: GeoTest, days: list[date]) -> tuple[list[date], list[date]]:
+def without_strays(test: GeoTest, days: list[date]) -> tuple[list[date], list[date]]:
     """A few dates far from all others are typos or placeholders, and would shift the default pretest."""
     runs: list[list[date]] = []
     for day in days:
@@ -119,9 +119,9 @@ def _without_strays(test: GeoTest, days: list[date]) -> tuple[list[date], list[d
 
 def _step(test: GeoTest, days: list[date]) -> int:
     gaps = np.diff([day.toordinal() for day in days])
-    if not len(gaps) or np.median(gaps) < _WEEK:
+    if not len(gaps) or np.median(gaps) < WEEK:
         return 1
-    if _WEEK not in gaps:
+    if WEEK not in gaps:
         raise DataError(
             f"The dates of the source {test.source!r} are about {np.median(gaps):.0f} days apart. "
             "A geo test needs daily or weekly data."
@@ -133,12 +133,12 @@ def _step(test: GeoTest, days: list[date]) -> int:
             f"The source {test.source!r} has weekly data dated on {usual:%A}s, but {odd} is a {odd:%A}. "
             "Date every week by the same weekday."
         )
-    return _WEEK
+    return WEEK
 
 
 def _last_week_is_incomplete(series: pd.DataFrame, dates: Dates, days: list[date]) -> bool:
     """Either the week runs past the day of the analysis, or its export was cut short, which only its values show."""
-    if "as_of" in series and (pd.Timestamp(series["as_of"].iloc[0]).date() - days[-1]).days < _WEEK - 1:
+    if "as_of" in series and (pd.Timestamp(series["as_of"].iloc[0]).date() - days[-1]).days < WEEK - 1:
         return True
     recent = days[-_RECENT_WEEKS - 1 :]
     if len(recent) <= MIN_PRETEST:
