@@ -24,6 +24,7 @@ from rich.cells import cell_len, set_cell_size
 
 from experiments_pipeline.names import printable
 from experiments_pipeline.report.charts import Chart
+from experiments_pipeline.report.direction import isolate
 
 _WIDTH, _HEIGHT, _FONT, _LEGEND_ROW = 400, 200, 11, 17
 _MUTED, _GRID = "#5b6470", "#e6e8ec"
@@ -177,7 +178,7 @@ def _legend(figure: Figure, chart: Chart, left: float) -> None:
         style = _line_style(chart, number)
         figure.add_artist(Line2D(np.array([x, x + 10, x + 20]) / _WIDTH, [y] * 3, markevery=[1], **style))
         label = _shortened(" ".join(printable(series.label).split()), int((column - 26) / (0.55 * _FONT)))
-        figure.text((x + 25) / _WIDTH, y, label, va="center_baseline")
+        figure.text((x + 25) / _WIDTH, y, isolate(label), va="center_baseline")
 
 
 def _shortened(label: str, room: int) -> str:

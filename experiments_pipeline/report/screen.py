@@ -1,14 +1,15 @@
 """Lays text and tables out to a terminal's width. Words wrap; a number is never cut or broken."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from rich.cells import cell_len, chop_cells
+from rich import cells as rich_cells
 from rich.console import Console
 from rich.text import Text
 
 from experiments_pipeline.names import printable
+from experiments_pipeline.report.direction import CLOSE, OPEN, Labels
 
 _WIDEST = 110
 _GAP = 2
@@ -31,8 +32,8 @@ class Line(NamedTuple):
 class Screen:
     """Collects lines as plain text, so that nothing in them is read as markup."""
 
-    def __init__(self, console: Console) -> None:
-        self._console = console
+    def __init__(self, console: Console, labels: Labels | None = None) -> None:
+        self._console, self._labels = console, labels or Labels()
         self._width = max(min(console.width, _WIDEST), 24)
         self._text = Text()
 
@@ -67,16 +68,16 @@ class Screen:
 
     def table(self, headers: Sequence[str], lines: Sequence[Line], labels: Sequence[int] = (0,)) -> None:
         """Columns in `labels` hold words and are set left; the rest hold numbers and are set right."""
-        lines = [Line(headers, style="dim"), *lines]
-        lines = [line._replace(cells=[" ".join(self._safe(cell).split()) for cell in line.cells]) for line in lines]
+        written = [Line(headers, style="dim"), *lines]
+        lines = [line._replace(cells=[self._safe(_one_line(cell)) for cell in line.cells]) for line in written]
         widths = _fitted([line.cells for line in lines if len(line.cells) > 1], labels, self._width - _GAP)
-        for line in lines if widths else lines[1:]:
+        for line, raw in list(zip(lines, written, strict=True))[0 if widths else 1 :]:
             if len(line.cells) == 1:
-                self.paragraph(line.cells[0], "italic", _GAP)
+                self.paragraph(_one_line(raw.cells[0]), "italic", _GAP)
             elif widths:
                 self._row(line, widths, labels)
             else:
-                self._stacked(line, headers)
+                self._stacked(raw, headers)
             if line.note:
                 self.paragraph(line.note, "dim", 2 * _GAP)
 
@@ -94,16 +95,25 @@ class Screen:
 
     def _stacked(self, line: Line, headers: Sequence[str]) -> None:
         """A row as a list, where its numbers cannot stand side by side."""
-        self.paragraph(line.cells[0], "bold", _GAP)
+        self.paragraph(_one_line(line.cells[0]), "bold", _GAP)
         for header, cell in zip(headers[1:], line.cells[1:], strict=True):
             if cell:
-                self.paragraph(f"{header}: {cell}", indent=2 * _GAP)
+                self.paragraph(f"{header}: {_one_line(cell)}", indent=2 * _GAP)
 
     def _safe(self, text: str) -> str:
         text, encoding = printable(text), self._console.encoding
         if encoding.startswith("utf"):
-            return text
+            return self._labels.isolated(text)
         return text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _one_line(cell: str) -> str:
+    return " ".join(printable(cell).split())
+
+
+def cell_len(text: str) -> int:
+    """An isolate takes no room, though Rich counts it."""
+    return rich_cells.cell_len(text.replace(OPEN, "").replace(CLOSE, ""))
 
 
 def _fitted(rows: list[Sequence[str]], labels: Sequence[int], room: int) -> list[int] | None:
@@ -140,8 +150,17 @@ def _wrapped(text: str, width: int) -> list[str]:
             if line and cell_len(line) + 1 + cell_len(word) <= width:
                 line += f" {word}"
             else:
-                *whole, last = chop_cells(word, width) or [word]
+                *whole, last = [word] if cell_len(word) <= width else rich_cells.chop_cells(word, width) or [word]
                 lines += [line, *whole] if line else whole
                 line = last
         lines.append(line)
-    return lines
+    return list(_closed(lines))
+
+
+def _closed(lines: Sequence[str]) -> Iterator[str]:
+    """A label that wraps is isolated on each of its lines, or the figures in the next column would join it."""
+    inside = False
+    for line in lines:
+        line = OPEN * inside + line
+        inside = line.rfind(OPEN) > line.rfind(CLOSE)
+        yield line + CLOSE * inside

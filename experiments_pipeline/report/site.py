@@ -16,10 +16,12 @@ from experiments_pipeline.names import page_file, printable
 from experiments_pipeline.report import charts, definitions, markup, outline, wording
 from experiments_pipeline.report.bars import Axis
 from experiments_pipeline.report.charts import Chart
+from experiments_pipeline.report.direction import Labels
 from experiments_pipeline.report.geo import GeoSummary
 from experiments_pipeline.report.impacts import impacts
 from experiments_pipeline.report.scores import Scorecard
 from experiments_pipeline.report.segments import breakdowns
+from experiments_pipeline.report.stored_labels import labels_in
 from experiments_pipeline.store.read import Results
 
 INDEX_TABLES = ("decisions", "health_checks", "geo_mde", "geo_results", "geo_checks")
@@ -42,16 +44,17 @@ class Plot:
 
 
 def write_page(results: Results, folder: Path) -> Page:
-    path = folder / page_file(results.name)
+    path, labels = folder / page_file(results.name), labels_in([results])
     if not results.overview:
-        return Page(_write(path, "page.html", results=results), {})
-    return _experiment(results, path) if results.kind == "experiment" else _geo_test(results, path)
+        return Page(_write(path, "page.html", labels, results=results), {})
+    return (_experiment if results.kind == "experiment" else _geo_test)(results, path, labels)
 
 
 def write_index(results: Sequence[Results], folder: Path) -> Path:
     links = {each.name: file for each in results if (folder / (file := page_file(each.name))).is_file()}
     decisions = {each.name: _decisions(each) for each in results}
-    return _write(folder / "index.html", "index.html", everything=results, links=links, decisions=decisions)
+    path, labels = folder / "index.html", labels_in(results)
+    return _write(path, "index.html", labels, everything=results, links=links, decisions=decisions)
 
 
 def remove_page(name: str, folder: Path) -> None:
@@ -64,7 +67,7 @@ def _decisions(results: Results) -> list[outline.Decision]:
     return outline.recommendations(results) if results.kind == "experiment" else [GeoSummary(results).decision]
 
 
-def _experiment(results: Results, path: Path) -> Page:
+def _experiment(results: Results, path: Path, labels: Labels) -> Page:
     card = Scorecard(results)
     scores = card.by_importance()
     axis = Axis.around(scores, ("lift", "posterior_lift"))
@@ -74,6 +77,7 @@ def _experiment(results: Results, path: Path) -> Page:
     _write(
         path,
         "experiment.html",
+        labels,
         results=results,
         card=card,
         axis=axis,
@@ -84,14 +88,16 @@ def _experiment(results: Results, path: Path) -> Page:
         segments_note=segments_note,
     )
     picture = _environment().get_template("scorecard.svg").render(card=card, axis=axis, scores=scores)
-    return Page(path, {"Scorecard": _image(picture), **_key_images(plots)})
+    return Page(path, {"Scorecard": _image(picture, labels), **_key_images(plots, labels)})
 
 
-def _geo_test(results: Results, path: Path) -> Page:
+def _geo_test(results: Results, path: Path, labels: Labels) -> Page:
     summary = GeoSummary(results)
     plots = {"readout": _drawn(charts.readout(summary)), "planning": _drawn(charts.planning(summary))}
-    _write(path, "geo_test.html", results=results, summary=summary, plots=plots, designs=summary.designs(_DESIGNS))
-    return Page(path, _key_images(plots))
+    _write(
+        path, "geo_test.html", labels, results=results, summary=summary, plots=plots, designs=summary.designs(_DESIGNS)
+    )
+    return Page(path, _key_images(plots, labels))
 
 
 def _drawn(wanted: list[Chart]) -> list[Plot]:
@@ -103,11 +109,14 @@ def _drawn(wanted: list[Chart]) -> list[Plot]:
     return [Plot(chart, Markup(draw(chart))) for chart in wanted]
 
 
-def _key_images(plots: dict[str, list[Plot]]) -> dict[str, str]:
-    return {plot.chart.title: _image(plot.svg) for each in plots.values() for plot in each if plot.chart.key}
+def _key_images(plots: dict[str, list[Plot]], labels: Labels) -> dict[str, str]:
+    return {
+        plot.chart.title: _image(str(plot.svg), labels) for each in plots.values() for plot in each if plot.chart.key
+    }
 
 
-def _image(svg: str) -> str:
+def _image(svg: str, labels: Labels) -> str:
+    svg = markup.with_isolates(svg, labels)
     return f"![chart](data:image/svg+xml;base64,{b64encode(svg.encode()).decode()})"
 
 
@@ -127,9 +136,9 @@ def _environment() -> Environment:
     return environment
 
 
-def _write(path: Path, template: str, **context: Any) -> Path:
+def _write(path: Path, template: str, labels: Labels, **context: Any) -> Path:
     """A reader sees the old file or the new one, never a part."""
-    html = _environment().get_template(template).render(context)
+    html = markup.with_isolates(_environment().get_template(template).render(context), labels)
     draft = path.with_name(f".{uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

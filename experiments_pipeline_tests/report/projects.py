@@ -90,3 +90,45 @@ def edges(folder):
     }
     folder.write("experiments.yml", project)
     return folder
+
+
+OLD, NEW, THIRD = "ביקורת", "גרסה 2 (חדש)", "النسخة الجديدة"
+REVENUE, OVERRIDE = "הכנסה_ממוצעת_למשתמש", "north\u202eern"
+CITIES = ["תל אביב", "القاهرة", "חיפה 04", OVERRIDE]
+TRIAL, CAMPAIGN = "ניסוי 7", "حملة"
+STEPS = "דף תשלום חדש עם 3 שלבים, במקום 5!"
+
+
+def right_to_left(folder):
+    """Hebrew and Arabic in every label and in a currency, and an override that is never closed."""
+    rng, size = np.random.default_rng(4), 900
+    users = pd.DataFrame({"arm": rng.choice([OLD, NEW, THIRD], size), "id": range(size)})
+    users["day"] = rng.choice(pd.date_range("2026-03-01", periods=6), size)
+    users["עיר"] = rng.choice(CITIES, size)
+    gain = 10 * (users["arm"] == NEW) - 12 * ((users["arm"] == NEW) & (users["עיר"] == CITIES[2])) * 2
+    users["spent"] = rng.gamma(4, 5, size).round(2) + 20 + gain
+    folder.write("users.csv", users)
+    folder.write("sales.csv", sales(CITIES).iloc[1:].rename(columns={"sales": "מכירות"}))
+    money = {"format": "currency", "currency": "د.إ"}
+    experiment = {
+        "exposures": "users",
+        "control": OLD,
+        "primary": [REVENUE],
+        "dimensions": ["עיר"],
+        "end": "2026-03-06",
+    }
+    geo = {"source": "sales", "value": "מכירות", "treatment": CITIES[::2], "durations": [7], **money}
+    project = {
+        "analysis": {"aa_splits": 0},
+        "sources": {
+            "users": {"file": "users.csv", "unit": "id", "group": "arm", "timestamp": "day"},
+            "sales": {"file": "sales.csv", "timestamp": "day", "geo": "geo"},
+        },
+        "metrics": {
+            REVENUE: {"type": "sum", "source": "users", "value": "spent", "description": "סכום כולל.", **money}
+        },
+        "experiments": {TRIAL: {**experiment, "description": STEPS}},
+        "geo_tests": {CAMPAIGN: {**geo, "test": {"start": "2026-06-01", "end": "2026-06-14"}}},
+    }
+    folder.write("experiments.yml", project)
+    return folder

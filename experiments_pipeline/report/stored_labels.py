@@ -1,0 +1,35 @@
+"""The names and descriptions in stored results, by which they are found again in sentences."""
+
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from experiments_pipeline.report.direction import Labels
+from experiments_pipeline.store.read import Results
+
+_JSON_COLUMNS = ("settings", "definition", "treatment", "control")
+_NO_LABELS = ("explanation", "detail", "where")
+
+
+def labels_in(results: Iterable[Results]) -> Labels:
+    known = set()
+    for each in results:
+        known.add(each.name)
+        known.update(_texts(each.tables))
+    return Labels(known)
+
+
+def _texts(value: Any, key: str = "") -> Iterator[str]:
+    if isinstance(value, dict):
+        for name, member in value.items():
+            yield name
+            yield from () if name in _NO_LABELS else _texts(member, name)
+    elif isinstance(value, list):
+        for member in value:
+            yield from _texts(member)
+    elif isinstance(value, str):
+        try:
+            parsed = json.loads(value) if key in _JSON_COLUMNS and value[:1] in "[{" else None
+        except ValueError:  # An experiment's control is a label, which may start with a bracket.
+            parsed = None
+        yield from _texts(parsed) if parsed else [value]
