@@ -8,6 +8,7 @@ from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.formats import counted
 from experiments_pipeline.plan.wants import project_wants
 from experiments_pipeline.project.load import load_project
+from experiments_pipeline.report.direction import Labels
 from experiments_pipeline.steps.inspection import examine, examine_experiment, never_true, temporary_workspace
 
 
@@ -40,14 +41,14 @@ def check(arguments: Namespace) -> int:
                 else {}
             )
             width = max(map(len, facts))
-            say("\n".join(f"  {fact:<{width}}  {value}" for fact, value in facts.items()))
+            say("\n".join(f"  {fact:<{width}}  {value}" for fact, value in facts.items()), Labels())
             for condition in unmet:
                 say(f"  No row meets the condition: {condition}")
         for name in project.experiments:
             try:
                 if groups := examine_experiment(work, name, relations):
                     listed = ", ".join(f"{group} {rows:,}" for group, rows in groups.items())
-                    say(f"\n{name}: exposure rows by group: {listed}")
+                    say(f"\n{name}: exposure rows by group: {listed}", Labels([name, *groups]))
             except PipelineError as error:
                 complain(f"\n{name}: {error}")
                 faults += 1

@@ -10,6 +10,7 @@ from rich.console import Console
 
 from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.names import printable, suggest
+from experiments_pipeline.report.direction import Labels, as_plain_text
 
 _PIPED_WIDTH = 100
 
@@ -38,12 +39,14 @@ def console(*, stderr: bool = False) -> Console:
     return _Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=_PIPED_WIDTH if piped else None)
 
 
-def say(text: str) -> None:
-    write(f"{printable(text)}\n", sys.stdout)
+def say(text: str, labels: Labels | None = None) -> None:
+    """Without `labels` nothing is isolated, so that a path or SQL can be copied."""
+    shown = printable(text)
+    write(f"{labels.isolated(shown) if labels else shown}\n", sys.stdout)
 
 
 def complain(text: str) -> None:
-    write(f"{printable(text)}\n", sys.stderr)
+    write(f"{as_plain_text(text)}\n", sys.stderr)
 
 
 def require_known(names: Iterable[str], known: Collection[str], what: str = "experiment or geo test") -> None:

@@ -13,6 +13,7 @@ from experiments_pipeline.formats import amount, counted, percent
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.metric import Metric
 from experiments_pipeline.project.model import Project
+from experiments_pipeline.report.direction import Labels
 from experiments_pipeline.report.screen import Line, Screen
 from experiments_pipeline.report.wording import MISSING
 from experiments_pipeline.steps.power import Planned, plan_power
@@ -47,7 +48,7 @@ def _document(design: Design, planned: Planned) -> dict[str, Any]:
 
 
 def _print(project: Project, design: Design, planned: Planned) -> None:
-    screen = Screen(console())
+    screen = Screen(console(), Labels([*design.metrics, design.population]))
     screen.title(f"Plan for {', '.join(design.metrics)}")
     if project.sources[design.population].timestamp:
         screen.paragraph(f"Units enter at their first row in {design.population}.")

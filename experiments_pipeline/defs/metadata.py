@@ -8,6 +8,7 @@ import pandas as pd
 
 from experiments_pipeline.analysis.records import records
 from experiments_pipeline.formats import plain
+from experiments_pipeline.report.direction import as_plain_text
 from experiments_pipeline.schemas.contract import Table
 from experiments_pipeline.schemas.working import REPORT
 from experiments_pipeline.steps.run import Run
@@ -70,4 +71,5 @@ def _preview(table: Table, frame: pd.DataFrame) -> str:
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return plain(value, 4)
-    return "" if value is None else re.sub(r"([\\`*_\[\]<>|!&~])", r"\\\1", " ".join(str(value).split()))
+    text = "" if value is None else as_plain_text(" ".join(str(value).split()))
+    return re.sub(r"([\\`*_\[\]<>|!&~])", r"\\\1", text)

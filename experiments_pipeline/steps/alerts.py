@@ -14,6 +14,7 @@ from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.names import digest, slug
 from experiments_pipeline.project.load import load_project, load_webhook
 from experiments_pipeline.project.model import Project
+from experiments_pipeline.report.direction import as_plain_text
 from experiments_pipeline.steps.locks import lock
 
 _SECONDS = 10
@@ -39,7 +40,7 @@ def tell(project: Project, name: str, problems: Mapping[str, str], *, others_pas
     path = _folder(project) / f"{slug(name)}.json"
     if project.webhook is None or not (problems or (others_passed and path.exists())):
         return None
-    messages = {key: f"{name}: {text}" for key, text in problems.items()}
+    messages = {key: as_plain_text(f"{name}: {text}") for key, text in problems.items()}
     return _deliver(project, path, messages, others_passed=others_passed)
 
 
