@@ -26,6 +26,7 @@ from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.steps.handover import NeedsDuckDB, handed_over, require_only_files
 from experiments_pipeline.steps.origins import Origin, describe
 from experiments_pipeline.steps.sql_sources import Needs, query_origin
+from experiments_pipeline.steps.wide_tables import copy_table
 from experiments_pipeline.warehouse.base import Warehouse
 from experiments_pipeline.warehouse.embedded import Embedded, explained
 
@@ -187,12 +188,21 @@ class Sources:
         path = self.scratch / f"{digest(name, len(list(self.scratch.iterdir())))}.parquet"
         with open_remote(name, source, self.project.root) as remote:
             header = Header(remote.columns)
+            if source.layout == "wide":
+                remote.copy(header, *days, path)
+                return self._from_wide_copy(name, path, needs)
             remote.copy([need.column for need in needs(header) if need != ROW], *days, path)
         with explained():
             files = open_parquet(
                 (path,), f"the source {name!r}", source, self.scratch, self.project.timezone, self.local
             )
             return self._from_files(name, files, needs(header), header)
+
+    def _from_wide_copy(self, name: str, path: Path, needs: Needs) -> Relation:
+        source, zone = self.project.sources[name], self.project.timezone
+        with explained():
+            files = open_parquet((path,), f"the source {name!r}", source, self.scratch, zone, self.local)
+            return self._from_files(name, files, needs(files.columns), files.columns)
 
     def _from_query(self, name: str, request: _Request) -> Relation:
         """A query's own columns are known only once the sources in it are open, and their types depend on its use."""
@@ -213,6 +223,10 @@ class Sources:
         return replace(relation, skipped=skipped, first_skipped=first, empty_files=empty)
 
     def _from_origin(self, name: str, origin: Origin, needs: Needs) -> Relation:
+        if self.project.sources[name].layout == "wide":
+            path = self.scratch / f"{digest(name, len(list(self.scratch.iterdir())))}.parquet"
+            copy_table(self.warehouse, origin.sql, path)
+            return self._from_wide_copy(name, path, needs)
         table = describe(self.warehouse, origin)
         raw, header, types = relations.rows_of(table.sql, table.types, "raw"), table.header, table.types
         wanted = needs(header)
