@@ -23,7 +23,7 @@ def purchases(rng: np.random.Generator, buyers: float, sigma: float, cap: float 
     """Lognormal amounts for a share of the units, and 0 for the rest. The cap is a quantile of the amounts."""
     values, amounts = np.zeros(UNITS), rng.lognormal(0, sigma, rng.binomial(UNITS, buyers))
     values[rng.choice(UNITS, len(amounts), replace=False)] = amounts.clip(
-        max=np.quantile(amounts, cap) if cap else None
+        max=np.quantile(amounts, cap) if cap else np.inf
     )
     return values
 

@@ -21,7 +21,7 @@ def write_chunks(folder: Path, chunks: Iterable[Mapping[str, pa.Table]], file_fo
                     path = folder / f"{name}.{file_format}"
                     if path not in writers:
                         cleanup.callback(_partial(path).unlink, missing_ok=True)
-                        writers[path] = open_files.enter_context(_writer(_partial(path), table.schema, file_format))
+                        writers[path] = _writer(open_files, _partial(path), table.schema, file_format)
                     writers[path].write_table(table)
         return [_partial(path).replace(path) for path in writers]
 
@@ -30,7 +30,11 @@ def _partial(path: Path) -> Path:
     return path.with_name(f".{path.name}.partial")
 
 
-def _writer(path: Path, schema: pa.Schema, file_format: FileFormat) -> Any:
+def _writer(open_files: ExitStack, path: Path, schema: pa.Schema, file_format: FileFormat) -> Any:
     if file_format == "parquet":
-        return parquet.ParquetWriter(path, schema)
-    return csv.CSVWriter(path, schema, write_options=csv.WriteOptions(quoting_style="none", quoting_header="none"))
+        return open_files.enter_context(parquet.ParquetWriter(path, schema))
+    # Arrow would put the header in quotes.
+    file = open_files.enter_context(pa.OSFile(str(path), "wb"))
+    file.write(f"{','.join(schema.names)}\n".encode())
+    options = csv.WriteOptions(include_header=False, quoting_style="none")
+    return open_files.enter_context(csv.CSVWriter(file, schema, write_options=options))

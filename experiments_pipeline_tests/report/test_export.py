@@ -19,7 +19,7 @@ def exported(folder, *arguments):
 @pytest.mark.parametrize("table", ["scorecard", "projected_impact", "geo_results"])
 def test_csv_has_the_store_s_numbers_in_full(edges, table):
     out, kept = exported(edges, "--format", "csv", "--table", table), edges.table(table)
-    read = pd.read_csv(io.StringIO(out), keep_default_na=False, na_values=[""])
+    read = pd.read_csv(io.StringIO(out), keep_default_na=False, na_values=[""], float_precision="round_trip")
     assert list(read) == list(kept)
     read = read.sort_values(kept.columns[0], kind="stable", ignore_index=True)
     numbers = kept.select_dtypes("number")

@@ -44,7 +44,9 @@ def test_it_agrees_with_a_permutation_of_single_units():
     def welch(a, b, axis):
         return stats.ttest_ind(b, a, axis=axis, equal_var=False).statistic
 
-    expected = stats.permutation_test((control, treatment), welch, n_resamples=3000, rng=1).pvalue
+    expected = stats.permutation_test(
+        (control, treatment), welch, n_resamples=3000, random_state=np.random.default_rng(1)
+    ).pvalue
     assert rerandomisation_p_value([in_buckets(rng, control, treatment)], 9999) == approx(expected, abs=0.015)
     assert expected > 2 * stats.ttest_ind(control, treatment, equal_var=False).pvalue
 
