@@ -8,17 +8,18 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from experiments_pipeline.names import slug
 from experiments_pipeline.project.model import Project
+from experiments_pipeline.waiting import file_lock
 
 
-def lock(project: Project, name: str) -> BaseFileLock:
+def lock(project: Project, name: str, holder: str = "another process of this project") -> BaseFileLock:
     folder = project.output / "locks"
     folder.mkdir(parents=True, exist_ok=True)
-    return FileLock(folder / f"{name}.lock", thread_local=False)
+    return file_lock(folder / f"{name}.lock", holder)
 
 
 def experiment_lock(project: Project, name: str) -> BaseFileLock:
     """Held by whoever writes an experiment's working tables."""
-    return lock(project, f"work-{slug(name)}")
+    return lock(project, f"work-{slug(name)}", f"another run of {name}")
 
 
 @contextmanager
