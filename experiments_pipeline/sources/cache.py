@@ -11,6 +11,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from experiments_pipeline.names import digest
+from experiments_pipeline.waiting import file_lock
 
 _UNUSED_SECONDS = 7 * 24 * 3600
 # Callers scan the files long after they were handed over, so a lease lasts as long as the process.
@@ -29,13 +30,13 @@ class Cache:
         """The folder for `key`. If it is not there yet, `build` fills an empty one, which then takes its place."""
         entry = self.folder / "entries" / f"{self.origin}-{self.version}-{digest(key)}"
         entry.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.folder / "cache.lock"):
+        with file_lock(self.folder / "cache.lock"):
             entry.mkdir(exist_ok=True)
             (entry / f"{self._lease()}.reader").touch()
             os.utime(entry)
             self._prune()
         done, draft = entry / "done", entry / "draft"
-        with FileLock(entry / "build.lock"):
+        with file_lock(entry / "build.lock", "another run that is reading the same files"):
             if not done.exists():
                 shutil.rmtree(draft, ignore_errors=True)
                 draft.mkdir()

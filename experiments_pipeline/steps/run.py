@@ -20,6 +20,7 @@ from experiments_pipeline.steps.pages import write_pages
 from experiments_pipeline.steps.step import Step
 from experiments_pipeline.steps.workspace import Workspace, work_folder
 from experiments_pipeline.store.runs import begin_run, end_run
+from experiments_pipeline.waiting import waits_told_to
 from experiments_pipeline.warehouse.stage import Stage, Stamp
 
 _CHANGED = {
@@ -79,14 +80,18 @@ class Run(Workspace):
         if self._error:
             raise self._error
         try:
-            self._begin()
-            return self._execute(step)
+            with waits_told_to(self._tell_of_wait):
+                self._begin()
+                return self._execute(step)
         except OSError as error:
             self._error = PipelineError(f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}")
             raise self._error from None
         except Exception as error:
             self._error = error
             raise
+
+    def _tell_of_wait(self, text: str) -> None:
+        self._warn(f"{self.name}: {text}")
 
     def _begin(self) -> None:
         if self._began is None:
@@ -102,7 +107,7 @@ class Run(Workspace):
         if self._error:
             error = str(self._error) if isinstance(self._error, PipelineError) else repr(self._error)
         # Where the store is what failed, the next run closes this record.
-        with suppress(PipelineError, OSError):
+        with suppress(PipelineError, OSError), waits_told_to(self._tell_of_wait):
             end_run(self.store, self.run_id, time.monotonic() - (self._began or 0), error)
             if self._error and self.failing_checks is None:
                 write_pages(self.project, self.store, [self.name])  # Its page now says that it is out of date.
