@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import threading
 import uuid
@@ -7,8 +8,31 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 import sqlalchemy as sa
 
+from experiments_pipeline import waiting
+from experiments_pipeline_tests import postgres_server
 from experiments_pipeline_tests.folder import Folder
-from experiments_pipeline_tests.postgres_server import running_server
+
+_REASONS = ("needs PostgreSQL", "needs PgBouncer")
+
+
+def _require(server, found):
+    if not found and os.environ.get("REQUIRE_SERVERS") == "1":
+        pytest.fail(f"{server} is not installed, and REQUIRE_SERVERS=1 forbids skipping its tests.", pytrace=False)
+    if not found:
+        pytest.skip(f"needs {server}")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Counted from the reports, since with xdist the tests are skipped in other processes."""
+    skipped = [str(report.longrepr) for report in terminalreporter.stats.get("skipped", ())]
+    if count := sum(any(reason in each for reason in _REASONS) for each in skipped):
+        found = {"PostgreSQL": postgres_server.programs(), "PgBouncer": postgres_server.pgbouncer()}
+        missing = [server for server, program in found.items() if not program]
+        terminalreporter.write_line(
+            f"Skipped {count} test{'s' * (count > 1)} for want of {' and '.join(missing)}. "
+            f"Install with: apt-get install {' '.join(missing).lower()}",
+            yellow=True,
+        )
 
 
 @pytest.fixture
@@ -28,7 +52,8 @@ def demo(tmp_path_factory):
 @pytest.fixture(scope="session")
 def new_database():
     """Makes empty databases on a real PostgreSQL server, and gives their URLs."""
-    with running_server(fsync="off") as url:
+    _require("PostgreSQL", postgres_server.programs())
+    with postgres_server.running_server(fsync="off") as url:
         address = sa.make_url(url).set(drivername="postgresql+psycopg")
         engine = sa.create_engine(address, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
 
@@ -44,6 +69,28 @@ def new_database():
 @pytest.fixture
 def postgres(new_database):
     return new_database()
+
+
+@pytest.fixture
+def pooled(postgres):
+    """The `postgres` database through a real PgBouncer, which lends its one connection by transaction."""
+    _require("PgBouncer", postgres_server.pgbouncer())
+    with postgres_server.running_pooler(postgres) as url:
+        yield url
+
+
+@pytest.fixture
+def own_server():
+    """The URL of a server that the test may restart."""
+    _require("PostgreSQL", postgres_server.programs())
+    with postgres_server.running_server(fsync="off") as url:
+        yield url
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Waits are told of at once."""
+    monkeypatch.setattr(waiting, "PATIENCE", 0.05)
 
 
 @pytest.fixture(params=["duckdb", "postgresql"])
