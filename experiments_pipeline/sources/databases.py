@@ -1,114 +1,254 @@
 """A table or query in a database of its own, read through SQLAlchemy and never written."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from datetime import date, datetime, timedelta
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from datetime import date
+from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 import sqlalchemy as sa
 
 from experiments_pipeline.connections import Database
+from experiments_pipeline.connections.long_names import whole_names
+from experiments_pipeline.connections.postgres import Session
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.names import fold, suggest
+from experiments_pipeline.names import digest, fold, suggest
 from experiments_pipeline.project.source import Source
+from experiments_pipeline.sources.fetched import ISO_DAY, MARGIN, Fetched
+from experiments_pipeline.sources.remote_sql import one_query
+from experiments_pipeline.sources.remote_values import TIMES, fetch_as_text
+from experiments_pipeline.waiting import waiting_for
 
-_BATCH_ROWS = 50_000
-_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
-# Wider than any zone's offset, since the days are cut exactly later.
-_MARGIN = timedelta(days=2)
+# Without parameters, no driver looks for its placeholders among the user's colons and percent signs.
+_AS_WRITTEN = {"no_parameters": True}
+_STREAMED = {"stream_results": True}
 
 
-class RemoteTable:
-    def __init__(self, name: str, source: Source, connection: sa.Connection) -> None:
-        self._name, self._source, self._connection = name, source, connection
-        self._origin = _origin(source, connection.dialect)
-        self.columns = tuple(connection.execute(self._select(sa.literal_column("*")).where(sa.false())).keys())
+class Remote(ABC):
+    def __init__(
+        self, name: str, source: Source, database: Database, zone: str, scratch: Path, used: Collection[str]
+    ) -> None:
+        self._name, self._source, self._database = name, source, database
+        self._zone, self._scratch, self._used = zone, scratch, used
 
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        return self._restored(self._header)
+
+    @abstractmethod
     def version(self) -> tuple[Any, ...]:
         """The row count and the latest timestamp, which change when rows are added."""
-        latest = [sa.func.max(self._column(self._source.timestamp))] if self._source.timestamp else []
-        return tuple(self._connection.execute(self._select(sa.func.count(), *latest)).one())
 
-    def copy(self, columns: Sequence[str], first: date | None, last: date | None, path: Path) -> None:
-        """Streams these columns and days into Parquet, as text: one column may hold values of several types."""
-        chosen = list({column.name: column for column in map(self._column, columns or self.columns[:1])}.values())
-        select = self._select(*chosen).where(self._in_days(first, last))
-        schema = pa.schema([(column.name, pa.string()) for column in chosen])
-        result = self._connection.execute(select, execution_options={"stream_results": True})
-        with pq.ParquetWriter(path, schema) as writer:
-            for rows in result.partitions(_BATCH_ROWS):
-                writer.write_batch(pa.record_batch([_texts(values) for values in zip(*rows, strict=True)], schema))
+    def copy(
+        self, columns: Sequence[str], first: date | None, last: date | None, path: Path, exact: Collection[str] = ()
+    ) -> None:
+        """Writes these columns and days as Parquet. The `exact` ones are ids or labels, and keep every digit."""
+        chosen = {self._position(name, self.columns) for name in columns} or {0}
+        as_text = {self._position(name, self.columns) for name in exact}
+        self._copy({self.columns[at]: at for at in sorted(chosen)}, as_text, first, last, path)
 
-    def _in_days(self, first: date | None, last: date | None) -> sa.ColumnElement[bool]:
-        if not self._source.timestamp:
+    @property
+    @abstractmethod
+    def _header(self) -> Sequence[str]:
+        """The names that the database gives the columns."""
+
+    @abstractmethod
+    def _copy(
+        self, columns: dict[str, int], exact: set[int], first: date | None, last: date | None, path: Path
+    ) -> None: ...
+
+    @contextmanager
+    def _reading(self) -> Iterator[sa.Connection]:
+        """A transaction that is never committed, and is read-only where the database has such."""
+        database = self._database
+        with ExitStack() as held:
+            if database.backend == "postgresql":
+                # A cursor is otherwise planned for its first rows, and we fetch them all.
+                settings = {"TimeZone": self._zone, "cursor_tuple_fraction": "1"}
+                session = held.enter_context(closing(Session(database, settings)))
+                connection = held.enter_context(session.transaction("READ COMMITTED, READ ONLY"))
+            else:
+                held.enter_context(database.explained())
+                connection = held.enter_context(database.connect(read_only=True))
+            if database.backend in ("mysql", "mariadb"):
+                connection.exec_driver_sql("START TRANSACTION READ ONLY")
+            elif database.backend == "sqlite":
+                with waiting_for(f"another program to release its lock on {database}"):
+                    connection.exec_driver_sql("BEGIN")
+                    connection.exec_driver_sql("PRAGMA schema_version").all()  # The first read takes the lock.
+            fetch_as_text(connection)
+            yield connection
+
+    def _restored(self, header: Sequence[str]) -> tuple[str, ...]:
+        if self._database.backend == "postgresql":
+            return tuple(whole_names(header, "", self._used))
+        if self._database.backend != "sqlite":
+            return tuple(header)
+        # As in SQLite's own subqueries, a repeated name means its first column, and the next is `name:1`.
+        names, seen = [], Counter[str]()
+        for name in header:
+            names.append(f"{name}:{seen[name.lower()]}" if seen[name.lower()] else name)
+            seen[name.lower()] += 1
+        return tuple(names)
+
+    def _position(self, name: str, columns: Sequence[str]) -> int:
+        found = [at for at, column in enumerate(columns) if fold(column) == fold(name)]
+        if len(found) > 1:
+            cut = self._database.backend == "postgresql" and len(name.encode()) > 63
+            why = " PostgreSQL keeps only the first 63 bytes of a name." if cut else ""
+            raise DataError(f"The source {self._name!r} has the column {name!r} twice.{why} Rename one in `sql`.")
+        if not found:
+            raise DataError(f"The source {self._name!r} has no column {name!r}. {suggest(name, columns)}")
+        return found[0]
+
+
+class _Query(Remote):
+    """Sent as written, and once. What a run needs of it at any step is cut from that one result."""
+
+    @cached_property
+    def _sql(self) -> str:
+        try:
+            return one_query(str(self._source.sql), self._database.backend)
+        except ValueError as error:
+            raise DataError(f"In the source {self._name!r}, {error}.") from None
+
+    @cached_property
+    def _fetched(self) -> Fetched:
+        fetched = Fetched(self._scratch / f"query-{digest(self._name)}.parquet")
+        if not fetched.path.exists():
+            with self._reading() as connection:
+                fetched.write(connection.exec_driver_sql(self._sql, execution_options=_AS_WRITTEN | _STREAMED))
+        return fetched
+
+    @property
+    def _header(self) -> Sequence[str]:
+        return self._fetched.names
+
+    def version(self) -> tuple[Any, ...]:
+        timestamp, origin = self._source.timestamp, f"(\n{self._sql}\n) source_rows"
+        with self._reading() as connection, suppress(sa.exc.DBAPIError):
+            latest = ""
+            if timestamp:
+                empty = connection.exec_driver_sql(f"SELECT * FROM {origin} WHERE 1 = 0", execution_options=_AS_WRITTEN)
+                header = list(empty.keys())
+                name = header[self._position(timestamp, self._restored(header))]
+                latest = f", max({_quoted(name, connection.dialect)})"
+            counting = f"SELECT count(*){latest} FROM {origin}"
+            return tuple(connection.exec_driver_sql(counting, execution_options=_AS_WRITTEN).one())
+        # Not every query may stand within another: MySQL refuses one with a repeated name, SQL Server one with WITH.
+        return self._fetched.rows, *(
+            [self._fetched.latest(self._position(timestamp, self.columns))] if timestamp else []
+        )
+
+    def _copy(
+        self, columns: dict[str, int], exact: set[int], first: date | None, last: date | None, path: Path
+    ) -> None:
+        timestamp, days = self._source.timestamp, None
+        if timestamp and (first or last) and _sorts_by_time(self._source):
+            days = self._position(timestamp, self.columns), first, last
+        self._fetched.cut(columns, exact, path, days)
+
+
+class _Table(Remote):
+    """Only the columns and days that are needed leave the database."""
+
+    @cached_property
+    def _description(self) -> list[tuple[str, Any]]:
+        with self._reading() as connection:
+            result = connection.execute(self._select(connection, sa.literal_column("*")).where(sa.false()))
+            return list(zip(result.keys(), (each[1] for each in result.cursor.description or ()), strict=True))
+
+    @property
+    def _header(self) -> Sequence[str]:
+        return [name for name, _ in self._description]
+
+    def version(self) -> tuple[Any, ...]:
+        timestamp = self._source.timestamp
+        latest = [sa.func.max(self._column(self._position(timestamp, self.columns)))] if timestamp else []
+        with self._reading() as connection:
+            return tuple(connection.execute(self._select(connection, sa.func.count(), *latest)).one())
+
+    def _copy(
+        self, columns: dict[str, int], exact: set[int], first: date | None, last: date | None, path: Path
+    ) -> None:
+        fetched = Fetched(path.with_suffix(".fetched"))
+        with self._reading() as connection:
+            select = self._select(connection, *map(self._column, columns.values()))
+            select = select.where(self._in_days(connection, first, last))
+            fetched.write(connection.execute(select, execution_options=_STREAMED))
+        places = {at: place for place, at in enumerate(columns.values())}
+        fetched.cut({name: places[at] for name, at in columns.items()}, {places[at] for at in exact}, path)
+        fetched.path.unlink()
+
+    def _in_days(self, connection: sa.Connection, first: date | None, last: date | None) -> sa.ColumnElement[bool]:
+        """Also holds for the newest row, which settles the last day, and for rows with a bad time or none."""
+        if not (self._source.timestamp and (first or last)):
             return sa.true()
-        column = self._column(self._source.timestamp)
-        earliest, latest = self._connection.execute(self._select(sa.func.min(column), sa.func.max(column))).one()
-        as_text = all(isinstance(each, str) and _ISO_DAY.match(each) for each in (earliest, latest))
-        if not (as_text or isinstance(latest, date)):
-            return sa.true()  # Other spellings do not sort by time.
+        at = self._position(self._source.timestamp, self.columns)
+        column = self._column(at)
+        ends = self._select(connection, sa.func.min(column), sa.func.max(column))
+        if self._database.backend == "postgresql" and self._description[at][1] in TIMES:
+            # Written without a type, so that they are read as the column's.
+            def bound(moment: object) -> sa.ColumnElement[Any]:
+                return sa.literal_column(f"'{moment}'")
 
-        def bound(day: date) -> sa.BindParameter[Any]:
-            return sa.literal(day.isoformat() if as_text else day)
+            _, latest = connection.execute(ends.where(column < bound(date.max))).one()
+            others = [column < bound(date.min), column >= bound(latest or date.max)]
+        else:
+            earliest, latest = connection.execute(ends).one()
+            as_text = all(isinstance(each, str) and re.match(ISO_DAY, each) for each in (earliest, latest))
+            if not (isinstance(latest, date) or (as_text and _sorts_by_time(self._source))):
+                return sa.true()  # Other spellings do not sort by time.
 
-        inside = [column >= bound(first - _MARGIN)] if first else []
-        inside += [column < bound(last + _MARGIN)] if last else []
-        # The newest row settles the last day, and a row without a time must be reported.
-        newest = self._select(sa.func.max(column)).correlate(None).scalar_subquery()
-        return sa.or_(sa.and_(sa.true(), *inside), column == newest, column.is_(None))
+            def bound(moment: object) -> sa.ColumnElement[Any]:
+                return sa.literal(str(moment) if as_text else moment)
 
-    def _select(self, *columns: Any) -> sa.Select[*tuple[Any, ...]]:
-        return sa.select(*columns).select_from(self._origin)
+            others = [column >= bound(latest)]
+        inside = [column >= bound(first - MARGIN)] if first else []
+        inside += [column < bound(last + MARGIN)] if last else []
+        return sa.or_(sa.and_(*inside), *others, column.is_(None))
 
-    def _column(self, name: str) -> sa.ColumnClause[Any]:
-        found = [column for column in self.columns if fold(column) == fold(name)]
-        if len(found) != 1:
-            cause = f"the column {name!r} twice" if found else f"no column {name!r}. {suggest(name, self.columns)}"
-            raise DataError(f"The source {self._name!r} has {cause}")
-        return sa.column(sa.quoted_name(found[0], quote=True))
+    def _select(self, connection: sa.Connection, *columns: Any) -> "sa.Select[*tuple[Any, ...]]":
+        dialect, preparer = connection.dialect, connection.dialect.identifier_preparer
+        names = [
+            preparer.quote_identifier(exact.replace('""', '"'))
+            if exact
+            else preparer.quote(bare.strip().lower() if dialect.name == "postgresql" else bare.strip())
+            for exact, bare in re.findall(r'"((?:[^"]|"")+)"|([^.]+)', str(self._source.table))
+        ]
+        table = sa.table(sa.quoted_name(".".join(names), quote=False))
+        return sa.select(*columns).select_from(table.alias("source_rows"))
+
+    def _column(self, at: int) -> sa.ColumnClause[Any]:
+        return sa.column(sa.quoted_name(self._header[at], quote=True))
 
 
 @contextmanager
-def open_remote(name: str, source: Source, root: Path) -> Iterator[RemoteTable]:
+def open_remote(
+    name: str, source: Source, root: Path, zone: str = "UTC", scratch: Path | None = None, used: Collection[str] = ()
+) -> Iterator[Remote]:
+    """A query's result stays in `scratch`, and is not fetched again while it is there.
+
+    `used` holds the project's column names, by which those that PostgreSQL has cut short are known.
+    """
     if source.url is None:
         raise ValueError(f"the source {name} has no url")
     database = Database(source.url, f"the database of the source {name!r}", root)
-    with database.connect(read_only=True) as connection, database.explained():
-        yield RemoteTable(name, source, connection)
+    with ExitStack() as held:
+        folder = scratch or Path(held.enter_context(TemporaryDirectory()))
+        yield (_Query if source.sql else _Table)(name, source, database, zone, folder, {*used, source.timestamp or ""})
 
 
-def _origin(source: Source, dialect: sa.Dialect) -> sa.FromClause:
-    if source.sql:
-        # Escaped, or SQLAlchemy would take :name in the user's text for a parameter.
-        query = re.sub(r"(?<![:\w\\]):(?=\w)", r"\\:", source.sql.strip().rstrip(";"))
-        return sa.text(f"{query}\n").columns().subquery("source_rows")
-    parts = re.findall(r'"((?:[^"]|"")+)"|([^.]+)', str(source.table))
-    names = [
-        dialect.identifier_preparer.quote_identifier(exact.replace('""', '"'))
-        if exact
-        else dialect.identifier_preparer.quote(bare.strip().lower() if dialect.name == "postgresql" else bare.strip())
-        for exact, bare in parts
-    ]
-    return sa.table(sa.quoted_name(".".join(names), quote=False)).alias("source_rows")
+def _sorts_by_time(source: Source) -> bool:
+    """Whether text that looks like an ISO date is one."""
+    return not (source.date_format or "").startswith("%Y-%d")
 
 
-def _texts(values: Sequence[Any]) -> pa.Array:
-    return pa.array(
-        [value if value is None or isinstance(value, str) else _text(value) for value in values], pa.string()
-    )
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, datetime):
-        return value.isoformat(" ")
-    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
-        return str(int(value))
-    if isinstance(value, bytes | memoryview):
-        return bytes(value).hex()
-    spelt = str(value).lower() if isinstance(value, bool) else str(value)
-    # A trailing zero shows that the point in 1.234 is a decimal mark.
-    return f"{spelt}0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", spelt) else spelt
+def _quoted(name: str, dialect: sa.Dialect) -> str:
+    """Without the doubling of percent signs that only a statement with parameters needs."""
+    return "%".join(dialect.identifier_preparer.quote_identifier(name.replace("%", "\0")).split("\0"))

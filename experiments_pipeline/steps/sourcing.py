@@ -14,6 +14,7 @@ from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.names import digest, fold, suggest
 from experiments_pipeline.plan.usage import columns_used, expression_tree, in_arithmetic
 from experiments_pipeline.plan.wants import Wants, declared_needs, role_need, unique_needs
+from experiments_pipeline.project.columns import column_names
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries import relations, unique
 from experiments_pipeline.queries.dialects import Sql
@@ -151,11 +152,13 @@ class Sources:
         return replace(relation, skipped=typed.skipped, first_skipped=typed.first_skipped, detected=typed.detected)
 
     def _from_database(self, name: str, needs: Needs, days: Days) -> Relation:
-        source = self.project.sources[name]
+        project, source = self.project, self.project.sources[name]
         path = self.scratch / f"{digest(name, len(list(self.scratch.iterdir())))}.parquet"
-        with open_remote(name, source, self.project.root) as remote:
+        with open_remote(name, source, project.root, project.timezone, self.scratch, column_names(project)) as remote:
             header = remote.columns
-            remote.copy([need.column for need in needs(header) if need != ROW], *days, path)
+            wanted = [need for need in needs(header) if need != ROW]
+            exact = [need.column for need in wanted if need.kind not in (Kind.NUMBER, Kind.ANY)]
+            remote.copy([need.column for need in wanted], *days, path, exact)
         with explained():
             files = open_parquet(
                 (path,), f"the source {name!r}", source, self.scratch, self.project.timezone, self.local

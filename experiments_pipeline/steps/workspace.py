@@ -78,7 +78,8 @@ class Workspace(ExitStack):
 
     @cached_property
     def warehouse(self) -> Warehouse:
-        warehouse = open_warehouse(self.project, self._owner, self.local)
+        home = self._folder if self._owner == self.name else None
+        warehouse = open_warehouse(self.project, self._owner, self.local, home)
         self.callback(warehouse.close)
         return warehouse
 

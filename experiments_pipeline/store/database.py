@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any, Self
 
 import sqlalchemy as sa
-from filelock import FileLock
 
 from experiments_pipeline.connections import Database
+from experiments_pipeline.connections.postgres import Lock, Session
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.store.tables import METADATA
+from experiments_pipeline.waiting import file_lock, waiting_for
 
 FORMAT_VERSION = 2
 """The newest migration. Revisions are whole numbers, so that a newer store is known as such."""
@@ -25,13 +26,17 @@ class Store:
     def __init__(self, project: Project) -> None:
         self._database = Database(project.store, "the store", project.root)
         self._schema = None if self._database.file else project.store_schema
+        self._server = Session(self._database, {"search_path": f'"{project.store_schema}"'})
         self._connection: sa.Connection | None = None
+        self.spool_folder = project.output if self._schema else None
+        """Where rows wait for a server. None for a file, which needs no connection that others could be short of."""
         self._current = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._server.close()
         if self._connection:
             self._connection.close()
 
@@ -67,10 +72,10 @@ class Store:
 
         file = self._database.file
         # SQLite does not wait for a lock while it changes its journal, so first runs take turns.
-        with FileLock(file.with_name(f"{file.name}.lock")) if file else nullcontext():
+        with file_lock(file.with_name(f"{file.name}.lock")) if file else nullcontext():
             if file:
-                with self._database.explained(), self._connect().begin():
-                    self._connect().exec_driver_sql("PRAGMA journal_mode = WAL")
+                with self._database.explained(), self._waiting_for_file(), self._open_file().begin():
+                    self._open_file().exec_driver_sql("PRAGMA journal_mode = WAL")
             with self._transaction(write=True) as connection:
                 if self._schema and not sa.inspect(connection).has_schema(self._schema):
                     connection.execute(sa.schema.CreateSchema(self._schema))
@@ -98,30 +103,34 @@ class Store:
             )
         return None if found is None else int(found)
 
-    def _connect(self) -> sa.Connection:
+    def _transaction(self, *, write: bool) -> AbstractContextManager[sa.Connection]:
+        if self._schema is None:
+            return self._file_transaction(write=write)
+        if write:
+            return self._server.transaction(lock=Lock(self._schema, "another writer of results"))
+        return self._server.transaction("REPEATABLE READ, READ ONLY")
+
+    @contextmanager
+    def _file_transaction(self, *, write: bool) -> Iterator[sa.Connection]:
+        connection = self._open_file()
+        with self._database.explained(connection.dialect.loaded_dbapi.Error), connection.begin():
+            with self._waiting_for_file():
+                connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
+                connection.exec_driver_sql("PRAGMA schema_version").all()  # A reader takes its lock at its first read.
+            yield connection
+
+    def _waiting_for_file(self) -> AbstractContextManager[None]:
+        return waiting_for(f"another program to release its lock on {self._database}")
+
+    def _open_file(self) -> sa.Connection:
         if self._connection is None or self._connection.invalidated:
             if self._database.file:
                 self._database.file.parent.mkdir(parents=True, exist_ok=True)
             self._connection = self._database.connect(wait=_WAIT_SECONDS)
-            if self._database.file:
-                # Transactions are begun below, so that they also cover reads and DDL.
-                driver: Any = self._connection.connection.driver_connection
-                driver.isolation_level = None
+            # We begin transactions ourselves, so that they also cover reads and DDL.
+            driver: Any = self._connection.connection.driver_connection
+            driver.isolation_level = None
         return self._connection
-
-    @contextmanager
-    def _transaction(self, *, write: bool) -> Iterator[sa.Connection]:
-        connection = self._connect()
-        with self._database.explained(connection.dialect.loaded_dbapi.Error), connection.begin():
-            if self._schema is None:
-                connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
-            else:
-                level = "READ COMMITTED" if write else "REPEATABLE READ, READ ONLY"
-                connection.exec_driver_sql(f"SET TRANSACTION ISOLATION LEVEL {level}")
-                connection.exec_driver_sql(f'SET LOCAL search_path TO "{self._schema}"')
-                if write:
-                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtext(self._schema))))
-            yield connection
 
 
 def _comment(connection: sa.Connection) -> None:

@@ -1,8 +1,12 @@
 """Replaces an experiment's public rows in one transaction, and removes them on request."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import pickle
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import Any
 
 import sqlalchemy as sa
@@ -14,6 +18,8 @@ from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.tables import TABLES
 
 Row = dict[str, Any]
+Batches = Iterable[tuple[str, Sequence[Row]]]
+_IN_MEMORY_BYTES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -28,12 +34,12 @@ def publish(
 ) -> int:
     """`tables` gives each table's rows in batches. Returns the number of rows written."""
     stamp, written = asdict(provenance), 0
-    with store.writing() as connection:
+    batches = ((table_name, rows) for table_name, each in tables.items() for rows in each)
+    with _at_hand(batches, store.spool_folder) as ready, store.writing() as connection:
         _delete(connection, name, REPLACED)
-        for table_name, batches in tables.items():
-            for rows in batches:
-                _insert(connection, TABLES[table_name], [row | stamp for row in rows])
-                written += len(rows)
+        for table_name, rows in ready:
+            _insert(connection, TABLES[table_name], [row | stamp for row in rows])
+            written += len(rows)
         _keep_changed_decisions(connection, name)
         runs = TABLES["runs"]
         this_run = runs.update().where(runs.c.run_id == provenance.run_id)
@@ -48,13 +54,32 @@ def remove(store: Store, name: str) -> None:
         connection.execute(TABLES["runs"].delete().where(TABLES["runs"].c.name == name))
 
 
+@contextmanager
+def _at_hand(batches: Batches, folder: Path | None) -> Iterator[Batches]:
+    """Fetches all the batches before the store's transaction begins.
+
+    The warehouse may be behind the same pooler, and would wait for ever if the store had taken its last connection.
+    """
+    if folder is None:
+        yield batches
+        return
+    folder.mkdir(exist_ok=True)
+    with SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(folder)) as spool:
+        count = 0
+        for batch in batches:
+            pickle.dump(batch, spool)
+            count += 1
+        spool.seek(0)
+        yield (pickle.load(spool) for _ in range(count))
+
+
 def _delete(connection: sa.Connection, name: str, tables: Sequence[Table]) -> None:
     for table in tables:
         connection.execute(TABLES[table.name].delete().where(TABLES[table.name].c[table.keys[0]] == name))
 
 
 def _insert(connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None:
-    if rows and connection.dialect.name == "postgresql":
+    if rows and connection.dialect.driver == "psycopg":
         driver: Any = connection.connection.driver_connection
         columns = ", ".join(f'"{column}"' for column in rows[0])
         with driver.cursor().copy(f"COPY {table.name} ({columns}) FROM STDIN") as copy:

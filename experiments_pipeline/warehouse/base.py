@@ -66,9 +66,13 @@ class Warehouse(ABC):
             table = exp.table_(name, quoted=True)
         if not table.parts or not all(isinstance(part, exp.Identifier) for part in table.parts):
             raise DataError(f"{name!r} is not the name of a table; put a query under `sql`")
+        self.place_tables(table)
         # Quoting keeps reserved words usable; a name that was written bare has no case of its own.
         names = [part.name if part.args.get("quoted") else part.name.lower() for part in table.parts]
         return ".".join(quoted(each, self.engine) for each in names)
+
+    def place_tables(self, query: exp.Expr) -> None:  # noqa: B027
+        """Completes, in place, those names of the user's tables that the engine would not find as they are."""
 
     def create(self, name: str, select: Query, *, scratch: bool = False) -> sa.FromClause:
         """Replaces one of this experiment's tables. A scratch table need not outlive the run."""

@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,30 @@ from sqlglot import exp
 
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
+from experiments_pipeline.queries.dialects import quoted
 from experiments_pipeline.queries.relations import Native
 from experiments_pipeline.sources.needs import TypedParquet
+from experiments_pipeline.waiting import watched
 from experiments_pipeline.warehouse.base import BATCH_ROWS, Warehouse
 
-CATALOG = "pipeline_work"
+# DuckDB names a file's catalog by what precedes its first dot, so no user's file can be called this.
+_CATALOG_NAME = "pipeline.work"
+CATALOG = f'"{_CATALOG_NAME}"'
+_ALIAS = "warehouse"
+"""Projects may call their file's catalog by this name too."""
 DEFAULT_MEMORY = "1GB"
 _LOCK_SECONDS = 60
 _BATCH_CELLS = 10_000_000
+_HELD = re.compile(r"Could not set lock|already open in|used by another process|file handle conflict")
+_DAMAGED = re.compile(
+    r"not a valid DuckDB database|Could not read enough bytes|Corrupt|Serialization Error|replaying WAL"
+    r"|database file with version number"
+)
+# These can also stop the replay of a log that is whole.
+_NOT_THE_FILE = re.compile(
+    r"Permission denied|not permitted|Read-only file system|No space left|quota exceeded|File too large|Out of Memory"
+    r"|Too many open files|Input/output error"
+)
 _TYPES: dict[str, Native] = {
     r"U?(TINY|SMALL)INT|U?INTEGER|BIGINT": "integer",
     r"FLOAT|DOUBLE": "float",
@@ -70,7 +86,10 @@ def connect(project: Project, file: Path | None, spill: Path) -> duckdb.DuckDBPy
             return connection
         try:
             attach(connection, file, CATALOG, read_only=False)
-        except duckdb.Error:
+        except duckdb.Error as error:
+            cause = str(error).replace(str(file), "")
+            if not _DAMAGED.search(cause) or _NOT_THE_FILE.search(cause):
+                raise
             # A kill or a full disk can leave half a file. It holds nothing that a run does not make again.
             for part in (file, file.with_name(f"{file.name}.wal")):
                 part.unlink(missing_ok=True)
@@ -89,17 +108,23 @@ def runs_that_fit(project: Project, besides: int) -> int:
     return int(whole // (each + besides))
 
 
-def attach(connection: duckdb.DuckDBPyConnection, file: Path, name: str, *, read_only: bool) -> None:
+def attach(connection: duckdb.DuckDBPyConnection, file: Path, name: str | None, *, read_only: bool) -> None:
     """Waits a while for another program that has the file open."""
-    deadline = time.monotonic() + (_LOCK_SECONDS if read_only else 0)
-    while True:
-        try:
-            connection.execute(f"ATTACH {literal(file)} AS {name} (TYPE duckdb, READ_ONLY {read_only})")
-            return
-        except duckdb.IOException as error:
-            if "lock" not in str(error).lower() or time.monotonic() > deadline:
-                raise
-        time.sleep(0.5)
+    statement = f"ATTACH {literal(file)} {f'AS {name} ' if name else ''}(TYPE duckdb, READ_ONLY {read_only})"
+    deadline, holder = time.monotonic() + _LOCK_SECONDS, ""
+    with watched(lambda tell: tell(f"{holder} to close {file}") if holder else None):
+        while True:
+            try:
+                connection.execute(statement)
+                return
+            except duckdb.Error as error:
+                if not _HELD.search(str(error)):
+                    raise
+                named = re.search(r"held in (.*?\(PID \d+\))", str(error))
+                holder = named[1] if named else "another program"
+            if time.monotonic() > deadline:
+                raise DatabaseError(f"{file} is locked by {holder}, which has it open. Close it there, and run again.")
+            time.sleep(0.25)
 
 
 class Embedded(Warehouse):
@@ -110,10 +135,39 @@ class Embedded(Warehouse):
         self._connection = connection.cursor()
         settings = "SELECT parse_formatted_bytes(current_setting('memory_limit')), current_setting('threads')"
         self.memory, self.threads = self._rows(settings)[0]
+        self._catalog, self._schemas = "", set[str]()
+        self._has_alias = False
         if user_file:
             with explained():
-                attach(self._connection, user_file, "warehouse", read_only=True)
-                self._connection.execute("USE warehouse")
+                self._use(user_file)
+
+    def _use(self, file: Path) -> None:
+        """Under the name that DuckDB gives the file when it is opened alone, since its views may be bound to that."""
+        if file.name.lstrip(".").partition(".")[0].lower() == "memory":
+            self._rows(f"USE {CATALOG}; DETACH memory")
+        listing = "SELECT database_name FROM duckdb_databases()"
+        before = set(self._rows(listing))
+        attach(self._connection, file, None, read_only=True)
+        [(self._catalog,)] = set(self._rows(listing)) - before
+        schemas = f"SELECT lower(schema_name) FROM duckdb_schemas() WHERE database_name = {literal(self._catalog)}"
+        self._schemas = {name for (name,) in self._rows(schemas)}
+        self._rows(f"USE {quoted(self._catalog, self.engine)}.main")
+        if _ALIAS not in (self._catalog.lower(), *self._schemas):
+            # Where DuckDB will not attach a file twice, `place_tables` stands in for the alias.
+            with suppress(duckdb.Error):
+                self._connection.execute(f"ATTACH {literal(file)} AS {_ALIAS} (TYPE duckdb, READ_ONLY)")
+                self._has_alias = True
+
+    def place_tables(self, query: exp.Expr) -> None:
+        """DuckDB refuses `a.b` where `a` is both a catalog and a schema. We take it for the schema."""
+        catalogs = (self._catalog.lower(), _ALIAS, "memory", "system", "temp")
+        for table in query.find_all(exp.Table) if self._catalog else ():
+            first = (table.catalog or table.db).lower()
+            ambiguous = not table.catalog and first in catalogs and first in self._schemas
+            if ambiguous or (first == _ALIAS and not self._has_alias):
+                if not (table.catalog or ambiguous):
+                    table.set("db", exp.to_identifier("main"))
+                table.set("catalog", exp.to_identifier(self._catalog, quoted=True))
 
     def describe(self, origin: str) -> dict[str, Native]:
         return {
@@ -128,7 +182,9 @@ class Embedded(Warehouse):
         return f"{CATALOG}.main.{name}"
 
     def drop_all(self) -> None:
-        listing = f"SELECT table_name FROM duckdb_tables() WHERE database_name = '{CATALOG}' AND schema_name = 'main'"
+        listing = (
+            f"SELECT table_name FROM duckdb_tables() WHERE database_name = '{_CATALOG_NAME}' AND schema_name = 'main'"
+        )
         for (name,) in self._rows(listing):
             self._rows(f"DROP TABLE {self.own_table(name)}")
 

@@ -1,8 +1,9 @@
 """Opens the warehouse that a project names."""
 
+from pathlib import Path
+
 import duckdb
 
-from experiments_pipeline.connections import Database
 from experiments_pipeline.names import identifier
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.warehouse.base import Warehouse
@@ -11,11 +12,15 @@ from experiments_pipeline.warehouse.postgres import Postgres
 from experiments_pipeline.warehouse.spark import Spark
 
 
-def open_warehouse(project: Project, name: str, local: duckdb.DuckDBPyConnection) -> Warehouse:
-    """`local` is the experiment's own DuckDB, which reads files whatever the warehouse is."""
+def open_warehouse(
+    project: Project, name: str, local: duckdb.DuckDBPyConnection, home: Path | None = None
+) -> Warehouse:
+    """`local` is the experiment's own DuckDB, which reads files whatever the warehouse is.
+
+    `home` is the folder that the caller holds alone. Without one, nobody else may know the `name`.
+    """
     if project.engine == "postgresql":
-        database = Database(project.warehouse, "the warehouse", project.root)
-        return Postgres(database, project.warehouse_schema, identifier(name), project.timezone, local)
+        return Postgres(project, identifier(name), local, home)
     if project.engine == "spark":
         return Spark(project, identifier(name), local)
     file = project.warehouse.get_secret_value().partition(":///")[2]

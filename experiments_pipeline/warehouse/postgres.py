@@ -3,7 +3,9 @@
 import io
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import duckdb
@@ -12,12 +14,17 @@ import pyarrow.csv
 import sqlalchemy as sa
 
 from experiments_pipeline.connections import Database
+from experiments_pipeline.connections.long_names import kept_apart, whole_names
+from experiments_pipeline.connections.postgres import Lock, Session
 from experiments_pipeline.errors import DatabaseError
+from experiments_pipeline.project.columns import column_names
+from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries.dialects import quoted
 from experiments_pipeline.queries.relations import Native
 from experiments_pipeline.sources.needs import TypedParquet
 from experiments_pipeline.warehouse.base import BATCH_ROWS, Warehouse
 from experiments_pipeline.warehouse.embedded import Embedded
+from experiments_pipeline.warehouse.postgres_claim import Claim
 
 _OIDS: dict[Native, tuple[int, ...]] = {
     "integer": (20, 21, 23),
@@ -38,71 +45,97 @@ _DDL: dict[Native, str] = {
     "timestamp": "timestamp",
     "instant": "timestamptz",
 }
+_SETTINGS = {"standard_conforming_strings": "on", "jit": "off", "work_mem": "128MB"}
+_SERVER = sa.text("""
+    SELECT pg_is_in_recovery() AS standby, current_setting('transaction_read_only') = 'on' AS read_only,
+           has_schema_privilege(to_regnamespace(quote_ident(:schema)), 'CREATE') AS may_create,
+           current_setting('server_version_num')::integer >= 140000 AND version() ~* 'linux' AS sees_clients_die""")
 
 
 class Postgres(Warehouse):
     engine = "postgres"
 
-    def __init__(
-        self, database: Database, schema: str, prefix: str, zone: str, local: duckdb.DuckDBPyConnection
-    ) -> None:
-        self._database, self._schema, self._prefix = database, schema, prefix
+    def __init__(self, project: Project, prefix: str, local: duckdb.DuckDBPyConnection, home: Path | None) -> None:
+        self._project, self._schema, self._prefix = project, project.warehouse_schema, prefix
+        self._database = Database(project.warehouse, "the warehouse", project.root)
+        self._session = Session(self._database, {"TimeZone": project.timezone, **_SETTINGS})
         self._files = Embedded(local, None)
         self._scratch: set[str] = set()
-        self._connection = database.connect().execution_options(no_parameters=True)
-        self._driver: Any = self._connection.connection.driver_connection
-        settings = {"TimeZone": zone, "standard_conforming_strings": "on", "extra_float_digits": "1", "jit": "off"}
-        settings |= {"work_mem": "128MB", "client_encoding": "UTF8"}
-        with database.explained(), self._connection.begin():
-            for setting, value in settings.items():
-                self._connection.execute(sa.select(sa.func.set_config(setting, value, False)))
-            self._connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtext(schema))))
-            if not sa.inspect(self._connection).has_schema(schema):
-                self._connection.execute(sa.schema.CreateSchema(schema))
-        # Held until the session ends. It also outwaits a statement that a killed run left running.
-        with database.explained(), self._connection.begin():
-            self._connection.execute(sa.select(sa.func.pg_advisory_lock(sa.func.hashtext(f"{schema}.{prefix}"))))
+        self._loaded: dict[str, list[str]] = {}
+        try:
+            self._prepare()
+            key = f"{self._schema}.{prefix}"
+            self._claim = home and Claim(self._database, self._session, self.own_table("claim"), key, home)
+        except BaseException:
+            self._session.close()
+            raise
+
+    def _prepare(self) -> None:
+        with self._session.transaction() as connection:
+            server = connection.execute(_SERVER, {"schema": self._schema}).one()
+        if server.standby or server.read_only:
+            state = "a read-only standby" if server.standby else "read-only for this account"
+            raise DatabaseError(
+                f"A run makes tables in {self._database}, but that is {state}. Name a server that can be written as "
+                "`warehouse`, or leave `warehouse` out and give this address as the `url` of each source."
+            )
+        if server.may_create is None:
+            with self._session.transaction(lock=Lock(self._schema, "another run")) as connection:
+                if not sa.inspect(connection).has_schema(self._schema):
+                    connection.execute(sa.schema.CreateSchema(self._schema))
+        elif not server.may_create:
+            raise DatabaseError(f"In {self._database}, the account needs CREATE on the schema {self._schema}.")
+        if server.sees_clients_die:
+            # Or the statement of a killed run would keep its locks until it had finished.
+            self._session.settings["client_connection_check_interval"] = "2s"
 
     def describe(self, origin: str) -> dict[str, Native]:
-        with self._database.explained(), self._connection.begin():
-            cursor = self._connection.exec_driver_sql(f"SELECT * FROM {origin} AS described LIMIT 0").cursor
-            return {
-                name: next((native for native, oids in _OIDS.items() if oid in oids), "other")
-                for name, oid, *_ in cursor.description or ()
-            }
+        with self._transaction() as connection:
+            columns = _run(connection, f"SELECT * FROM {origin} AS described LIMIT 0").cursor.description or ()
+        names = self._loaded.get(origin) or whole_names([each[0] for each in columns], origin, self._used_names)
+        return {
+            name: next((native for native, oids in _OIDS.items() if column[1] in oids), "other")
+            for name, column in zip(names, columns, strict=True)
+        }
+
+    @cached_property
+    def _used_names(self) -> set[str]:
+        return column_names(self._project)
 
     def load(self, typed: TypedParquet) -> str:
         files, table = self._files.load(typed), self.own_table(f"file_{len(self._scratch)}")
         types = self._files.describe(files)
         names = list(dict.fromkeys(typed.columns.values()))
-        columns = ", ".join(f"{quoted(name, self.engine)} {_DDL.get(types[name], 'text')}" for name in names)
+        # Numbered, since a file may have names that a table cannot: too long, or a system column's such as xmin.
+        columns = ", ".join(f"c{n} {_DDL.get(types[name], 'text')}" for n, name in enumerate(names))
         self._scratch.add(table)
         self._execute(f"DROP TABLE IF EXISTS {table}", f"CREATE UNLOGGED TABLE {table} ({columns})")
         select = f"SELECT {', '.join(quoted(name, 'duckdb') for name in names)} FROM {files}"
-        with (
-            self._database.explained(self._driver.Error),
-            self._connection.begin(),
-            self._driver.cursor().copy(f"COPY {table} FROM STDIN (FORMAT csv)") as copy,
-        ):
+        with self._transaction() as connection:
             for batch in self._files._batches(select):
-                buffer = io.BytesIO()
-                pyarrow.csv.write_csv(batch, buffer, pyarrow.csv.WriteOptions(include_header=False))
-                copy.write(buffer.getvalue())
+                _copy(connection, table, batch)
         self._execute(f"ANALYZE {table}")
-        return table
+        aliases = ", ".join(f"c{n} AS {quoted(name, self.engine)}" for n, name in enumerate(names))
+        origin = f"(SELECT {aliases} FROM {table})"
+        self._loaded[origin] = names
+        return origin
 
     def own_table(self, name: str) -> str:
         return f'"{self._schema}"."{self._prefix}__{name}"'
 
     def drop_all(self) -> None:
         for (table,) in self._rows(f"SELECT tablename FROM pg_tables WHERE schemaname = '{self._schema}'"):
-            if own := re.fullmatch(rf"{self._prefix}__([a-z]\w*)", table):
+            if (own := re.fullmatch(rf"{self._prefix}__([a-z]\w*)", table)) and own[1] != "claim":
                 self._execute(f"DROP TABLE {self.own_table(own[1])}")
 
     def close(self) -> None:
+        self._session.abandon()
         with suppress(DatabaseError):
-            self._execute(*(f"DROP TABLE IF EXISTS {table}" for table in self._scratch))
-        self._connection.close()
+            if self._scratch:
+                self._execute(*(f"DROP TABLE IF EXISTS {table}" for table in self._scratch))
+        if self._claim:
+            self._claim.release()
+        self._session.close()
         self._files.close()
 
     def _replace(self, table: str, select: str, *, scratch: bool) -> None:
@@ -111,17 +144,36 @@ class Postgres(Warehouse):
         create = f"CREATE {'UNLOGGED ' if scratch else ''}TABLE {table} AS {select}"
         self._execute(f"DROP TABLE IF EXISTS {table}", create, f"ANALYZE {table}")
 
+    def _transaction(self) -> AbstractContextManager[sa.Connection]:
+        return self._claim.transaction() if self._claim else self._session.transaction()
+
     def _execute(self, *statements: str) -> None:
-        with self._database.explained(), self._connection.begin():
+        with self._transaction() as connection:
             for statement in statements:
-                self._connection.exec_driver_sql(statement)
+                _run(connection, statement)
 
     def _rows(self, select: str) -> list[tuple[Any, ...]]:
-        with self._database.explained(), self._connection.begin():
-            return [tuple(row) for row in self._connection.exec_driver_sql(select)]
+        with self._transaction() as connection:
+            return [tuple(row) for row in _run(connection, select)]
 
     def _batches(self, select: str) -> Iterator[pa.RecordBatch]:
-        with self._database.explained(), self._connection.begin():
-            result = self._connection.exec_driver_sql(select, execution_options={"stream_results": True})
+        with self._transaction() as connection, _run(connection, select, stream=True) as result:
             for rows in result.partitions(BATCH_ROWS // 10):
                 yield pa.record_batch([pa.array(each) for each in zip(*rows, strict=True)], names=list(result.keys()))
+
+
+def _run(connection: sa.Connection, sql: str, *, stream: bool = False) -> sa.CursorResult[Any]:
+    options = {"no_parameters": True, "stream_results": stream}
+    return connection.exec_driver_sql(kept_apart(sql), execution_options=options)
+
+
+def _copy(connection: sa.Connection, table: str, batch: pa.RecordBatch) -> None:
+    statement, buffer = f"COPY {table} FROM STDIN (FORMAT csv)", io.BytesIO()
+    pyarrow.csv.write_csv(batch, buffer, pyarrow.csv.WriteOptions(include_header=False))
+    cursor: Any = connection.connection.cursor()
+    if connection.dialect.driver == "psycopg2":
+        buffer.seek(0)
+        cursor.copy_expert(statement, buffer)
+    else:
+        with cursor.copy(statement) as copy:
+            copy.write(buffer.getvalue())

@@ -1,0 +1,24 @@
+"""The names by which a project calls columns."""
+
+from contextlib import suppress
+
+from sqlglot import exp
+
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.project.user_sql import parse_expression
+
+
+def column_names(project: Project) -> set[str]:
+    """Of all sources together. An expression is listed with the columns in it, as it may itself be a name."""
+    names: set[str | None] = set()
+    for source in project.sources.values():
+        names |= {source.unit, source.units, source.timestamp, source.experiment, source.group, source.geo}
+        names |= {source.share, *source.unique}
+    for experiment in project.experiments.values():
+        names |= {project.dimension_column(each)[1] for each in experiment.dimensions}
+    expressions = {text for each in project.metrics.values() for text in (each.value, each.where, each.covariate)}
+    expressions |= {text for each in project.geo_tests.values() for text in (each.value, each.cost)}
+    for text in filter(None, expressions):
+        with suppress(ValueError):
+            names |= {column.name for column in parse_expression(text).find_all(exp.Column)}
+    return set(filter(None, names | expressions))
