@@ -59,6 +59,7 @@ def query_origin(
     for table, inner in tables:
         table.set("alias", table.args.get("alias") or exp.TableAlias(this=table.this))
         table.set("this", exp.to_identifier(f"source_{digest(inner)}"))
+    warehouse.place_tables(query)
     sql = translate(query, warehouse.engine)
     origin = f"(WITH {', '.join(views)} SELECT * FROM {sql} AS written)" if views else sql
     return origin, [relation for relation, _ in opened.values()]
