@@ -69,7 +69,10 @@ def between_days(relation: Relation, first: date | None, last: date | None, zone
 
 def any_time_of_day(relation: Relation) -> Query:
     """A row if any timestamp is not a midnight on its own clock. Real times end the scan at once."""
-    return sa.select(micros(relation)).where(micros(relation) % DAY != 0).limit(1)
+    column = relation.role("timestamp")
+    # PostgreSQL fails on the microseconds of 'infinity'.
+    own = micros(relation, sa.case((column.between(_date(date(1, 1, 3)), _date(date(9999, 1, 1))), column)))
+    return sa.select(own).where(own % DAY != 0).limit(1)
 
 
 def extent(relation: Relation, strays_from: date, *, quick: bool) -> Query:

@@ -123,6 +123,19 @@ def test_text_columns_are_read_and_a_bad_value_is_named(folder, with_tables):
     assert folder.row("health_checks", check_name="bad_rows")["value"] == 1
 
 
+def test_infinite_times_in_the_warehouse_lie_outside_the_experiment(folder, postgres):
+    load(folder, postgres, {"seen": tiny.SEEN, "orders": tiny.orders(effect=2)})
+    with sa.create_engine(postgres, poolclass=sa.NullPool).begin() as connection:
+        connection.exec_driver_sql(
+            "CREATE VIEW odd AS SELECT 1 AS user, unnest('{infinity, -infinity}'::timestamp[]) AS at, 500 AS amount "
+            'UNION ALL SELECT "user", at::timestamp, amount FROM orders'
+        )
+    definition = as_tables(tiny.project() | {"warehouse": postgres})
+    definition["sources"]["orders"]["table"] = "odd"
+    folder.write("experiments.yml", definition)
+    assert folder.analyse().row("scorecard")["delta"] == pytest.approx(2)
+
+
 def test_a_missing_table_or_column_is_named(folder, with_tables):
     load(folder, with_tables, {"seen": tiny.SEEN.rename(columns={"arm": "arms"})})
     folder.write("experiments.yml", as_tables(tiny.project() | {"warehouse": with_tables}))
