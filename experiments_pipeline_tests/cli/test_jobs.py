@@ -46,7 +46,7 @@ def test_others_go_on_beside_a_waiting_run_and_a_failing_one(folder):
         held.close()
         out, errors = process.communicate()
     assert process.returncode == 1
-    assert [line.split(":")[0] for line in errors.splitlines()] == [
+    assert [line.split(":")[0] for line in errors.splitlines() if "Waiting for" not in line] == [
         "broken",
         "last",
         "trial",
