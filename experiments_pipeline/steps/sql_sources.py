@@ -78,6 +78,7 @@ def query_origin(
         full_names |= spelling.apply(query)
         if engine == "duckdb":
             anchor_paths(query, project.root)
+        warehouse.place_tables(query)
         sql = translate(query, engine)
     sql = f"(WITH {', '.join(views)} SELECT * FROM {sql} AS written)" if views else sql
     return Origin(sql, full_names, nested), list(inners.values())
