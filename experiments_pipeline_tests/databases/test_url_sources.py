@@ -136,7 +136,7 @@ def test_a_query_means_what_it_does_in_the_servers_own_client(folder, postgres):
         connection.execute(f"alter database {connection.info.dbname} set TimeZone = 'Pacific/Honolulu'")
     source = {"url": postgres, "sql": "select timestamptz '2026-03-01 23:30+00'::date as day, 'ab'::bytea as id"}
     found = read(folder, source, {"day": Kind.TEXT, "id": Kind.ID}, timezone="Europe/Berlin")[0]
-    assert found == [("2026-03-01", 6162)]
+    assert found == [("2026-03-01", "6162")]
 
 
 def test_an_arrays_length_is_not_that_of_its_text(folder, postgres):
