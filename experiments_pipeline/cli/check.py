@@ -7,6 +7,7 @@ from experiments_pipeline.cli.console import complain, say
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.formats import counted
 from experiments_pipeline.plan.wants import project_wants
+from experiments_pipeline.project.cron import never_comes
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.steps.inspection import examine, examine_experiment, never_true, temporary_workspace
 
@@ -20,6 +21,8 @@ def check(arguments: Namespace) -> int:
         "geo test": project.geo_tests,
     }
     say(f"The project file is valid: {', '.join(counted(len(each), noun) for noun, each in sizes.items())}.")
+    if never_comes(project.schedule.cron):
+        say(f"The schedule {project.schedule.cron!r} names a day that none of its months has.")
     with temporary_workspace(project) as work:
         relations = {}
         for name, wants in project_wants(project).items():

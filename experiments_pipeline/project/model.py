@@ -6,6 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, model_validator
 
+from experiments_pipeline.project.cron import valid_cron
 from experiments_pipeline.project.experiment import Analysis, Experiment
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.project.metric import Metric
@@ -18,21 +19,6 @@ _WAREHOUSES = {
     "postgresql": r"postgres(ql)?(\+psycopg2?)?://.*",
     "spark": r"(sc|spark|k8s)://.+|local(-cluster)?(\[.+\])?|yarn",
 }
-_CRON_RANGES = ((0, 59), (0, 23), (1, 31), (1, 12), (0, 7))
-
-
-def _cron(text: str) -> str:
-    fields = text.split()
-    names = r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|sun|mon|tue|wed|thu|fri|sat"
-    term = rf"(\*|(\d+|{names})(-(\d+|{names}))?)(/[1-9]\d*)?"
-    valid = len(fields) == len(_CRON_RANGES) and all(
-        re.fullmatch(rf"{term}(,{term})*", field, re.IGNORECASE)
-        and all(low <= int(number) <= high for number in re.findall(r"(?<![/\d])\d+", field))
-        for field, (low, high) in zip(fields, _CRON_RANGES, strict=True)
-    )
-    if not valid:
-        raise ValueError(f"{text!r} is not a cron schedule: write minute, hour, day, month and weekday, as '0 6 * * *'")
-    return text
 
 
 def _memory(text: str) -> str:
@@ -44,7 +30,7 @@ def _memory(text: str) -> str:
 class Schedule(Model):
     """When the daemon refreshes results."""
 
-    cron: Annotated[str, AfterValidator(_cron)] = "0 6 * * *"
+    cron: Annotated[str, AfterValidator(valid_cron)] = "0 6 * * *"
     timezone: Zone | None = None
     """The zone of the cron times; the project's by default."""
     sensor_seconds: int = Field(default=30, ge=1)
