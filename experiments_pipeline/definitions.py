@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from experiments_pipeline.defs.build import build_definitions
+from experiments_pipeline.defs.build import build_definitions, code_location
 
 if TYPE_CHECKING:
     from experiments_pipeline.defs.build import Definitions
@@ -13,9 +13,9 @@ __all__ = ["build_definitions", "defs"]
 
 
 def defs() -> "Definitions":
-    return build_definitions(Path(os.environ.get("EXPERIMENTS_PROJECT", ".")))
+    return code_location(Path(os.environ.get("EXPERIMENTS_PROJECT", ".")))
 
 
 def demo() -> "Definitions":
     """What a checkout's workspace.yaml loads."""
-    return build_definitions(Path(__file__).parents[1] / "seeds")
+    return code_location(Path(__file__).parents[1] / "seeds")

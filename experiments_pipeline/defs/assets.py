@@ -1,37 +1,32 @@
 """Each step as a software-defined asset, with one partition for each experiment or geo test."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import dagster as dg
-import pandas as pd
 
 from experiments_pipeline import __version__
+from experiments_pipeline.defs.execution import Outcome, outcome_of
 from experiments_pipeline.defs.metadata import column_schema, result_metadata
-from experiments_pipeline.defs.resources import RESOURCE
+from experiments_pipeline.defs.naming import IO_MANAGER, Naming
 from experiments_pipeline.errors import PipelineError
-from experiments_pipeline.names import identifier
 from experiments_pipeline.plan.versions import sources_of
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.schemas.contract import Table
 from experiments_pipeline.schemas.geo import GEO_CHECK_NAMES
 from experiments_pipeline.schemas.results import CHECKS
+from experiments_pipeline.steps.run import Run
 from experiments_pipeline.steps.step import Step
 
 _CHECKS = {"health_checks": CHECKS, "geo_checks": {**GEO_CHECK_NAMES, "bad_rows": CHECKS["bad_rows"]}}
 
 
-def source_key(name: str) -> dg.AssetKey:
-    return dg.AssetKey(["source", identifier(name)])
-
-
-def source_assets(project: Project) -> list[dg.AssetSpec]:
+def source_assets(project: Project, naming: Naming) -> list[dg.AssetSpec]:
     """A source's `sql` and `url` are left out, as they may hold secrets from the environment."""
     return [
         dg.AssetSpec(
-            source_key(name),
-            group_name="sources",
+            naming.source(name),
+            group_name=naming.of("sources"),
             description=source.description or f"The source {name}: {source.file or source.table or 'a query'}.",
             kinds={"file" if source.file else "table" if source.table else "sql"},
         )
@@ -50,51 +45,70 @@ def sources_read(project: Project) -> dict[str, set[str]]:
     return {"raw_exposures": exposures, "raw_events": (used - exposures) | measured, "geo_series": regional}
 
 
-def step_asset(step: Step, partitions: dg.DynamicPartitionsDefinition, sources: Sequence[str]) -> dg.AssetsDefinition:
-    checks = _CHECKS.get(step.name, {})
+def step_asset(
+    step: Step, partitions: dg.DynamicPartitionsDefinition, sources: Sequence[str], naming: Naming
+) -> dg.AssetsDefinition:
+    key, checks = naming.asset(step.name), _CHECKS.get(step.name, {})
     with warnings.catch_warnings():
         # Partitioned checks are a preview. Without them, one experiment's pass would hide another's failure.
         warnings.simplefilter("ignore", dg.PreviewWarning)
         specs = [
-            dg.AssetCheckSpec(name, asset=step.name, description=description, partitions_def=partitions)
+            dg.AssetCheckSpec(name, asset=key, description=description, partitions_def=partitions)
             for name, description in checks.items()
         ]
 
     @dg.asset(
-        name=step.name,
+        key=key,
         description=step.description,
-        group_name=step.group,
-        deps=[*step.upstream, *map(source_key, sources)],
+        group_name=naming.of(step.group),
+        deps=[*map(naming.asset, step.upstream), *map(naming.source, sources)],
         partitions_def=partitions,
         check_specs=specs,
         code_version=__version__,
-        required_resource_keys={RESOURCE},
+        required_resource_keys={naming.resource},
+        io_manager_key=IO_MANAGER,
         metadata={"dagster/column_schema": column_schema(step.table)} if isinstance(step.table, Table) else {},
         output_required=True,
     )
     def asset(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  # type: ignore[type-arg]
         try:
-            run = getattr(context.resources, RESOURCE).run(context)
-            result = run.execute(step)
+            outcome = outcome_of(context, step, naming, _perform)
         except PipelineError as error:
             raise dg.Failure(str(error), allow_retries=False) from None
-        selected = {key.name for key in context.selected_asset_check_keys}
-        outcomes = _check_results(result, {name for name in checks if name in selected}) if checks else ()
-        return dg.MaterializeResult(metadata=result_metadata(step, run, result), check_results=list(outcomes))
+        selected = sorted(checks.keys() & {each.name for each in context.selected_asset_check_keys})
+        results = [_check_result(name, outcome.findings) for name in selected]
+        return dg.MaterializeResult(metadata=outcome.metadata, check_results=results)
 
-    return asset
+    return _with_own_io_manager(asset) if checks else asset
 
 
-def _check_results(findings: pd.DataFrame, names: set[str]) -> Iterator[dg.AssetCheckResult]:
-    for name in sorted(names):
-        own = findings[findings["check_name"] == name]
-        doubts = own[own["status"] != "pass"]
-        shown = doubts if len(doubts) else own
-        details: Mapping[str, Any] = dict(zip(shown["subject"], shown["detail"], strict=True))
-        yield dg.AssetCheckResult(
-            check_name=name,
-            passed=doubts.empty,
-            severity=dg.AssetCheckSeverity.ERROR if (own["status"] == "fail").any() else dg.AssetCheckSeverity.WARN,
-            description=None if len(own) else "It does not apply here.",
-            metadata=details,
-        )
+def _with_own_io_manager(asset: dg.AssetsDefinition) -> dg.AssetsDefinition:
+    """Dagster gives the outputs of checks the default IO manager, and would then start a host's in our runs."""
+    outs = {
+        name: dg.Out(out.dagster_type, out.description, out.is_required, IO_MANAGER, out.metadata, out.code_version)
+        for name, out in asset.op.output_dict.items()
+    }
+    attributes = asset.get_attributes_dict()
+    attributes["node_def"] = asset.op.with_replaced_properties(asset.op.name, outs=outs)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.BetaWarning)  # Of arguments that are only handed on.
+        return dg.AssetsDefinition(**attributes)
+
+
+def _perform(run: Run, step: Step) -> Outcome:
+    result = run.execute(step)
+    findings = result[["check_name", "subject", "status", "detail"]].to_dict("records") if step.name in _CHECKS else []
+    return Outcome(result_metadata(step, run, result), findings)
+
+
+def _check_result(name: str, findings: Sequence[Mapping[str, str]]) -> dg.AssetCheckResult:
+    own = [row for row in findings if row["check_name"] == name]
+    doubts = [row for row in own if row["status"] != "pass"]
+    failed = any(row["status"] == "fail" for row in own)
+    return dg.AssetCheckResult(
+        check_name=name,
+        passed=not doubts,
+        severity=dg.AssetCheckSeverity.ERROR if failed else dg.AssetCheckSeverity.WARN,
+        description=None if own else "It does not apply here.",
+        metadata={row["subject"]: row["detail"] for row in doubts or own},
+    )

@@ -6,20 +6,25 @@ from typing import Any
 import dagster as dg
 
 from experiments_pipeline.defs.assets import source_assets, sources_read, step_asset
-from experiments_pipeline.defs.automation import EXPERIMENT_JOB, GEO_JOB, change_sensor, daily_schedule
-from experiments_pipeline.defs.instance import EXPERIMENTS, GEO_TESTS
-from experiments_pipeline.defs.resources import RESOURCE, project_resource
+from experiments_pipeline.defs.automation import change_sensor, daily_schedule
+from experiments_pipeline.defs.naming import EXPERIMENT, GEO_TEST, IO_MANAGER, KINDS, Naming
+from experiments_pipeline.defs.resources import no_values, project_resource
 from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.steps.lineage import EXPERIMENT_STEPS, GEO_STEPS
 
 Definitions = dg.Definitions
+# A process for each step would cost more than its work.
+_EXECUTOR = dg.in_process_executor
 
 
-def build_definitions(project_dir: Path | str) -> dg.Definitions:
-    """The Dagster definitions of the project in a folder."""
-    root = Path(project_dir).resolve()
+def build_definitions(project_dir: Path | str, *, prefix: str | None = None) -> dg.Definitions:
+    """The Dagster definitions of the project in a folder. They set no default for what they are merged with.
+
+    prefix: Goes before every name, where the deployment or a second project has one of them already.
+    """
+    root, naming = Path(project_dir).resolve(), Naming(prefix)
     try:
         project = load_project(root)
     except ProjectError as error:
@@ -27,18 +32,23 @@ def build_definitions(project_dir: Path | str) -> dg.Definitions:
         dg.get_dagster_logger().warning(f"Loading without sources, on the default schedule: {error}")
         project = Project()
     read = sources_read(project)
-    assets: list[Any] = [*source_assets(project)]
+    assets: list[Any] = [*source_assets(project, naming)]
     jobs: list[Any] = []
-    for job, steps, partitions in ((EXPERIMENT_JOB, EXPERIMENT_STEPS, EXPERIMENTS), (GEO_JOB, GEO_STEPS, GEO_TESTS)):
-        own = [step_asset(step, partitions, sorted(read.get(step.name, ()))) for step in steps]
+    for kind, steps in ((EXPERIMENT, EXPERIMENT_STEPS), (GEO_TEST, GEO_STEPS)):
+        partitions = dg.DynamicPartitionsDefinition(name=naming.partitions(kind))
+        own = [step_asset(step, partitions, sorted(read.get(step.name, ())), naming) for step in steps]
         assets += own
-        jobs.append(dg.define_asset_job(job, own, description=f"Every step, for one of the {partitions.name}."))
+        purpose = f"Every step, for one of the {kind}s."
+        jobs.append(dg.define_asset_job(naming.job(kind), own, description=purpose, executor_def=_EXECUTOR))
     return dg.Definitions(
         assets=assets,
         jobs=jobs,
-        schedules=[daily_schedule(root, job.name, project) for job in jobs],
-        sensors=[change_sensor(root, jobs, project)],
-        resources={RESOURCE: project_resource(root), "io_manager": dg.mem_io_manager},
-        # The steps share one lock and one connection, and a process for each would cost more than its work.
-        executor=dg.in_process_executor,
+        schedules=[daily_schedule(root, kind, project, naming) for kind in KINDS],
+        sensors=[change_sensor(root, jobs, project, naming)],
+        resources={naming.resource: project_resource(root), IO_MANAGER: no_values},
     )
+
+
+def code_location(project_dir: Path) -> dg.Definitions:
+    """For a code location that holds nothing else, so that runs from the asset graph can take one process too."""
+    return dg.Definitions.merge(build_definitions(project_dir), dg.Definitions(executor=_EXECUTOR))

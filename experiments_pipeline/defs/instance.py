@@ -1,24 +1,17 @@
-"""A project's own Dagster instance: its home, its partitions, and runs whose process has died."""
+"""A project's own Dagster instance: its home and its settings."""
 
 import re
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import dagster as dg
 import yaml
 
 from experiments_pipeline.defs.event_log import KeptOpenEventLog
-from experiments_pipeline.errors import PipelineError, ProjectError
+from experiments_pipeline.defs.partitions import register_partitions
+from experiments_pipeline.defs.runs import close_dead_records, close_dead_runs
+from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.steps.alerts import alert
-from experiments_pipeline.steps.locks import dead_among, forget_run, is_alive, lock
-from experiments_pipeline.steps.pages import write_pages
-from experiments_pipeline.store.database import Store
-from experiments_pipeline.store.runs import end_run, unfinished_runs
-
-EXPERIMENTS = dg.DynamicPartitionsDefinition(name="experiments")
-GEO_TESTS = dg.DynamicPartitionsDefinition(name="geo_tests")
+from experiments_pipeline.steps.locks import lock
 
 _SETTINGS = """\
 # Written at every start. To change it, put a dagster.yaml beside experiments.yml.
@@ -30,9 +23,6 @@ concurrency:
   runs:
     max_concurrent_runs: 2
 """
-_DIED = "The run's process ended before the run did."
-_STARTING_SECONDS = 180
-_UNFINISHED = ("NOT_STARTED", "STARTING", "STARTED", "CANCELING")
 
 
 def dagster_home(project: Project) -> Path:
@@ -63,6 +53,7 @@ def open_instance(project: Project) -> dg.DagsterInstance:
             raise ProjectError(f"{own} is not valid here: it needs {missing.name}, which is not installed.") from None
         register_partitions(instance, project)
         close_dead_runs(instance, project)
+        close_dead_records(project)
     return instance
 
 
@@ -87,33 +78,3 @@ def _quicker(home: Path) -> dict[str, object]:
             "class": "NoOpComputeLogManager",
         }
     return settings
-
-
-def register_partitions(instance: dg.DagsterInstance, project: Project) -> None:
-    for partitions, names in ((EXPERIMENTS, project.experiments), (GEO_TESTS, project.geo_tests)):
-        known = instance.get_dynamic_partitions(str(partitions.name))
-        if new := [name for name in names if name not in known]:
-            instance.add_dynamic_partitions(str(partitions.name), new)
-        # An editor empties a file for a moment as it saves it.
-        for gone in (name for name in known if name not in names and project.names):
-            instance.delete_dynamic_partition(str(partitions.name), gone)
-
-
-def close_dead_runs(instance: dg.DagsterInstance, project: Project) -> None:
-    """A killed run cannot end itself. Left as started, it would hold a slot for ever."""
-    statuses = [dg.DagsterRunStatus[status] for status in _UNFINISHED]
-    for record in instance.get_run_records(dg.RunsFilter(statuses=statuses)):
-        run_id, name = record.dagster_run.run_id, record.dagster_run.tags.get("dagster/partition")
-        ours = name in project.names
-        living = is_alive(project.root, run_id)
-        overdue = living is None and ours and time.time() - record.update_timestamp.timestamp() > _STARTING_SECONDS
-        if (living is False or overdue) and (run := instance.get_run_by_id(run_id)) and not run.is_finished:
-            instance.report_run_failed(run, _DIED)
-            forget_run(project.root, run_id)
-            alert(project, name or run_id, _DIED, None)
-    with suppress(PipelineError, OSError), Store(project) as store:
-        dead = dead_among(project.root, unfinished_runs(store))
-        for run_id in dead:
-            end_run(store, run_id, None, _DIED)
-        if dead:
-            write_pages(project, store, set(dead.values()))  # They now say that they are out of date.

@@ -10,10 +10,9 @@ from typing import Protocol
 import dagster as dg
 import sqlalchemy as sa
 
-from experiments_pipeline.defs.automation import job_of
 from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline.defs.instance import dagster_home, open_instance
-from experiments_pipeline.defs.resources import RESOURCE
+from experiments_pipeline.defs.naming import PLAIN, kind_of
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.steps.locks import alive
@@ -53,7 +52,7 @@ def materialize(project: Project, names: Iterable[str], as_of: date, listener: L
     loggers = {"progress": progress, "console": dg.colored_console_logger}
     definitions = dg.Definitions.merge(build_definitions(project.root), dg.Definitions(loggers=loggers))
     config: dict[str, object] = {
-        "resources": {RESOURCE: {"config": {"as_of": as_of.isoformat()}}},
+        "resources": {PLAIN.resource: {"config": {"as_of": as_of.isoformat()}}},
         "loggers": {"progress": {}} | ({"console": {"config": {"log_level": "DEBUG"}}} if verbose else {}),
     }
     with _explained(project), open_instance(project) as instance:
@@ -61,7 +60,7 @@ def materialize(project: Project, names: Iterable[str], as_of: date, listener: L
             listener.step(current, "starting")
             run_id = str(uuid.uuid4())
             with alive(project.root, run_id):
-                result = definitions.resolve_job_def(job_of(project, current)).execute_in_process(
+                result = definitions.resolve_job_def(PLAIN.job(kind_of(project, current))).execute_in_process(
                     config, instance, partition_key=current, raise_on_error=False, run_id=run_id
                 )
             listener.end(current, None if result.success else _failure(result))

@@ -1,6 +1,6 @@
 """The project as a Dagster resource, which holds the run's lock and connections from its first step to its last."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
@@ -14,21 +14,20 @@ from experiments_pipeline.steps.lineage import STEPS
 from experiments_pipeline.steps.locks import alive
 from experiments_pipeline.steps.run import Run
 
-RESOURCE = "project"
-
 
 class Session(ExitStack):
     def __init__(self, root: Path, as_of: str | None) -> None:
         super().__init__()
-        self._root, self._as_of = root, as_of
+        self.root, self._as_of = root, as_of
         self._run: Run | None = None
 
-    def run(self, context: dg.AssetExecutionContext) -> Run:
+    def run(self, context: dg.AssetExecutionContext, planned: Iterable[str]) -> Run:
         """The project file is read now, so that edits need no reload of the definitions."""
         if self._run is None:
-            project, run_id = load_or_alert(self._root), context.run.run_id
-            run = Run(project, context.partition_key, run_id, self._day(), STEPS, context.log.warning)
-            run.planned = STEPS.keys() & (context.run.step_keys_to_execute or context.job_def.graph.node_names())
+            run_id = context.run.run_id
+            self.enter_context(alive(self.root, run_id))
+            run = Run(load_or_alert(self.root), context.partition_key, run_id, self._day(), STEPS, context.log.warning)
+            run.planned = set(planned)
             self._run = self.enter_context(run)
         return self._run
 
@@ -39,6 +38,11 @@ class Session(ExitStack):
             raise ProjectError(f"as_of: {error}") from None
 
 
+def description_of(root: Path) -> str:
+    """Stored runs are known as a project's own by these words, so they must not change."""
+    return f"The project in {root}."
+
+
 def project_resource(root: Path) -> dg.ResourceDefinition:
     as_of = dg.Field(
         dg.Noneable(str),
@@ -46,12 +50,24 @@ def project_resource(root: Path) -> dg.ResourceDefinition:
         description='The last day to analyse, as "2026-03-31". Yesterday by default.',
     )
 
-    @dg.resource(config_schema={"as_of": as_of}, description=f"The project in {root}.")
+    @dg.resource(config_schema={"as_of": as_of}, description=description_of(root))
     def project(context: dg.InitResourceContext) -> Iterator[Session]:
-        with (
-            alive(root, context.run.run_id if context.run else "none"),
-            Session(root, context.resource_config["as_of"]) as session,
-        ):
+        with Session(root, context.resource_config["as_of"]) as session:
             yield session
 
     return project
+
+
+class _NoValues(dg.IOManager):
+    def handle_output(self, context: dg.OutputContext, obj: object) -> None:
+        """Steps keep their own results."""
+
+    def load_input(self, context: dg.InputContext) -> None:
+        name = context.asset_key.to_user_string()
+        raise dg.Failure(f"{name} has no value to load. Name it in `deps`, and read the store's tables.")
+
+
+@dg.io_manager(description="The experiments' assets pass no values through Dagster.")
+def no_values() -> dg.IOManager:
+    """Not Dagster's in-memory manager, with which it refuses to run a job in several processes."""
+    return _NoValues()

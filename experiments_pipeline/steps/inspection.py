@@ -13,14 +13,12 @@ import sqlalchemy as sa
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.plan.experiment import plan_experiment
 from experiments_pipeline.plan.scope import Extent
-from experiments_pipeline.plan.wants import Wants, role_need
+from experiments_pipeline.plan.wants import Wants
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.queries import times
 from experiments_pipeline.queries.dialects import count_if
 from experiments_pipeline.queries.events import require_times
 from experiments_pipeline.queries.relations import Relation
-from experiments_pipeline.sources.databases import open_remote
-from experiments_pipeline.sources.needs import ROW, Kind
+from experiments_pipeline.sources.needs import Kind
 from experiments_pipeline.steps.enrolment import find_groups, with_units
 from experiments_pipeline.steps.lineage import EXPERIMENT_ANALYSIS, GEO_ANALYSIS
 from experiments_pipeline.steps.workspace import Workspace
@@ -39,18 +37,6 @@ def temporary_workspace(project: Project, name: str = "", as_of: date | None = N
             yield work
         finally:
             warehouse.drop_all()
-
-
-def table_version(project: Project, name: str) -> tuple[Any, ...]:
-    """A database source's row count and latest timestamp."""
-    source = project.sources[name]
-    if source.url:
-        with open_remote(name, source, project.root) as remote:
-            return remote.version()
-    with temporary_workspace(project) as work:
-        relation = work.sources.open(name, Wants({role_need(source, "timestamp") or ROW}), every_row=True)
-        latest = [times.micros(relation, sa.func.max(relation.role("timestamp")))] if source.timestamp else []
-        return work.warehouse.row(sa.select(sa.func.count(), *latest).select_from(relation.rows))
 
 
 def examine(work: Workspace, name: str, wants: Wants) -> tuple[Relation, Extent]:

@@ -1,15 +1,33 @@
+import shutil
+
 import dagster as dg
 import pytest
 
 from experiments_pipeline.definitions import build_definitions
-from experiments_pipeline.defs.instance import open_instance, register_partitions
+from experiments_pipeline.defs.instance import open_instance
+from experiments_pipeline.defs.partitions import register_partitions
 from experiments_pipeline.project.model import Project
+from experiments_pipeline_tests.ticks import Sensor
+
+
+@pytest.fixture(scope="session")
+def empty_instance(tmp_path_factory):
+    """Copying its files is much quicker than Dagster's making them."""
+    root = tmp_path_factory.mktemp("instance")
+    open_instance(Project().at(root)).dispose()
+    return root / "output"
 
 
 @pytest.fixture
-def instance(folder):
+def instance(folder, empty_instance):
+    shutil.copytree(empty_instance, folder.path / "output", dirs_exist_ok=True)
     with open_instance(Project().at(folder.path)) as instance:
         yield instance
+
+
+@pytest.fixture
+def tick(folder, instance):
+    return Sensor(folder, instance)
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """The schedule and the sensor, evaluated by Dagster on a real instance."""
 
-import os
 import sqlite3
 import time
 from contextlib import closing
@@ -13,49 +12,9 @@ from experiments_pipeline.definitions import build_definitions
 from experiments_pipeline.plan.clock import yesterday
 from experiments_pipeline.steps.changes import due_daily, what_is_published
 from experiments_pipeline_tests import tiny
+from experiments_pipeline_tests.ticks import scheduled, settle, two_experiments
 
 YESTERDAY = yesterday("UTC")
-
-
-def settle(folder):
-    """As if the files had been written long ago."""
-    for path in folder.path.glob("*.csv"):
-        if path.stat().st_mtime > time.time() - 600:
-            os.utime(path, (time.time() - 3600,) * 2)
-
-
-@pytest.fixture
-def tick(folder, instance):
-    """One tick of a sensor that is loaded anew, as after a restart. Gives the names that it asks to run."""
-    state = {"cursor": None, "keys": set()}
-
-    def evaluate():
-        definitions = build_definitions(folder.path)
-        context = dg.build_sensor_context(
-            instance_ref=instance.get_ref(), cursor=state["cursor"], definitions=definitions
-        )
-        result = definitions.resolve_sensor_def("changes").evaluate_tick(context)
-        state["cursor"], evaluate.reason = result.cursor, result.skip_message
-        keys = {request.run_key for request in result.run_requests}
-        assert not keys & state["keys"], "Dagster would drop a run with a key that it has seen"
-        state["keys"] |= keys
-        return [request.partition_key for request in result.run_requests]
-
-    return evaluate
-
-
-def scheduled(folder, instance):
-    definitions = build_definitions(folder.path)
-    context = dg.build_schedule_context(instance=instance, repository_def=definitions.get_repository_def())
-    requests = definitions.resolve_schedule_def("daily_experiments").evaluate_tick(context).run_requests
-    return [request.partition_key for request in requests]
-
-
-def two_experiments():
-    definition = tiny.project()
-    definition["metrics"]["seen"] = {"type": "count", "source": "seen"}
-    definition["experiments"]["other"] = {"exposures": "seen", "control": "a", "primary": ["seen"]}
-    return definition
 
 
 def test_the_sensor_fires_once_for_just_what_changed(folder, instance, tick):

@@ -1,0 +1,61 @@
+"""What a project's definitions are called in Dagster."""
+
+import re
+from dataclasses import dataclass
+
+import dagster as dg
+
+from experiments_pipeline.names import identifier
+from experiments_pipeline.project.model import Project
+
+EXPERIMENT, GEO_TEST = KINDS = ("experiment", "geo_test")
+IO_MANAGER = "experiments_pipeline_io_manager"
+
+
+def kind_of(project: Project, name: str) -> str:
+    return GEO_TEST if name in project.geo_tests else EXPERIMENT
+
+
+def names_of(project: Project, kind: str) -> list[str]:
+    return list(project.geo_tests if kind == GEO_TEST else project.experiments)
+
+
+@dataclass(frozen=True)
+class Naming:
+    prefix: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.prefix is not None and not re.fullmatch(r"[A-Za-z]\w*", self.prefix, re.ASCII):
+            raise ValueError(f"A prefix is a letter and then letters, digits and underscores, not {self.prefix!r}.")
+
+    def of(self, name: str) -> str:
+        return f"{self.prefix}_{name}" if self.prefix else name
+
+    def asset(self, *path: str) -> dg.AssetKey:
+        return dg.AssetKey([self.prefix, *path] if self.prefix else path)
+
+    def source(self, name: str) -> dg.AssetKey:
+        return self.asset("source", identifier(name))
+
+    def op(self, step: str) -> str:
+        return self.asset(step).to_python_identifier()
+
+    def job(self, kind: str) -> str:
+        return self.of(f"analyse_{kind}")
+
+    def schedule(self, kind: str) -> str:
+        return self.of(f"daily_{kind}s")
+
+    def partitions(self, kind: str) -> str:
+        return self.of(f"{kind}s")
+
+    @property
+    def sensor(self) -> str:
+        return self.of("changes")
+
+    @property
+    def resource(self) -> str:
+        return self.of("project")
+
+
+PLAIN = Naming()

@@ -1,0 +1,118 @@
+"""Which of an instance's runs are this project's, which are under way, and which have died."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import dagster as dg
+
+from experiments_pipeline.defs.naming import KINDS, PLAIN
+from experiments_pipeline.defs.resources import description_of
+from experiments_pipeline.errors import PipelineError
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.steps.alerts import alert
+from experiments_pipeline.steps.lineage import STEPS
+from experiments_pipeline.steps.locks import dead_among, forget_run, is_alive
+from experiments_pipeline.steps.pages import write_pages
+from experiments_pipeline.store.database import Store
+from experiments_pipeline.store.runs import end_run, unfinished_runs
+
+PARTITION_TAG = "dagster/partition"
+_DIED = "The run's process ended before the run did."
+_STARTING_SECONDS = 180
+_SILENT_SECONDS = 900
+_UNFINISHED = [dg.DagsterRunStatus[each] for each in ("QUEUED", "NOT_STARTED", "STARTING", "STARTED", "CANCELING")]
+_ONE_PROCESS = ("in_process", "execute_in_process_executor")
+
+
+@dataclass(frozen=True)
+class Share:
+    """How many of a run's steps are this project's, and how many are not."""
+
+    own: int
+    foreign: int
+
+
+def share_of(instance: dg.DagsterInstance, run: dg.DagsterRun, root: Path) -> Share:
+    """A host or a second project may use the same names for jobs, assets and partitions, so those prove nothing.
+
+    But each run has a snapshot of its job, in which our steps need a resource that names the project's folder. That
+    also holds of runs from the asset graph, which carry no tag of ours, and of those from version 0.1.
+    """
+    if not run.job_snapshot_id or not instance.has_job_snapshot(run.job_snapshot_id):
+        return Share(0, 0)
+    job = instance.get_job_snapshot(run.job_snapshot_id)
+    resources = (each for mode in job.mode_def_snaps for each in mode.resource_def_snaps)
+    keys = {each.name for each in resources if each.description == description_of(root)}
+    ops = job.node_defs_snapshot.op_def_snaps
+    own = sum(op.name.rpartition("__")[2] in STEPS and not keys.isdisjoint(op.required_resource_keys) for op in ops)
+    return Share(own, len(ops) - own)
+
+
+def under_way(instance: dg.DagsterInstance, project: Project) -> set[str]:
+    """The experiments and geo tests with a run that is queued or running, whoever asked for it."""
+    return {
+        name
+        for record, name, _ in _unfinished(instance, project)
+        if _is_under_way(instance, record, is_alive(project.root, record.dagster_run.run_id))
+    }
+
+
+def close_dead_runs(instance: dg.DagsterInstance, project: Project, *, send: bool = True) -> None:
+    """A killed run cannot end itself. Left as started, it would hold a slot for ever."""
+    for record, name, share in _unfinished(instance, project):
+        run_id = record.dagster_run.run_id
+        if share.foreign or not share.own or record.dagster_run.status is dg.DagsterRunStatus.QUEUED:
+            continue
+        living = is_alive(project.root, run_id)
+        overdue = living is None and time.time() - record.update_timestamp.timestamp() > _STARTING_SECONDS
+        dead = (living is False or overdue) and _has_one_process(instance, record.dagster_run)
+        if dead and (run := instance.get_run_by_id(run_id)) and not run.is_finished:
+            instance.report_run_failed(run, _DIED)
+            forget_run(project.root, run_id)
+            alert(project, name, _DIED, None, send=send)
+
+
+def close_dead_records(project: Project) -> set[str]:
+    """The same for the store's own record of runs. Returns the names of the living ones, of any instance."""
+    with suppress(PipelineError, OSError), Store(project) as store:
+        unfinished = unfinished_runs(store)
+        dead = dead_among(project.root, unfinished)
+        for run_id in dead:
+            end_run(store, run_id, None, _DIED)
+        if dead:
+            write_pages(project, store, set(dead.values()))  # They now say that they are out of date.
+        return {name for run_id, name in unfinished.items() if run_id not in dead}
+    return set()
+
+
+def _unfinished(instance: dg.DagsterInstance, project: Project) -> Iterator[tuple[dg.RunRecord, str, Share]]:
+    shares: dict[str | None, Share] = {}
+    for record in instance.get_run_records(dg.RunsFilter(statuses=_UNFINISHED)):
+        run = record.dagster_run
+        name = run.tags.get(PARTITION_TAG)
+        # A host may have thousands of runs queued, and their snapshots are not worth reading.
+        if name in project.names or is_alive(project.root, run.run_id) is not None:
+            if run.job_snapshot_id not in shares:
+                shares[run.job_snapshot_id] = share_of(instance, run, project.root)
+            share = shares[run.job_snapshot_id]
+            # Without a snapshot, the job's name is reason enough to wait for a run, though not to close it.
+            if share.own or (not share.foreign and run.job_name in map(PLAIN.job, KINDS)):
+                yield record, name or run.run_id, share
+
+
+def _has_one_process(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
+    """With a process for each step, a run lives on between our steps and after the death of one."""
+    plan = run.execution_plan_snapshot_id
+    return plan is not None and instance.get_execution_plan_snapshot(plan).executor_name in _ONE_PROCESS
+
+
+def _is_under_way(instance: dg.DagsterInstance, record: dg.RunRecord, living: bool | None) -> bool:
+    """A dead run that is not ours to close must not hold up an experiment for ever."""
+    if living or record.dagster_run.status is dg.DagsterRunStatus.QUEUED:
+        return True
+    events = instance.get_records_for_run(record.dagster_run.run_id, limit=1, ascending=False).records
+    heard = max([record.update_timestamp.timestamp(), *(event.timestamp for event in events)])
+    return time.time() - heard < _SILENT_SECONDS
