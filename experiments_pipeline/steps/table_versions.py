@@ -7,6 +7,7 @@ process of their own, `table_probe`, which leaves each answer in a file and hold
 import os
 import pickle
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -29,6 +30,7 @@ GIVE_UP_SECONDS = 300
 UNREACHABLE = "unreachable"
 """A version too, so that one run reports it."""
 _POLL_SECONDS = 0.05
+_RECENT_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class Answer:
 
     def is_slow(self, limit: float) -> bool:
         return self.seconds >= limit or self.is_overdue(limit)
+
+    def is_silent(self, limit: float) -> bool:
+        """A sensor that has been stopped leaves its last answer, which soon says nothing of the source."""
+        recent = time.time() - (self.asked or self.ended) < _RECENT_SECONDS
+        return recent and (self.is_overdue(limit) or (self.is_slow(limit) and not self.version))
 
 
 class Table:
@@ -101,9 +108,8 @@ def tables_read(project: Project, names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def likely_to_hang(project: Project, limit: float) -> set[str]:
-    """The experiments and geo tests with a source that has kept the sensor waiting in vain."""
-    answers = {name: Table(project, name).answer for name in project.sources}
-    silent = {name for name, it in answers.items() if it.is_overdue(limit) or (it.is_slow(limit) and not it.version)}
+    """The experiments and geo tests with a source that has lately kept the sensor waiting in vain."""
+    silent = {name for name in project.sources if Table(project, name).answer.is_silent(limit)}
     return {name for name, read in tables_read(project, project.names if silent else ()).items() if silent & {*read}}
 
 
@@ -132,7 +138,8 @@ def _start(project: Project, names: Sequence[str], limit: float) -> Future[str]:
             status = subprocess.run(command, input=task, stdout=silent, stderr=silent, env=environment).returncode
         except OSError as error:
             return repr(error)
-        return f"exit status {status}" if status else ""
+        # It gets the signals that stop the daemon, and may not yet be ready for them.
+        return "" if status in (0, -signal.SIGINT, -signal.SIGTERM) else f"exit status {status}"
 
     return in_background(run if names else str)
 
