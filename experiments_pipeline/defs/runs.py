@@ -24,7 +24,8 @@ _DIED = "The run's process ended before the run did."
 _STARTING_SECONDS = 180
 _SILENT_SECONDS = 900
 _UNFINISHED = [dg.DagsterRunStatus[each] for each in ("QUEUED", "NOT_STARTED", "STARTING", "STARTED", "CANCELING")]
-_ONE_PROCESS = ("in_process", "execute_in_process_executor")
+# The command line's runs, like all from `execute_in_process`, record no executor.
+_ONE_PROCESS = ("in_process", None)
 
 
 @dataclass(frozen=True)

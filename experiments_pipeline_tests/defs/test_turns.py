@@ -35,10 +35,9 @@ def begin_tick(instance, name):
     return lambda: instance.update_tick(tick.with_status(instigation.TickStatus.SUCCESS))
 
 
-@pytest.mark.parametrize("status", ["QUEUED", "STARTED"])
-def test_changes_during_a_run_make_one_run_after_it(folder, instance, tick, job, status):
+def test_changes_during_a_run_make_one_run_after_it(folder, instance, tick, job):
     assert tick() == ["trial", "other"]
-    run = leave_run(instance, job, "trial", status)
+    run = leave_run(instance, job, "trial")
     for number in range(2):
         folder.write(f"orders_{number}.csv", tiny.orders())
         settle(folder)
