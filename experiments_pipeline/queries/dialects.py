@@ -1,5 +1,6 @@
 """Everything in which the engines' SQL differs: quoting, a few primitives, and users' expressions."""
 
+from textwrap import shorten
 from typing import Any, ClassVar, Literal
 
 import sqlalchemy as sa
@@ -12,12 +13,15 @@ from sqlglot import ErrorLevel, exp
 from sqlglot.errors import SqlglotError
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.queries import postgres_functions, spark_functions
+from experiments_pipeline.queries.translation.dates import wall_micros
+from experiments_pipeline.queries.translation.rewriting import rewritten
+from experiments_pipeline.queries.translation.rules import Refused
 
 Engine = Literal["duckdb", "postgres", "spark"]
 Sql = sa.ColumnElement[Any]
 Query = sa.Select[*tuple[Any, ...]]
 
+_TITLES = {"duckdb": "DuckDB", "postgres": "PostgreSQL", "spark": "Spark"}
 _PRIMITIVES: dict[str, dict[Engine, str]] = {
     "date_micros": {
         "duckdb": "epoch_us({0})",
@@ -27,7 +31,7 @@ _PRIMITIVES: dict[str, dict[Engine, str]] = {
     "timestamp_micros": {
         "duckdb": "epoch_us({0})",
         "postgres": "CAST(date_part('epoch', {0}) * 1000000 AS BIGINT)",
-        "spark": spark_functions.wall_micros("{0}"),
+        "spark": wall_micros("{0}"),
     },
     "instant_micros": {
         "duckdb": "epoch_us({0})",
@@ -119,24 +123,30 @@ def quoted(name: str, engine: Engine) -> str:
 
 
 def translate(tree: exp.Expr, engine: Engine) -> str:
-    """A user's SQL, written as for DuckDB, for an engine."""
+    """A user's SQL, written as for DuckDB, for an engine. What is not known to give DuckDB's result is refused."""
     written, tree = tree, exp.Paren(this=tree.copy())
-    for node in reversed(list(tree.find_all(exp.Div, exp.IntDiv, exp.Mod))):
-        if isinstance(node, exp.Div):
-            node.set("safe", False)  # Dividing by zero must stay an error, not become a missing value.
-        elif isinstance(node, exp.IntDiv) or engine == "postgres":
-            # Text files give doubles, which DuckDB does not truncate and PostgreSQL has no % for.
-            a, b = (exp.cast(side, "DECIMAL(38, 9)") for side in (node.this, node.expression))
-            rest = exp.Mod(this=a, expression=b)
-            whole = exp.Div(this=exp.paren(exp.Sub(this=a.copy(), expression=rest.copy())), expression=b.copy())
-            quotient = exp.IntDiv(this=a.copy(), expression=b.copy()) if engine == "spark" else whole
-            node.replace(exp.paren(rest if isinstance(node, exp.Mod) else quotient))
+    for division in tree.find_all(exp.Div):
+        division.set("safe", False)  # Dividing by zero must stay an error, not become a missing value.
     try:
-        if engine != "duckdb":
-            (spark_functions if engine == "spark" else postgres_functions).as_in_duckdb(tree)
-        return tree.sql(engine, unsupported_level=ErrorLevel.RAISE, comments=False)
+        return _for_duckdb(tree) if engine == "duckdb" else rewritten(tree, engine)
+    except Refused as refusal:
+        why = f"{refusal.name} is not known to give DuckDB's result there{f': {refusal}' if str(refusal) else ''}"
     except SqlglotError as error:
-        raise DataError(f"{written.sql('duckdb')} cannot be translated for {engine}: {error}") from None
+        why = str(error).rstrip(".")
+    except RecursionError:
+        why = "it is nested too deeply"
+    advice = f" To use {_TITLES[engine]}'s own SQL, put it in an `sql` source with `dialect: native`."
+    shown = shorten(written.sql("duckdb", unsupported_level=ErrorLevel.IGNORE), 200, placeholder=" ...")
+    raise DataError(f"{shown} cannot be translated for {_TITLES[engine]}: {why}.{advice}")
+
+
+def _for_duckdb(tree: exp.Expr) -> str:
+    for node in reversed(list(tree.find_all(exp.IntDiv))):
+        # Text files give doubles, which DuckDB's // does not truncate.
+        a, b = (exp.cast(side, "DECIMAL(38, 9)") for side in (node.this, node.expression))
+        whole = exp.paren(exp.Sub(this=a.copy(), expression=exp.Mod(this=a, expression=b)))
+        node.replace(exp.paren(exp.Div(this=whole, expression=b.copy())))
+    return tree.sql("duckdb", unsupported_level=ErrorLevel.RAISE, comments=False)
 
 
 class _Primitive(FunctionElement[Any]):

@@ -1,34 +1,87 @@
-"""Users' SQL means on PostgreSQL what it means on DuckDB."""
+"""Users' SQL means on PostgreSQL what it means on DuckDB, or is refused."""
 
-import duckdb
 import psycopg
 import pytest
 
-from experiments_pipeline_tests.expressions import EXPRESSIONS, ROWS, assert_as_in_duckdb, listed, translated
-
-ZONE = "America/New_York"
-# These are errors on PostgreSQL, for all values or for some of these.
-ERRORS = ("try_cast(", "regexp_extract(", "string_split(", "median(", "ln(i - 1)", "sqrt(x)")
+from experiments_pipeline.errors import DataError
+from experiments_pipeline_tests.awkward_rows import ZONE, load_into_postgres, rows
+from experiments_pipeline_tests.differential import disagreements, on_duckdb, random_pattern_cases, translated
+from experiments_pipeline_tests.expressions import EXPRESSIONS
 
 
 @pytest.fixture(scope="module")
-def server(new_database):
+def run(new_database):
     with psycopg.connect(new_database().replace("+psycopg", ""), autocommit=True) as connection:
-        connection.execute(f"SET TimeZone = '{ZONE}'; CREATE TABLE given AS {ROWS.replace('DOUBLE', 'FLOAT8')}")
-        yield connection
+        connection.execute(f"SET TimeZone = '{ZONE}'; SET jit = off")
+        load_into_postgres(connection, rows())
+        connection.execute("CREATE SCHEMA util; CREATE FUNCTION util.round(float8) RETURNS float8 RETURN $1 * 2")
+        yield lambda query: connection.execute(query).fetchall()
 
 
-@pytest.mark.parametrize("kind", EXPRESSIONS)
-def test_expressions_give_duckdbs_values(server, kind):
-    def fetch(columns):
-        return server.execute(f"SELECT {columns} FROM given ORDER BY n").fetchall()
-
-    assert_as_in_duckdb([each for each in listed(kind) if not each.startswith(ERRORS)], ZONE, "postgres", fetch)
+@pytest.mark.parametrize("subject", EXPRESSIONS)
+def test_expressions_give_duckdbs_values(run, subject):
+    assert disagreements(subject, "postgres", run) == []
 
 
-def test_rounding_agrees_at_and_beside_every_half(server):
+@pytest.mark.e2e
+def test_random_patterns_give_duckdbs_matches_or_are_refused(run):
+    cases = random_pattern_cases("postgres", 400)
+    assert len(cases) > 100
+    assert disagreements("patterns", "postgres", run, cases) == []
+
+
+def test_rounding_agrees_at_and_beside_every_half(run):
     x = "((id - 10000) / 100 * 0.1)"
-    written = f"SELECT round({x}, 2), round({x}, 1), round({x}), {x}::decimal(9, 2)::double FROM numbers ORDER BY id"
-    numbers = "WITH numbers(id) AS (SELECT * FROM generate_series(0, 20000))"
-    found = server.execute(f"{numbers} {translated(written, 'postgres')}").fetchall()
-    assert found == duckdb.sql(f"{numbers} {written}").fetchall()
+    rounded = f"round({x}, 2), round({x}, 1), round({x}), {x}::decimal(9, 2)::double"
+    written = f"SELECT {rounded} FROM generate_series(0, 20000) AS numbers(id) ORDER BY id"
+    assert run(translated(written, "postgres")) == on_duckdb(written)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "to_char(t, 'YYYY-MM \"week\" IW')",
+        "to_char(x, '999D9')",
+        "initcap(s)",
+        "btrim(s)",
+        "util.round(x)",
+        "width_bucket(x, 0, 10, 5)",
+        "make_interval(days => k)",
+        r"regexp_like(s, '\ya')",
+        "tags ? 'k'",
+        "tags #>> '{k}'",
+        'tags @> \'{"k": "v"}\'',
+        "jsonb_array_length(items)",
+        "'1.2.3.4'::inet",
+        "jsonb_agg(n) OVER (ORDER BY n)",
+    ],
+)
+def test_what_duckdb_lacks_is_postgresqls_own(run, written):
+    query = "SELECT {} FROM given ORDER BY n"
+    assert run(query.format(translated(written, "postgres"))) == run(query.format(written))
+
+
+def test_the_arguments_of_postgresqls_own_functions_keep_duckdbs_meaning(run):
+    written = "to_char(round(2.5::double) + 1 / 2, 'FM9.9') || initcap(substr('abc', -2))"
+    assert run(f"SELECT {translated(written, 'postgres')}") == [("3.5Bc",)]
+
+
+@pytest.mark.parametrize(
+    ("written", "message"),
+    [
+        ("strptime(spelt, '%Y-%m-%d')", "format does not fit"),
+        (r"regexp_matches(s, if(b, '\bcat', 'a'))", "must be fixed"),
+        ("concat(l, l)", "concat of a list"),
+    ],
+)
+def test_what_only_the_rows_show_stops_the_query(run, written, message):
+    with pytest.raises(psycopg.Error, match=message):
+        run(f"SELECT {translated(written, 'postgres')} FROM given")
+
+
+@pytest.mark.parametrize(
+    "written", ["regexp_extract(s, 'a|ab')", "regexp_replace(s, 'a+?b*', '', 'g')", "max(tags['n'])"]
+)
+def test_what_postgresql_would_answer_differently_is_refused(written):
+    with pytest.raises(DataError, match="cannot be translated for PostgreSQL"):
+        translated(written, "postgres")
