@@ -146,6 +146,7 @@ def rows(seed=13):
 KINDS = {
     **dict.fromkeys(("n", "g", "i", "k"), "integer"),
     **dict.fromkeys(("s", "u", "numeral", "spelt", "j"), "text"),
+    **dict.fromkeys(("l", "w", "items"), "list"),
     "x": "float",
     "y": "float",
     "m": "decimal",

@@ -158,6 +158,7 @@ EXPRESSIONS = {
         spark: try_strptime(spelt, '%Y-%m-%d');
     """,
     "lists": """
+        array_length(items); typed: contains(l, 2); typed: concat(l, l); spark: items[2:3][1].price;
         len(l); length(w); len(items); array_length(l); pg: array_length(l, 1); len(string_split(s, ' ')); l[1]; w[2];
         l[-1]; l[9]; l[nullif(k, 0)]; l[len(w) + 1]; pg: l[0]; string_split(s, ' ')[k]; list_extract(l, 2);
         list_element(w, -1); array_extract(l, 1); l[2:3]; l[:2]; l[-2:]; l[k:3]; list_slice(l, 1, k);

@@ -1,9 +1,12 @@
 """Users' SQL means on PostgreSQL what it means on DuckDB, or is refused."""
 
+import re
+
 import psycopg
 import pytest
 
 from experiments_pipeline.errors import DataError
+from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.awkward_rows import ZONE, load_into_postgres, rows
 from experiments_pipeline_tests.differential import disagreements, on_duckdb, random_pattern_cases, translated
 from experiments_pipeline_tests.expressions import EXPRESSIONS
@@ -85,3 +88,30 @@ def test_what_only_the_rows_show_stops_the_query(run, written, message):
 def test_what_postgresql_would_answer_differently_is_refused(written):
     with pytest.raises(DataError, match="cannot be translated for PostgreSQL"):
         translated(written, "postgres")
+
+
+def write_project(folder, postgres, where, sql):
+    definition = tiny.project(primary=["some", "all"]) | {"warehouse": postgres}
+    definition["sources"]["query"] = {"sql": sql, "unit": "user", "timestamp": "at"}
+    definition["metrics"] = {
+        "some": {"type": "count", "source": "orders", "where": where},
+        "all": {"type": "count", "source": "query"},
+    }
+    return tiny.write(folder, definition)
+
+
+def test_a_metric_and_a_query_count_duckdbs_rows(folder, postgres):
+    where = r"""regexp_matches(strftime("at", '%u %pT'), '\b1 PMT\b') and amount > 10"""
+    write_project(folder, postgres, where, f"select * from orders where {where} or amount::int::text similar to '9|x'")
+    assert folder.analyse().table("scorecard").set_index("metric")["mean"].to_dict() == {"some": 0.5, "all": 1}
+
+
+@pytest.mark.parametrize("command", ["check", pytest.param("run", marks=pytest.mark.e2e)])
+@pytest.mark.parametrize(
+    ("where", "sql"),
+    [("hash(amount) > 1", "select * from orders"), ("amount > 1", "select * from orders where hash(amount) > 1")],
+)
+def test_the_commands_show_a_refusal(folder, postgres, command, where, sql):
+    finished = write_project(folder, postgres, where, sql).command(command)
+    assert finished.status == 1
+    assert re.search(r"PostgreSQL: hash is not known.*dialect: native", " ".join(finished.err.split()))

@@ -14,6 +14,11 @@ def size(call: Call, items: Value) -> str:
     return f"coalesce(array_length({items}, 1), cardinality({items}))" if call.postgres else f"array_size({items})"
 
 
+def list_length(call: Call, items: Value) -> str:
+    """Unlike `size`, also of a list that is jsonb."""
+    return f"jsonb_array_length(to_jsonb({items}))" if call.postgres else size(call, items)
+
+
 def contains(call: Call, items: Value, item: Value) -> str:
     """False, not NULL, where the list holds a NULL and not the item."""
     found = f"{item} = ANY({items})" if call.postgres else f"array_contains({items}, {item})"
@@ -205,7 +210,7 @@ RULES = [
     rule(". struct_extract/2", None, _field),
     rule("map_extract_value/2", None, _element),
     rule("[:] list_slice array_slice/3", None, _slice),
-    rule("array_length/1", "integer", lambda call: size(call, call[0])),
+    rule("array_length/1", "integer", lambda call: list_length(call, call[0])),
     rule("array_length/2", "integer", "coalesce(array_length({0}, {1}), cardinality({0}))", None),
     rule("array_contains/2", "boolean", lambda call: contains(call, call[0], call[1])),
     rule(

@@ -4,6 +4,8 @@ sqlglot's classes for functions change between its releases, and hide which argu
 written out as DuckDB would get it, and read again with every function that has a rule as a plain name and arguments.
 """
 
+from typing import get_args
+
 import sqlglot
 from sqlglot import ErrorLevel, TokenType, exp
 
@@ -78,7 +80,7 @@ _AGREEING = (
 
 def rewritten(tree: exp.Expr, engine: str) -> str:
     """`tree` is in brackets, and is used up."""
-    kinds = {column.name: column.meta[KIND] for column in tree.find_all(exp.Column) if KIND in column.meta}
+    kinds = {each.name: each.meta[KIND] for each in tree.find_all(exp.Column) if each.meta.get(KIND) in get_args(Kind)}
     classes = {type(node) for node in tree.walk()}
     try:
         clauses.check(tree, engine)

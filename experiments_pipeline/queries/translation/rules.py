@@ -12,7 +12,7 @@ Kind = Literal[
 ]
 TIMES: tuple[Kind, ...] = ("date", "timestamp", "instant")
 KIND = "kind"
-"""The key in a column's `meta` under which a caller may say its kind."""
+"""The key in a column's `meta` under which a caller may say its kind. Any other word there means that it is unknown."""
 
 _TYPES = {
     "postgres": {"DOUBLE": "FLOAT8", "TEXT": "TEXT", "WALL": "TIMESTAMP", "INSTANT": "TIMESTAMPTZ"},

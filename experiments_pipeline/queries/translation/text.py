@@ -5,7 +5,7 @@ import re
 from sqlglot import exp
 
 from experiments_pipeline.queries.translation.casts import as_text
-from experiments_pipeline.queries.translation.lists import concatenated, contains, size
+from experiments_pipeline.queries.translation.lists import concatenated, contains, list_length
 from experiments_pipeline.queries.translation.rules import Call, Refused, Value, bytewise, rule
 
 # DuckDB trims all of Unicode's spaces, and the others only the first.
@@ -16,14 +16,13 @@ def _length(call: Call) -> str:
     """Of a text or a list. Each form must be valid for both, because a column's type may be unknown."""
     x = call[0]
     if x.kind:
-        return size(call, x) if x.kind == "list" else f"length({x:TEXT})"
+        return list_length(call, x) if x.kind == "list" else f"length({x:TEXT})"
     if not call.postgres:
         items = f"json_array_length(get_json_object(to_json(array({x})), '$[0]'))"
         failure = call.failure("length takes text or a list", f"typeof({x})")
         other = f"IF(typeof({x}) RLIKE '^(map|struct)', {failure}, length({x:TEXT}))"
         return x.by_kind({"list": f"IF({x} IS NULL, NULL, {items})"}, other)
-    # A file's list of structs is jsonb there.
-    items = f"jsonb_array_length(to_jsonb({x}))"
+    items = list_length(call, x)
     return x.by_kind({"text": f"length({x:TEXT})", "list": items, "json": items}, f"length({x:TEXT})")
 
 
