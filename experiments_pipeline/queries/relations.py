@@ -12,6 +12,7 @@ from experiments_pipeline.plan.usage import as_quantity, columns_used, expressio
 from experiments_pipeline.plan.wants import role_need
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries.dialects import Query, Sql, UserSql, count_if, double, finite, primitive, text
+from experiments_pipeline.queries.translation.rules import KIND
 from experiments_pipeline.sources.needs import MISSING_WORDS, NO_ID_WORDS, PLAIN_NUMBER, ROW, Kind, Need
 
 Native = Literal["integer", "float", "decimal", "boolean", "text", "date", "timestamp", "instant", "other"]
@@ -105,7 +106,8 @@ class Relation:
         for column, need in columns_used(tree, kind, self.header, self.source.timestamp):
             if column is tree:
                 return double(self.column(need)) if kind is Kind.NUMBER else self.column(need)
-            column.replace(exp.column(self.columns[need_key(need)][0]))
+            name, native = self.columns[need_key(need)]
+            column.replace(exp.column(name)).meta[KIND] = native
         condition = isinstance(tree.unnest(), exp.Predicate | exp.Connector | exp.Not | exp.Boolean)
         if kind is Kind.NUMBER:
             return double(sa.cast(UserSql(tree), sa.Integer) if condition else UserSql(tree))
