@@ -134,6 +134,7 @@ EXPRESSIONS = {
     + each("date_sub('#', t, t2); date_sub('#', z, z2)", SHORT_UNITS)
     + each("t + to_#(k)", "years quarters months weeks days hours minutes seconds milliseconds microseconds decades")
     + """
+        t + interval (x) second; t + interval (x) minute; t + interval '1.5' second; t + interval (m) millisecond;
         t + to_centuries(1); datediff('days', d, e); date_diff('week', d, e); date_diff('hour', d, z);
         datesub('day', d, e); date_diff('day', t, timestamp '2026-12-01 01:00:00');
         date_diff('day', d, date '2026-03-01'); d + 1; d - k; typed: d - e; (d - e)::integer;
@@ -158,6 +159,8 @@ EXPRESSIONS = {
         spark: try_strptime(spelt, '%Y-%m-%d');
     """,
     "lists": """
+        coalesce(tags['k'], 'none'); case tags['k'] when 'v' then 1 end; tags['k'] is distinct from 'v';
+        typed: 'a' in s; lower(tags['k']);
         array_length(items); typed: contains(l, 2); typed: concat(l, l); spark: items[2:3][1].price;
         len(l); length(w); len(items); array_length(l); pg: array_length(l, 1); len(string_split(s, ' ')); l[1]; w[2];
         l[-1]; l[9]; l[nullif(k, 0)]; l[len(w) + 1]; pg: l[0]; string_split(s, ' ')[k]; list_extract(l, 2);

@@ -6,7 +6,8 @@ from experiments_pipeline.queries.translation import aggregates
 from experiments_pipeline.queries.translation.qualify import without_distinct_on, without_qualify
 from experiments_pipeline.queries.translation.rules import Refused
 
-AGGREGATES = {name for rule in aggregates.RULES for name in rule.names}
+_ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Div, exp.IntDiv, exp.Mod, exp.Pow)
+_AGGREGATES = {name for rule in aggregates.RULES for name in rule.names}
 
 
 def check(tree: exp.Expr, engine: str) -> None:
@@ -16,6 +17,8 @@ def check(tree: exp.Expr, engine: str) -> None:
             raise Refused(name=f"{node.method} JOIN")
         if isinstance(node, exp.Aliases):
             raise Refused(name=node.this.name)  # sqlglot misreads a call of `apply` as this.
+        if isinstance(node, exp.BitwiseNot) and isinstance(node.parent, _ARITHMETIC) and node.arg_key == "this":
+            raise Refused("put brackets around it; DuckDB applies it after the arithmetic", name="~")
         if isinstance(node, exp.Struct):
             raise Refused(name="struct_pack")
         if isinstance(node, exp.TableSample):
@@ -70,7 +73,7 @@ def _group_by_all(select: exp.Select) -> None:
 
 
 def _is_aggregate(node: exp.Expr) -> bool:
-    named = isinstance(node, exp.Anonymous) and node.name.lower() in AGGREGATES
+    named = isinstance(node, exp.Anonymous) and node.name.lower() in _AGGREGATES
     return named or isinstance(node, exp.AggFunc | exp.Window)
 
 

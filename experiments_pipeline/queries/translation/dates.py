@@ -268,18 +268,23 @@ def _date_sub(call: Call) -> str:
     return _quotient(call, end.by_kind({"instant": counted}, _quotient(call, exact, _DAY)), _DAYS[unit])
 
 
+def _takes_fractions(node: exp.Expr) -> bool:
+    return UNITS.get(node.text("unit").lower()) in ("second", "millisecond")
+
+
 def _written_length(node: exp.Expr, amount: Value) -> str | None:
-    """Such as `1.5 hours`, if it is fixed. With the unit outside the quotes, DuckDB drops a fraction."""
+    """Such as `1.5 hours`, if it is fixed. With the unit outside the quotes, DuckDB drops most fractions."""
     if amount.string is None:
         return None
-    whole = node.text("unit") and not node.sql("duckdb").endswith("'")
+    whole = node.text("unit") and not node.sql("duckdb").endswith("'") and not _takes_fractions(node)
     return f"{amount.string.partition('.')[0] if whole else amount.string} {node.text('unit')}".strip()
 
 
 def _span(call: Call, node: exp.Expr, amount: Value) -> dict[str, str]:
     """An interval's months, days and microseconds, which are added to a time in that order."""
     if (written := _written_length(node, amount)) is None:
-        terms = [(f"CAST({f'trunc({amount:DOUBLE})' if call.postgres else amount} AS BIGINT)", node.text("unit"))]
+        whole = f"CAST({f'trunc({amount:DOUBLE})' if call.postgres else amount} AS BIGINT)"
+        terms = [(amount.sql if _takes_fractions(node) else whole, node.text("unit"))]
     elif re.fullmatch(rf"(\s*{_TERM})+", written):
         terms = re.findall(_TERM, written)
     else:
@@ -290,7 +295,7 @@ def _span(call: Call, node: exp.Expr, amount: Value) -> dict[str, str]:
         field, sizes = next(each for each in _FIELDS.items() if unit in each[1])
         if written and "." in count and field != "micros":
             raise Refused("write a part of a day in hours")
-        span.setdefault(field, []).append(f"CAST({count} * CAST({sizes[unit]} AS BIGINT) AS BIGINT)")
+        span.setdefault(field, []).append(f"CAST(round({count} * CAST({sizes[unit]} AS BIGINT)) AS BIGINT)")
     return {field: f"({' + '.join(each)})" for field, each in span.items()}
 
 

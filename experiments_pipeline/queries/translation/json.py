@@ -8,6 +8,10 @@ from sqlglot import exp
 from experiments_pipeline.queries.translation.rules import Call, Refused, Value, rule
 
 _STEP = r'\.([^."\[*]+)|\."([^"\\]*)"|\[(\d+)\]'
+_TAKE_TEXT = (
+    *(exp.Cast, exp.EQ, exp.NEQ, exp.NullSafeEQ, exp.NullSafeNEQ, exp.In, exp.Is, exp.Like, exp.ILike, exp.DPipe),
+    *(exp.Group, exp.Subquery),
+)
 
 
 def _steps(call: Call) -> list[str | int]:
@@ -62,18 +66,25 @@ def _array_length(call: Call) -> str:
     return f"IF({found} IS NULL, NULL, coalesce(json_array_length({found}), 0))"
 
 
+def _takes_text(user: exp.Expr, value: exp.Expr) -> bool:
+    if isinstance(user, exp.Anonymous) and user.name.lower() in ("coalesce", "nullif"):
+        return any(each.is_string for each in user.expressions)
+    if isinstance(user, exp.Anonymous):
+        return bool(re.search("lower|upper|trim|regexp|_with|split|substr|replace", user.name.lower()))
+    return isinstance(user, _TAKE_TEXT) or (isinstance(user, exp.Case) and value.arg_key == "this")
+
+
 def from_jsonb(call: Call, jsonb: str) -> Value:
     """A map's value or a struct's field on PostgreSQL. It has lost its type, so it may only go where text will do."""
     user = call.user
     if isinstance(user, exp.Dot | exp.Bracket) and call.node.arg_key == "this":
         return call.value(jsonb)
+    # A result of the outermost query is read like any text, unless the query sorts by it.
     while isinstance(user, exp.Alias | exp.Paren) or (isinstance(user, exp.Select) and not user.parent_select):
         if isinstance(user, exp.Select) and (user.args.get("order") or user.find_ancestor(exp.CTE, exp.SetOperation)):
             break
         user = user.parent
-    takes_text = (exp.Cast, exp.EQ, exp.NEQ, exp.In, exp.Is, exp.Like, exp.ILike, exp.DPipe, exp.Group, exp.Subquery)
-    of_text = isinstance(user, exp.Anonymous) and re.search("lower|upper|trim|regexp|_with|split", user.name.lower())
-    if not (user is None or isinstance(user, takes_text) or of_text):
+    if not (user is None or _takes_text(user, call.node)):
         raise Refused("a value inside a map or a struct has no type there; cast it, as in tags['n']::integer")
     return call.value(f"({jsonb}) #>> '{{}}'", "text")
 

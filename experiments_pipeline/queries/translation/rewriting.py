@@ -42,7 +42,7 @@ _SUBJECTS = (numbers, casts, choices, text, patterns, dates, time_formats, lists
 RULES = [rule for subject in _SUBJECTS for rule in subject.RULES]
 _NAMES = {name for rule in RULES for name in rule.names}
 # Calls with words between their arguments, and operators that may stand before a bracket.
-_OWN_SYNTAX = {"cast", "try_cast", "interval", "overlay", "collate", "like", "ilike", "glob"}
+_OWN_SYNTAX = {"cast", "try_cast", "in", "interval", "overlay", "collate", "like", "ilike", "glob"}
 _PLAIN = "plain__"
 
 _OPERATORS = {
@@ -68,6 +68,7 @@ _OPERATORS = {
     "ArrayContainedBy": "<@",
 }
 _CONSTANTS = {"CurrentDate": "current_date", "CurrentTimestamp": "now", "Localtimestamp": "localtimestamp"}
+_SYMBOLS = {"[]": "a subscript", "[:]": "a slice", ".": "a field"}
 _AROUND_CALLS = (exp.Window, exp.Filter, exp.IgnoreNulls, exp.RespectNulls, exp.WithinGroup)
 _ORDER = (exp.GT, exp.GTE, exp.LT, exp.LTE)
 # These mean the same everywhere, and are left to sqlglot.
@@ -150,7 +151,7 @@ def _call_of(node: exp.Expr) -> tuple[str, list[exp.Expr]] | None:
     if isinstance(node, exp.Overlay):
         return "overlay", [each for key in node.arg_types if (each := node.args.get(key))]
     if isinstance(node, exp.In) and node.args.get("field"):
-        return "contains" if node.args["field"].is_string else "array_contains", [node.args["field"], node.this]
+        return "in", [node.args["field"], node.this]
     if isinstance(node, exp.Array) and not any(isinstance(each, exp.Query) for each in node.expressions):
         return _list_of(node)
     if isinstance(node, exp.Dot) and isinstance(node.expression, exp.Identifier) and not _is_name(node.this):
@@ -306,7 +307,7 @@ class _Rewriter:
                 raise Refused(f"with {len(call)} arguments" if rule is None and name in _NAMES else "")
             result = call.apply(form) if rule in aggregates.RULES else apply_briefly(form, call)
         except Refused as refusal:
-            refusal.name = refusal.name or name
+            refusal.name = refusal.name or _SYMBOLS.get(name, name)
             raise
         kind = result.kind or (call[0].kind if rule.kind == "same" else rule.kind)
         return Value(self._operand(result.sql), kind, self._engine, node, call.arguments)

@@ -74,7 +74,8 @@ def _concat(call: Call) -> Value:
 
 
 def _contains(call: Call) -> str:
-    if call[0].kind == "list":
+    """A column of unknown type is taken for a text in `contains`, and for a list after `in`."""
+    if call[0].kind == "list" or (call.name == "in" and call[0].kind != "text"):
         return contains(call, call[0], call[1])
     return call.fill("strpos({0}, {1}) > 0" if call.postgres else "instr({0}, {1}) > 0")
 
@@ -174,7 +175,7 @@ RULES = [
     rule("overlay/3", "text", "overlay({0} PLACING {1} FROM {2:INTEGER})"),
     rule("overlay/4", "text", "overlay({0} PLACING {1} FROM {2:INTEGER} FOR {3:INTEGER})"),
     rule("strpos/2", "integer", "strpos({0}, {1})", "instr({0}, {1})"),
-    rule("contains/2", "boolean", _contains),
+    rule("contains in/2", "boolean", _contains),
     rule("starts_with prefix/2", "boolean", "starts_with({0}, {1})", "startswith({0}, {1})"),
     rule("ends_with suffix/2", "boolean", "right({0}, length({1})) = {1}", "endswith({0}, {1})"),
     rule("str_split/2", "list", _split),
