@@ -160,7 +160,7 @@ EXPRESSIONS = {
     """,
     "lists": """
         coalesce(tags['k'], 'none'); case tags['k'] when 'v' then 1 end; tags['k'] is distinct from 'v';
-        typed: 'a' in s; lower(tags['k']);
+        typed: 'a' in s; list_contains(l, nullif(n, n)); lower(tags['k']);
         array_length(items); typed: contains(l, 2); typed: concat(l, l); spark: items[2:3][1].price;
         len(l); length(w); len(items); array_length(l); pg: array_length(l, 1); len(string_split(s, ' ')); l[1]; w[2];
         l[-1]; l[9]; l[nullif(k, 0)]; l[len(w) + 1]; pg: l[0]; string_split(s, ' ')[k]; list_extract(l, 2);
@@ -232,6 +232,8 @@ EXPRESSIONS = {
         "covar_pop covar_samp regr_avgx regr_avgy regr_sxx regr_sxy regr_syy regr_slope regr_intercept regr_r2",
     ),
     "queries": """
+        pg: select n from given where s > all (select u from given where u <> 'é');
+        select n from given where s < (select min(u) from given where u > 'Z');
         select distinct k from given qualify row_number() over (partition by g order by n) <= 4;
         select n from given qualify row_number() over (partition by g order by n desc) = 1 order by n desc limit 2;
         select distinct on (b) b, k from given qualify row_number() over (partition by g order by n) > 1 order by b, n;

@@ -38,6 +38,8 @@ def set_aside(tree: exp.Expr, engine: str, ruled: set[str]) -> list[str]:
     for node in reversed(list(tree.walk())):
         if not isinstance(node, exp.Func) or not _is_foreign(node, ruled):
             continue
+        if isinstance(node, exp.Initcap):
+            node.set("expression", None)  # sqlglot adds delimiters of its own, which neither engine takes.
         call = exp.Anonymous(this=f"{MARK}{len(texts)}")
         node.replace(call)
         inside = node.walk(prune=lambda each, node=node: each is not node and _is_operand(each))  # type: ignore[misc]

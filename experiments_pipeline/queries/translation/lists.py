@@ -20,9 +20,10 @@ def list_length(call: Call, items: Value) -> str:
 
 
 def contains(call: Call, items: Value, item: Value) -> str:
-    """False, not NULL, where the list holds a NULL and not the item."""
+    """False, not NULL, where the list holds a NULL and not the item, or is empty."""
     found = f"{item} = ANY({items})" if call.postgres else f"array_contains({items}, {item})"
-    return f"CASE WHEN {items} IS NOT NULL AND {item} IS NOT NULL THEN coalesce({found}, false) END"
+    known = f"{items} IS NOT NULL AND ({item} IS NOT NULL OR cardinality({items}) = 0)"
+    return f"CASE WHEN {known} THEN coalesce({found}, false) END"
 
 
 def concatenated(call: Call) -> str:

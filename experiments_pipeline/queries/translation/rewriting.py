@@ -239,23 +239,18 @@ class _Rewriter:
 
     def _order_by_bytes(self, node: exp.Expr) -> None:
         sides: list[exp.Expr] = []
-        if isinstance(node, (*_ORDER, exp.Between)):
-            sides = list(node.iter_expressions())
-            if any(
-                self._kind(each) not in (None, "text") or isinstance(each, exp.Any | exp.All | exp.Tuple)
-                for each in sides
-            ):
-                return
-            # Marking a literal is enough, and leaves a column's index usable.
-            sides = [each for each in sides if each.is_string] or sides[-1:]
-            sides = (
-                [node.this] if isinstance(node, exp.Between) and len(sides) == 1 and not node.this.is_string else sides
-            )
-        elif isinstance(node, exp.Ordered) and clauses.may_sort_by_expression(node):
+        if isinstance(node, exp.Ordered) and clauses.may_sort_by_expression(node):
             sides = [node.this]
+        elif isinstance(node, (*_ORDER, exp.Between)):
+            others = [each for each in node.iter_expressions() if each is not node.this]
+            plain = [each for each in others if not isinstance(each, exp.Any | exp.All)]
+            if all(self._kind(each) in (None, "text") for each in (node.this, *plain)):
+                # One side is enough. The left is most often a column, whose index should stay usable.
+                sides = plain if plain and not node.this.is_string else [node.this]
         for side in sides:
-            value = Value(f"({self._write(side)})", self._kind(side), self._engine)
-            self._put(side, bytewise(value), value.kind)
+            if not isinstance(side, exp.Tuple):
+                value = Value(f"({self._write(side)})", self._kind(side), self._engine)
+                self._put(side, bytewise(value), value.kind)
 
     def _kind(self, node: exp.Expr) -> Kind | None:
         """Of a node whose inside is rewritten."""
