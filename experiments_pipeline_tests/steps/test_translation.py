@@ -79,7 +79,7 @@ def test_no_function_of_duckdb_passes_without_a_rule(engine):
         ("regexp_extract(s, pattern)", "regexp_extract.*fixed text"),
         ("regexp_matches(s, 'a(?=b)')", "regexp_matches.*DuckDB does not take"),
         ("regexp_replace(s, 'b*', '-', 'g')", "regexp_replace.*empty text"),
-        ("format('%s', s)", "format.*more values"),
+        ("format('{}', s, u)", "format.*more values"),
         ("t at time zone '+02'", "timezone.*Europe/Paris"),
         ("s collate nocase", "collate"),
         ("x::struct(a int)", "cast.*STRUCT"),
