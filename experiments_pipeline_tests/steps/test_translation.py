@@ -8,12 +8,12 @@ import pytest
 from sqlglot.errors import ParseError
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.queries.translation import casts, catalog, rewriting
+from experiments_pipeline.queries.translation import casts, catalog, registry, rewriting
 from experiments_pipeline_tests.differential import cases, disagreements, on_duckdb, translated
 from experiments_pipeline_tests.expressions import EXPRESSIONS
 
 ENGINES = {"postgres": "PostgreSQL", "spark": "Spark"}
-NAMES = {name for rule in rewriting.RULES for name in rule.names if name.isidentifier()}
+NAMES = {name for rule in registry.RULES for name in rule.names if name.isidentifier()}
 
 
 @pytest.mark.e2e
@@ -34,7 +34,7 @@ def test_every_rule_has_a_case_that_must_agree(engine, monkeypatch):
             written |= set(re.findall(r"\w+", case.written))
     # sqlglot respells some names, and which ones depends on its release.
     used |= {(name, rule) for _, rule in used for name in rule.names if name in written}
-    allowed = {(name, rule) for rule in rewriting.RULES if rule.forms[engine] for name in rule.names}
+    allowed = {(name, rule) for rule in registry.RULES if rule.forms[engine] for name in rule.names}
     assert sorted(name for name, _ in allowed - used) == []
 
 
