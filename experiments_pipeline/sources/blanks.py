@@ -2,7 +2,10 @@
 
 from experiments_pipeline.sources.column import Column
 from experiments_pipeline.sources.needs import DASHES
-from experiments_pipeline.sources.quoting import literals, matches
+from experiments_pipeline.sources.quoting import matches
+
+# DuckDB would make a join of a long IN list, and then take seconds to plan the reading of a date.
+_DASH = "|".join(DASHES)
 
 
 def filled(column: Column) -> tuple[Column, str]:
@@ -12,10 +15,10 @@ def filled(column: Column) -> tuple[Column, str]:
 
 def among_figures(column: Column, text: str) -> tuple[Column, str]:
     """For a column of unknown kind. Beside 1,234.50 a dash is an empty cell, but beside 1 and 2 it may be a label."""
-    dashed = column.any(f"{text} IN ({literals(DASHES)})")
+    dashed = column.any(matches(text, _DASH))
     figures = dashed and column.any(matches(text, r"\D{0,4}\d+([.,]\d+)+\D{0,4}"))
     return _without_dashes(column, text) if figures else (column, text)
 
 
 def _without_dashes(column: Column, text: str) -> tuple[Column, str]:
-    return column.derive("filled", f"CASE WHEN {text} NOT IN ({literals(DASHES)}) THEN {text} END")
+    return column.derive("filled", f"CASE WHEN NOT {matches(text, _DASH)} THEN {text} END")

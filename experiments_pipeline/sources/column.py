@@ -112,7 +112,7 @@ def with_steps(query: str, columns: Iterable[Column]) -> str:
 
 
 def in_parts(parts: list[int]) -> str:
-    return f"part IN ({', '.join(map(str, parts))})" if parts else "false"
+    return f"list_contains({parts}, part)" if parts else "false"
 
 
 def _counted(condition: str) -> str:
