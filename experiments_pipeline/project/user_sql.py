@@ -30,10 +30,27 @@ def _parse(text: str) -> exp.Expr:
         raise ValueError("the SQL is nested too deeply") from None
     if len(trees) != 1 or trees[0].find(*_WRITES):
         raise ValueError(_ONLY_READS)
-    for function in trees[0].find_all(exp.Lambda):
-        # DuckDB 2 refuses `x -> x + 1`, which most examples still show, and wants `lambda x: x + 1`.
-        function.set("colon", True)
+    _tell_arrows_apart(trees[0])
     return trees[0]
+
+
+def _tell_arrows_apart(tree: exp.Expr) -> None:
+    """sqlglot takes every `a -> b` among a function's arguments for a lambda, also JSON's `props -> 'items'`."""
+    for function in reversed(list(tree.find_all(exp.Lambda))):
+        body, name = function.this.sql("duckdb"), function.expressions[0].sql("duckdb")
+        is_json = body.startswith("'") or body.isdecimal()
+        is_first = function.arg_key == "this" or function.index == 0
+        takes_lambda = isinstance(function.parent, exp.Columns) or (not is_first and _maps_lists(function.parent))
+        if is_json and not function.args.get("colon") and not takes_lambda:
+            function.replace(sqlglot.parse_one(f"({name} -> {body})", read="duckdb"))
+        else:
+            # DuckDB 2 refuses `x -> x + 1`, which most examples still show, and wants `lambda x: x + 1`.
+            function.set("colon", True)
+
+
+def _maps_lists(call: exp.Expr | None) -> bool:
+    name = call.name if isinstance(call, exp.Anonymous) else call.key if call else ""
+    return name.lower().endswith(("filter", "transform", "apply", "reduce", "exists", "forall", "aggregate"))
 
 
 def parse_query(text: str) -> exp.Expr:

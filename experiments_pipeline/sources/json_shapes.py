@@ -1,11 +1,13 @@
 """The one SQL type that holds every list or object that a JSON field has."""
 
+import re
 from dataclasses import dataclass, field
 
 from experiments_pipeline.sources.quoting import name_in_sql
 
 # An object with more keys than this uses them as data, such as ids, and would be a struct of mostly missing fields.
 _MOST_KEYS = 200
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 @dataclass
@@ -85,4 +87,7 @@ def _plain_type(value: object) -> str:
     if isinstance(value, int):
         # A longer one is an id, of which a double would lose digits.
         return "BIGINT" if abs(value) < 2**63 else "VARCHAR"
+    # BigQuery exports whole numbers in quotes. As text, 9 would come after 10.
+    if isinstance(value, str) and _WHOLE.fullmatch(value):
+        return "BIGINT"
     return "DOUBLE" if isinstance(value, float) else "VARCHAR"

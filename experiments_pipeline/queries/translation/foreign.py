@@ -18,6 +18,24 @@ _SYNTAX = (
 _OPERANDS = (exp.Column, exp.Func, exp.Binary, exp.Unary, exp.Subquery, exp.Bracket, exp.Window, exp.Predicate)
 
 
+def keep_postgres_types(tree: exp.Expr) -> None:
+    """`jsonb` and `bit(16)` are PostgreSQL's own. With their schema, sqlglot does not take them for DuckDB's."""
+    for type_ in list(tree.find_all(exp.DataType)):
+        if type_.this is exp.DataType.Type.JSONB or (type_.this is exp.DataType.Type.BIT and type_.expressions):
+            own = exp.DataType(this=exp.DataType.Type.USERDEFINED, kind=f"pg_catalog.{type_.sql('postgres').lower()}")
+            type_.replace(own)
+
+
+def _is_postgres_too(node: exp.Func) -> bool:
+    """Table functions that DuckDB took from PostgreSQL, with arguments for which the two cannot differ."""
+    name = (node.name if isinstance(node, exp.Anonymous) else node.sql_name()).lower()
+    last = [*node.iter_expressions()][-1:]
+    if name == "generate_subscripts":
+        return last == [exp.Literal.number(1)]
+    is_plain = any(each.is_string and re.fullmatch(r"[\w ,;:/-]+", each.name) for each in last)
+    return name == "regexp_split_to_table" and len(node.expressions) == 2 and is_plain
+
+
 def _is_foreign(node: exp.Func, ruled: set[str]) -> bool:
     if isinstance(node, _SYNTAX):
         return False
@@ -36,7 +54,9 @@ def set_aside(tree: exp.Expr, engine: str, ruled: set[str]) -> list[str]:
     """
     texts: list[str] = []
     for node in reversed(list(tree.walk())):
-        if not isinstance(node, exp.Func) or not _is_foreign(node, ruled):
+        if not isinstance(node, exp.Func):
+            continue
+        if not (_is_foreign(node, ruled) or (engine == "postgres" and _is_postgres_too(node))):
             continue
         if isinstance(node, exp.Initcap):
             node.set("expression", None)  # sqlglot adds delimiters of its own, which neither engine takes.

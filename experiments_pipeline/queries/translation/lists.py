@@ -139,11 +139,17 @@ def _position(call: Call) -> str:
     return f"nullif(array_position(transform({items}, element_ -> element_ <=> {item}), true), 0)"
 
 
+def _is_range(node: exp.Expr) -> bool:
+    """Such as tsrange(a, b)."""
+    return isinstance(node, exp.Anonymous) and node.name.lower().endswith("range")
+
+
 def _overlap(call: Call) -> str:
     if call.postgres and any(
-        each.kind in ("text", "json") or (isinstance(each.node, exp.Cast) and not each.kind) for each in call.arguments
+        each.kind != "list" if each.kind else isinstance(each.node, exp.Cast) or _is_range(each.node)
+        for each in call.arguments
     ):
-        # Not of lists: PostgreSQL's own operator, as for jsonb.
+        # Not of lists: PostgreSQL's own operator, as for jsonb and ranges.
         return call.fill("{0} {name} {1}")
     a, b = call.arguments[::-1] if call.name == "<@" else call.arguments
     every = call.name not in ("&&", "array_has_any")

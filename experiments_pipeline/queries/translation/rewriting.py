@@ -43,6 +43,11 @@ def rewritten(tree: exp.Expr, engine: str) -> str:
     try:
         clauses.check(tree, engine)
         clauses.simplify(tree, engine)
+        if engine == "postgres":
+            foreign.keep_postgres_types(tree)
+        for bucket in tree.find_all(exp.DateBin):
+            if bucket.this.is_string:
+                bucket.set("this", exp.maybe_parse(f"INTERVAL {bucket.this.sql('duckdb')}", dialect="duckdb"))
         own = foreign.set_aside(tree, engine, NAMES)
         return _Rewriter(engine, kinds, own).text(with_plain_calls(tree))
     except Refused as refusal:
