@@ -3,8 +3,9 @@ BIN := .venv/bin
 COMMA := ,
 DEPENDENCIES := pyproject.toml constraints.txt
 PINS := constraints.txt
+SIDE_BY_SIDE := -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run dev test test-e2e test-spark test-lowest lint bench calibration generated clean
+.PHONY: run dev test test-slow test-e2e test-spark test-lowest lint bench calibration generated clean
 
 run: .venv/.base ## analyse the demo in seeds/
 	$(BIN)/experiments-pipeline run --project seeds
@@ -13,7 +14,10 @@ dev: .venv/.base ## open the Dagster UI on the demo
 	$(BIN)/experiments-pipeline dev --project seeds
 
 test: .venv/.test ## skips the tests that need PostgreSQL or PgBouncer, unless those are installed
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest $(SIDE_BY_SIDE)
+
+test-slow: .venv/.test ## simulations, and tests of many whole runs
+	$(BIN)/pytest $(SIDE_BY_SIDE) -m 'slow and not e2e'
 
 test-e2e: .venv/.dev ## the real daemon, a browser, and faults in whole processes; needs Chromium on PATH
 	$(BIN)/pytest -q -m e2e
@@ -23,9 +27,9 @@ test-spark: .venv-spark/.spark ## needs Java 17 or later
 	.venv-spark/bin/pytest -q -m spark experiments_pipeline_tests/spark
 
 # The dry run fails if the package no longer resolves beside dbt, which holds sqlglot back.
-test-lowest: .venv-lowest/.test ## the tests again, on the lowest versions that pyproject.toml allows
+test-lowest: .venv-lowest/.test ## test and test-slow, on the lowest versions that pyproject.toml allows
 	.venv-lowest/bin/uv pip install -q --dry-run --python .venv-lowest/bin/python . dagster-dbt==0.29.27 dbt-duckdb
-	.venv-lowest/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile -W ignore::DeprecationWarning
+	.venv-lowest/bin/pytest $(SIDE_BY_SIDE) -m 'not e2e and not spark' -W ignore::DeprecationWarning
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

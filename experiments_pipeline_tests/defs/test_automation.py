@@ -14,6 +14,8 @@ from experiments_pipeline.steps.changes import due_daily, what_is_published
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.ticks import scheduled, settle, two_experiments
 
+pytestmark = pytest.mark.slow
+
 YESTERDAY = yesterday("UTC")
 
 

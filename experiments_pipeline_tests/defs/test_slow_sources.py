@@ -15,6 +15,8 @@ from experiments_pipeline.steps import table_versions, watching
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.ticks import leave_run, scheduled, settle, two_experiments
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def limit(monkeypatch):

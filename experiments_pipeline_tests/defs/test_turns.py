@@ -15,6 +15,8 @@ from experiments_pipeline.steps.run import Run
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.ticks import ORIGIN, leave_run, scheduled, settle, two_experiments
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def job(folder):

@@ -10,6 +10,8 @@ from scipy import stats
 from experiments_pipeline.errors import DataError, ProjectError
 from experiments_pipeline_tests import tiny
 
+pytestmark = pytest.mark.slow
+
 
 def check(folder, name):
     return folder.row("health_checks", check_name=name)

@@ -9,6 +9,8 @@ import pytest
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.stats.geo_sums import find_sums
 
+pytestmark = pytest.mark.slow
+
 TEST = {"start": "2024-04-01", "end": "2024-04-14"}
 
 

@@ -9,6 +9,8 @@ from pytest import approx
 
 from experiments_pipeline_tests import shop
 
+pytestmark = pytest.mark.slow
+
 FIRST, LAST = pd.Timestamp("2026-01-01"), pd.Timestamp("2026-02-04")
 ORDERS = {"source": "visits", "where": "amount > 0"}
 METRICS = {

@@ -9,6 +9,8 @@ from benchmarks import calibration, calibration_geo, calibration_impact, calibra
 from benchmarks.calibration_rows import Claim, Row, generator, tally
 from benchmarks.calibration_skew import OUTCOMES
 
+pytestmark = pytest.mark.slow
+
 
 def assert_kept(rows):
     assert rows and [row for row in rows if not row.holds(errors=3)] == []

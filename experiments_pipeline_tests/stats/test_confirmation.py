@@ -13,6 +13,8 @@ from experiments_pipeline.stats import compare
 from experiments_pipeline.stats.counts import fisher_p_value, independence_p_value, split_p_value
 from experiments_pipeline.stats.rerandomisation import _Period, _statistic, rerandomisation_p_value, splits_for
 
+pytestmark = pytest.mark.slow
+
 
 def in_buckets(rng, *groups, ratio=False):
     return tuple(

@@ -5,6 +5,8 @@ import pytest
 from experiments_pipeline.errors import DataError
 from experiments_pipeline_tests import tiny
 
+pytestmark = pytest.mark.slow
+
 
 def fail(folder):
     folder.write("orders.csv", tiny.orders().astype(str).replace("9", "<!channel>"))

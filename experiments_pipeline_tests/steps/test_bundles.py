@@ -1,11 +1,14 @@
 """Wide and large work is split on DuckDB, which must change no value."""
 
 import pandas as pd
+import pytest
 
 from experiments_pipeline.plan.bundles import bundled
 from experiments_pipeline.plan.experiment import Measure
 from experiments_pipeline.steps import passes
 from experiments_pipeline_tests import shop
+
+pytestmark = pytest.mark.slow
 
 
 def measure(value, where=None):
