@@ -15,7 +15,7 @@ from experiments_pipeline.sources.quoting import literal, parquet_scan
 from experiments_pipeline.sources.rows import Rows
 from experiments_pipeline.sources.staging import Row, stage_rows, write_parquet
 
-_DECODER = json.JSONDecoder(parse_constant=lambda _: None, strict=False)
+_DECODER = json.JSONDecoder(parse_constant=lambda word: None if word == "NaN" else float(word), strict=False)
 _STARTS = {"[": "a list", "{": "an object"}
 
 

@@ -2,12 +2,17 @@
 
 import re
 from dataclasses import dataclass, field
+from decimal import Decimal
 
+from experiments_pipeline.sources.needs import MISSING_WORDS
 from experiments_pipeline.sources.quoting import name_in_sql
 
 # An object with more keys than this uses them as data, such as ids, and would be a struct of mostly missing fields.
 _MOST_KEYS = 200
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_FRACTION = re.compile(r"-?(0|[1-9][0-9]{0,17})\.([0-9]{1,17})")
+# What a value in quotes may be, beside the names of SQL's types.
+_MISSING, _PADDED = "missing", "padded"
 
 
 @dataclass
@@ -15,6 +20,8 @@ class Shape:
     """What has been seen in one place of the values."""
 
     plain: set[str] = field(default_factory=set)
+    places: set[int] = field(default_factory=set)
+    """How many digits follow the point, in each fraction that stands in quotes."""
     items: "Shape | None" = None
     keys: "dict[str, Shape] | None" = None
     values: "Shape | None" = None
@@ -32,6 +39,8 @@ class Shape:
                 self.keys = {}
         elif value is not None:
             self.plain.add(_plain_type(value))
+            if isinstance(value, str) and (fraction := _FRACTION.fullmatch(value)):
+                self.places.add(len(fraction[2]))
 
     @property
     def type(self) -> str:
@@ -44,10 +53,18 @@ class Shape:
             return f"STRUCT({', '.join(f'{name_in_sql(key)} {each.type}' for key, each in self.keys.items())})"
         if has_objects:
             return f"MAP(VARCHAR, {(self.values or Shape()).type})"
-        if len(self.plain) > 1:
-            return "DOUBLE" if self.plain == {"BIGINT", "DOUBLE"} else "VARCHAR"
         # A field that is always null fits beside any type, as in coalesce(int_value, float_value).
-        return next(iter(self.plain), '"NULL"')
+        return self._plain_type if self.plain else '"NULL"'
+
+    @property
+    def _plain_type(self) -> str:
+        seen = self.plain - {_MISSING}
+        if seen in ({"BIGINT"}, {"BOOLEAN"}):
+            return seen.pop()
+        if not seen or not seen <= {"BIGINT", "DOUBLE", _PADDED}:
+            return "VARCHAR"
+        # Prices such as 19.90 all have as many places. Versions such as 1.9 and 1.10 do not, and are no numbers.
+        return "VARCHAR" if _PADDED in seen and len(self.places) > 1 else "DOUBLE"
 
     def _under(self, key: str) -> "Shape":
         if self.values:
@@ -70,6 +87,7 @@ class Shape:
 
     def _absorb(self, other: "Shape") -> None:
         self.plain |= other.plain
+        self.places |= other.places
         if other.items:
             self.items = self.items or Shape()
             self.items._absorb(other.items)
@@ -87,7 +105,16 @@ def _plain_type(value: object) -> str:
     if isinstance(value, int):
         # A longer one is an id, of which a double would lose digits.
         return "BIGINT" if abs(value) < 2**63 else "VARCHAR"
-    # BigQuery exports whole numbers in quotes. As text, 9 would come after 10.
-    if isinstance(value, str) and _WHOLE.fullmatch(value):
+    return _quoted_type(value) if isinstance(value, str) else "DOUBLE"
+
+
+def _quoted_type(text: str) -> str:
+    """BigQuery exports whole numbers in quotes, and shops their prices. As text, 9 would come after 10."""
+    if _WHOLE.fullmatch(text):
         return "BIGINT"
-    return "DOUBLE" if isinstance(value, float) else "VARCHAR"
+    if fraction := _FRACTION.fullmatch(text):
+        # An id such as 1234567890.1234567891 would lose digits.
+        if Decimal(repr(float(text))) != Decimal(text):
+            return "VARCHAR"
+        return _PADDED if fraction[2] != "0" and text.endswith("0") else "DOUBLE"
+    return _MISSING if text.strip().lower() in ("", *MISSING_WORDS) else "VARCHAR"
