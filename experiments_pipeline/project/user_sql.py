@@ -65,7 +65,12 @@ def parse_query(text: str) -> exp.Expr:
 def source_query(source: Source, engine: str) -> exp.Expr:
     """The query of an `sql` source in a warehouse of this kind."""
     if source.dialect == "duckdb":
-        return parse_query(str(source.sql))
+        try:
+            return parse_query(str(source.sql))
+        except ValueError as error:
+            if engine == "duckdb" or not str(error).startswith("not valid SQL near"):
+                raise
+            raise ValueError(f"{error}. For the warehouse's own SQL, give the source `dialect: native`") from None
     statement = native_statement(str(source.sql), engine)
     try:
         # Only the warehouse can judge its own SQL. It is parsed to find the sources that it names.

@@ -111,3 +111,11 @@ def test_the_json_schema_accepts_a_full_project_and_refuses_a_typing_error():
     jsonschema.validate(shop.project(), schema)
     with pytest.raises(jsonschema.ValidationError, match="primery"):
         jsonschema.validate(yaml.safe_load(VALID.replace("start", "primery").replace("2026-03-01", "x")), schema)
+
+
+@pytest.mark.parametrize(("warehouse", "hinted"), [("duckdb", False), ("postgresql://127.0.0.1:1/none", True)])
+def test_sql_that_only_the_warehouse_reads_is_pointed_to_native(folder, warehouse, hinted):
+    query = "sql: \"select * from shop.orders where tags ?| array['a']\""
+    folder.write("experiments.yml", VALID.replace("file: orders.csv", query) + f"warehouse: {warehouse}\n")
+    refusal = folder.command("check").err
+    assert "not valid SQL" in refusal and ("dialect: native" in refusal) == hinted
