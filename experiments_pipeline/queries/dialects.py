@@ -122,8 +122,11 @@ def quoted(name: str, engine: Engine) -> str:
     return _DIALECTS[engine].identifier_preparer.quote_identifier(name)
 
 
-def translate(tree: exp.Expr, engine: Engine) -> str:
-    """A user's SQL, written as for DuckDB, for an engine. What is not known to give DuckDB's result is refused."""
+def translate(tree: exp.Expr, engine: Engine, shown: str = "") -> str:
+    """A user's SQL, written as for DuckDB, for an engine. What is not known to give DuckDB's result is refused.
+
+    A refusal quotes `shown`, for a tree whose columns no longer have the names that the user gave them.
+    """
     written, tree = tree, exp.Paren(this=tree.copy())
     for division in tree.find_all(exp.Div):
         division.set("safe", False)  # Dividing by zero must stay an error, not become a missing value.
@@ -136,7 +139,7 @@ def translate(tree: exp.Expr, engine: Engine) -> str:
     except RecursionError:
         why = "it is nested too deeply"
     advice = f" To use {_TITLES[engine]}'s own SQL, put it in an `sql` source with `dialect: native`."
-    shown = shorten(written.sql("duckdb", unsupported_level=ErrorLevel.IGNORE), 200, placeholder=" ...")
+    shown = shorten(shown or written.sql("duckdb", unsupported_level=ErrorLevel.IGNORE), 200, placeholder=" ...")
     raise DataError(f"{shown} cannot be translated for {_TITLES[engine]}: {why}.{advice}")
 
 
@@ -163,8 +166,8 @@ def primitive(name: str, *arguments: Sql | str | int) -> Sql:
 class UserSql(sa.ColumnElement[Any]):
     inherit_cache = False
 
-    def __init__(self, tree: exp.Expr) -> None:
-        self.tree = tree
+    def __init__(self, tree: exp.Expr, shown: str = "") -> None:
+        self.tree, self.shown = tree, shown
 
 
 @compiles(_Primitive)
@@ -174,7 +177,7 @@ def _primitive(call: _Primitive, sql: compiler.SQLCompiler, **kw: Any) -> str:
 
 @compiles(UserSql)
 def _user_sql(expression: UserSql, sql: compiler.SQLCompiler, **kw: Any) -> str:
-    return translate(expression.tree, kw["engine"])
+    return translate(expression.tree, kw["engine"], expression.shown)
 
 
 def double(value: Sql | float) -> Sql:

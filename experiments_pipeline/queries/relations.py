@@ -121,9 +121,10 @@ class Relation:
             name, native = self.columns[need_key(need)]
             column.replace(exp.column(name)).meta[KIND] = native
         condition = isinstance(tree.unnest(), exp.Predicate | exp.Connector | exp.Not | exp.Boolean)
+        sql = UserSql(tree, written)
         if kind is Kind.NUMBER:
-            return double(sa.cast(UserSql(tree), sa.Integer) if condition else UserSql(tree))
-        return UserSql(tree)
+            return double(sa.cast(sql, sa.Integer) if condition else sql)
+        return sql
 
     def _need(self, role: str) -> Need:
         if (need := role_need(self.source, role)) is None:

@@ -114,4 +114,4 @@ def test_a_metric_and_a_query_count_duckdbs_rows(folder, postgres):
 def test_the_commands_show_a_refusal(folder, postgres, command, where, sql):
     finished = write_project(folder, postgres, where, sql).command(command)
     assert finished.status == 1
-    assert re.search(r"PostgreSQL: hash is not known.*dialect: native", " ".join(finished.err.split()))
+    assert re.search(r"amount.*PostgreSQL: hash is not known.*dialect: native", " ".join(finished.err.split()))
