@@ -38,6 +38,9 @@ _PRIMITIVES: dict[str, dict[Engine, str]] = {
         "postgres": "CAST(date_part('epoch', {0}) * 1000000 AS BIGINT)",
         "spark": "unix_micros({0})",
     },
+    # DuckDB's nanosecond types, which pandas 2 writes, end in 2262 and cannot be compared with a later date.
+    "plain_timestamp": {"duckdb": "CAST({0} AS TIMESTAMP)", "postgres": "{0}", "spark": "{0}"},
+    "plain_instant": {"duckdb": "CAST({0} AS TIMESTAMPTZ)", "postgres": "{0}", "spark": "{0}"},
     "from_micros": {
         "duckdb": "make_timestamp({0})",
         "postgres": "(TIMESTAMP '1970-01-01' + ({0}) * INTERVAL '1 microsecond')",

@@ -233,7 +233,8 @@ def _number(column: Sql, native: Native) -> Reading | None:
 
 def _time(column: Sql, native: Native, spelling: Native, *, required: bool) -> Reading | None:
     if native in TIMES:
-        return Reading(column, native, column.is_(None) if required else None)
+        value = column if native == "date" else primitive(f"plain_{native}", column)
+        return Reading(value, native, column.is_(None) if required else None)
     if native != "text":
         return None
     word = sa.func.trim(column)

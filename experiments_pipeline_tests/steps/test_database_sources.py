@@ -152,3 +152,16 @@ def test_run_recomputes_a_database_source_whose_rows_were_updated(folder):
         load(folder, url, {"seen": tiny.SEEN, "orders": tiny.orders(effect)})
         assert "Skipped" not in folder.run().out
         assert folder.row("scorecard")["delta"] == pytest.approx(effect)
+
+
+@pytest.mark.parametrize("kind", ["TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS", "TIMESTAMPTZ_NS"])
+def test_duckdb_timestamps_of_every_precision(folder, kind):
+    load(folder, "duckdb", {"seen": tiny.SEEN, "orders": tiny.orders(effect=2)})
+    with duckdb.connect(folder.path / "shop.duckdb") as connection:
+        for table in ("seen", "orders"):
+            connection.execute(f'ALTER TABLE {table} ALTER "at" TYPE {kind}')
+    definition = as_tables(tiny.project(primary=["revenue", "queried"]) | {"warehouse": "duckdb:///shop.duckdb"})
+    definition["sources"]["query"] = {"sql": "select * from orders", "unit": "user", "timestamp": "at"}
+    definition["metrics"]["queried"] = {"type": "sum", "source": "query", "value": "amount"}
+    folder.write("experiments.yml", definition)
+    assert list(folder.analyse().table("scorecard")["delta"]) == pytest.approx([2, 2])
