@@ -19,7 +19,7 @@ def ols(y, x, start, length, n=90):
     """σ, the summed prediction error and its standard error, from the coefficients' covariance."""
     before, during = slice(max(0, start - n), start), slice(start, start + length)
     design = np.column_stack([np.ones_like(x), x])
-    coefficients, (rss,), *_ = np.linalg.lstsq(design[before], y[before])
+    coefficients, (rss,), *_ = np.linalg.lstsq(design[before], y[before], rcond=None)
     variance, summed = rss / (len(y[before]) - 2), design[during].sum(axis=0)
     se = np.sqrt(variance * (length + summed @ np.linalg.inv(design[before].T @ design[before]) @ summed))
     return np.sqrt(variance), y[during].sum() - summed @ coefficients, se

@@ -17,7 +17,7 @@ TEST = {"start": "2024-06-01", "end": "2024-06-10"}
 
 def score(values, design):
     y, x = side_totals(values, design)
-    return np.sqrt(np.linalg.lstsq(np.column_stack([np.ones_like(x), x]), y)[1][0]) / y[-7:].sum()
+    return np.sqrt(np.linalg.lstsq(np.column_stack([np.ones_like(x), x]), y, rcond=None)[1][0]) / y[-7:].sum()
 
 
 def subsets(geos, sizes):
