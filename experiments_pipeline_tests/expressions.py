@@ -48,7 +48,7 @@ EXPRESSIONS = {
         round(x, 2); round(x); round(x, -1); round(m, 2); round(m); round(i, -1); round(i, 2); round(i / 8, 2);
         round(round(round(x, 2), 1) / 3, 2); round_even(x, 2); round_even(x, 0); round_even(m, 2); roundbankers(m, 0);
         floor(x); ceil(x); ceiling(m); floor(i); floor(y); floor(-1.5); trunc(x); trunc(m); trunc(i); trunc(x, 1);
-        trunc(m, 2); trunc(i, -1); round(y);
+        trunc(m, 2); trunc(i, -1); round(y); pg: round(i, k % 3); pg: trunc(i, k % 3);
     """,
     "casts": """
         x::integer; m::bigint; b::integer; typed: b::double; (i > 2)::bigint; k::tinyint; x::smallint; x::hugeint;
@@ -127,6 +127,8 @@ EXPRESSIONS = {
         to_timestamp(x); to_timestamp(i * 10000000); now() > z2 - interval 50 year; current_date > date '2020-01-01';
         today() = current_date; current_timestamp = now(); get_current_timestamp() = transaction_timestamp();
         current_localtimestamp() = localtimestamp; localtimestamp = now()::timestamp;
+        pg: localtime = localtimestamp::time; pg: current_time is not null; pg: extract(julian from d);
+        pg: round(date_part('julian', t), 5); pg: round(date_part('julian', z), 5);
         typed: z at time zone 'Asia/Kathmandu'; typed: t at time zone 'America/New_York'; timezone('UTC', d::date);
         timezone('EST', d::date); t::timestamp at time zone 'UTC' at time zone 'Europe/Paris';
     """,
@@ -272,7 +274,8 @@ EXPRESSIONS = {
         with recursive c(v) as (select 1 union all select v + 1 from c where v < 4) select v from c;
         select g, k, j.c from given full join (select 2 as k, 'x' as c) as j using (k);
         select n, tags['k'] as v from given; spark: select * exclude (g) from (select n, g from given) as p;
-        from given select n where b;
+        from given select n where b; select n from given tablesample bernoulli(100%) where b;
+        select n from given using sample 0% (bernoulli);
         spark: select n, name, v from (select n, x, y from given) unpivot (v for name in (x, y));
     """,
 }

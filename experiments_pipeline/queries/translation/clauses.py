@@ -10,6 +10,11 @@ _ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Div, exp.IntDiv, exp.Mod, exp.Pow)
 _AGGREGATES = {name for rule in aggregates.RULES for name in rule.names}
 
 
+def _samples_a_table(sample: exp.TableSample) -> bool:
+    whole_query = isinstance(sample.parent, exp.Select) and not sample.parent.args.get("joins")
+    return bool(sample.args.get("percent")) and (whole_query or isinstance(sample.parent, exp.Table))
+
+
 def check(tree: exp.Expr, engine: str) -> None:
     """Refuses what an engine would take in another sense, or sqlglot would drop. The rest is right or an error."""
     for node in tree.walk():
@@ -21,8 +26,8 @@ def check(tree: exp.Expr, engine: str) -> None:
             raise Refused("put brackets around it; DuckDB applies it after the arithmetic", name="~")
         if isinstance(node, exp.Struct):
             raise Refused(name="struct_pack")
-        if isinstance(node, exp.TableSample):
-            raise Refused(name="SAMPLE")
+        if isinstance(node, exp.TableSample) and not _samples_a_table(node):
+            raise Refused("take a percentage of one table", name="SAMPLE")
         if isinstance(node, exp.SetOperation) and node.args.get("by_name"):
             raise Refused(name=f"{node.key.upper()} BY NAME")
         if isinstance(node, exp.Pivot) and (engine == "postgres" or not node.args.get("unpivot") or node.this):

@@ -178,6 +178,8 @@ def _offset_seconds(call: Call) -> str:
 def _date_part(call: Call) -> Value:
     if call[0].fixed("part").lower() == "timezone":
         return call.value(_offset_seconds(call), "integer")
+    if call[0].fixed("part").lower() == "julian" and call.postgres:
+        return call.value(f"date_part('julian', {call[1]:WALL})", "float")
     unit = known_unit(call[0].fixed("part"))
     return _epoch(call, call[1]) if unit == "epoch" else call.value(part(call, unit, call[1]), "integer")
 
@@ -300,4 +302,6 @@ RULES = [
     rule("now get_current_timestamp transaction_timestamp current_timestamp/0", "instant", "now()"),
     rule("current_date/0", "date", "CURRENT_DATE"),
     rule("localtimestamp/0", "timestamp", "LOCALTIMESTAMP", "localtimestamp()"),
+    rule("localtime/0", None, "LOCALTIME", None),
+    rule("current_time/0", None, "CURRENT_TIME", None),
 ]

@@ -45,7 +45,17 @@ def _keeping_type(call: Call, inexact: str, exact: str, places: int) -> str:
     return x.by_kind({"float": inexact, "integer": x.sql if places >= 0 else f"COALESCE({exact}, {x})"}, exact)
 
 
+def _to_varying_places(call: Call) -> str | None:
+    """PostgreSQL takes the places from a column for exact numbers alone, so a double is an error there."""
+    if not call.postgres or len(call) < 2 or call[1].integer is not None or call[0].kind == "float":
+        return None
+    x = f"{call[0]:NUMERIC}" if call[0].kind else f"({call[0]} + 0.0)"
+    return f"{call.name}({x}, {call[1]:INTEGER})"
+
+
 def _round(call: Call) -> str:
+    if varying := _to_varying_places(call):
+        return varying
     x, places = call[0], _places(call)
     exact = f"round({x:NUMERIC}, {places})" if call.postgres else f"round({x}, {places})"
     if places <= 0 and not call.postgres:
@@ -76,6 +86,8 @@ def _floor(call: Call) -> Value:
 
 
 def _trunc(call: Call) -> str:
+    if varying := _to_varying_places(call):
+        return varying
     x, places = call[0], _places(call)
     there, back = ("*", "/") if places >= 0 else ("/", "*")
     scale = call.fill(f"CAST('1e{abs(places)}' AS {{DOUBLE}})")

@@ -36,7 +36,13 @@ _OPERATORS = {
     "ArrayContainsAll": "@>",
     "ArrayContainedBy": "<@",
 }
-_CONSTANTS = {"CurrentDate": "current_date", "CurrentTimestamp": "now", "Localtimestamp": "localtimestamp"}
+_CONSTANTS = {
+    "CurrentDate": "current_date",
+    "CurrentTimestamp": "now",
+    "Localtimestamp": "localtimestamp",
+    "Localtime": "localtime",
+    "CurrentTime": "current_time",
+}
 
 
 def with_plain_calls(tree: exp.Expr) -> exp.Expr:
