@@ -127,7 +127,7 @@ EXPRESSIONS = {
         to_timestamp(x); to_timestamp(i * 10000000); now() > z2 - interval 50 year; current_date > date '2020-01-01';
         today() = current_date; current_timestamp = now(); get_current_timestamp() = transaction_timestamp();
         current_localtimestamp() = localtimestamp; localtimestamp = now()::timestamp;
-        pg: localtime = localtimestamp::time; pg: current_time is not null; pg: extract(julian from d);
+        pg: localtime = localtimestamp::time; pg: current_time = get_current_time(); pg: extract(julian from d);
         pg: round(date_part('julian', t), 5); pg: round(date_part('julian', z), 5);
         typed: z at time zone 'Asia/Kathmandu'; typed: t at time zone 'America/New_York'; timezone('UTC', d::date);
         timezone('EST', d::date); t::timestamp at time zone 'UTC' at time zone 'Europe/Paris';

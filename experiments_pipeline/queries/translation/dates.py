@@ -303,5 +303,5 @@ RULES = [
     rule("current_date/0", "date", "CURRENT_DATE"),
     rule("localtimestamp/0", "timestamp", "LOCALTIMESTAMP", "localtimestamp()"),
     rule("localtime/0", None, "LOCALTIME", None),
-    rule("current_time/0", None, "CURRENT_TIME", None),
+    rule("current_time get_current_time/0", None, "CURRENT_TIME", None),
 ]
