@@ -37,10 +37,23 @@ class Shape:
                 self._under(key).add(each)
             if not self.values and self.keys is None:
                 self.keys = {}
+        elif isinstance(value, str):
+            # One text makes the whole place text, so the rest need no look.
+            if "VARCHAR" not in self.plain:
+                self._add_quoted(value)
         elif value is not None:
-            self.plain.add(_plain_type(value))
-            if isinstance(value, str) and (fraction := _FRACTION.fullmatch(value)):
-                self.places.add(len(fraction[2]))
+            self.plain.add(_bare_type(value))
+
+    def _add_quoted(self, text: str) -> None:
+        """BigQuery exports whole numbers in quotes, and shops their prices. As text, 9 would come after 10."""
+        if _WHOLE.fullmatch(text):
+            self.plain.add("BIGINT")
+        # An id such as 1234567890.1234567891 would lose digits as a double.
+        elif (fraction := _FRACTION.fullmatch(text)) and Decimal(repr(float(text))) == Decimal(text):
+            self.plain.add(_PADDED if fraction[2] != "0" and text.endswith("0") else "DOUBLE")
+            self.places.add(len(fraction[2]))
+        else:
+            self.plain.add(_MISSING if text.strip().lower() in ("", *MISSING_WORDS) else "VARCHAR")
 
     @property
     def type(self) -> str:
@@ -99,22 +112,10 @@ class Shape:
                 self._under(key)._absorb(each)
 
 
-def _plain_type(value: object) -> str:
+def _bare_type(value: object) -> str:
     if isinstance(value, bool):
         return "BOOLEAN"
     if isinstance(value, int):
         # A longer one is an id, of which a double would lose digits.
         return "BIGINT" if abs(value) < 2**63 else "VARCHAR"
-    return _quoted_type(value) if isinstance(value, str) else "DOUBLE"
-
-
-def _quoted_type(text: str) -> str:
-    """BigQuery exports whole numbers in quotes, and shops their prices. As text, 9 would come after 10."""
-    if _WHOLE.fullmatch(text):
-        return "BIGINT"
-    if fraction := _FRACTION.fullmatch(text):
-        # An id such as 1234567890.1234567891 would lose digits.
-        if Decimal(repr(float(text))) != Decimal(text):
-            return "VARCHAR"
-        return _PADDED if fraction[2] != "0" and text.endswith("0") else "DOUBLE"
-    return _MISSING if text.strip().lower() in ("", *MISSING_WORDS) else "VARCHAR"
+    return "DOUBLE"
