@@ -13,17 +13,18 @@ from experiments_pipeline.project.source import Source
 _WRITES = (exp.DML, exp.DDL, exp.Command, exp.Into)
 _DIALECTS = {"duckdb": "duckdb", "postgresql": "postgres", "spark": "spark"}
 _NOT_CLOSED = "not valid SQL: a quote or a comment is not closed"
+_QUOTES = "text takes 'single' quotes, and odd column names \"double\" ones"
+_TRY_NATIVE = ". For the warehouse's own SQL, give the source `dialect: native`"
 _ONLY_READS = "the SQL must be one statement that only reads"
 
 
-def _parse(text: str) -> exp.Expr:
+def _parse(text: str, advice: str = "") -> exp.Expr:
     try:
         trees = [tree for tree in sqlglot.parse(text, read="duckdb") if tree and not isinstance(tree, exp.Semicolon)]
     except ParseError as error:
-        near = f" near {error.errors[0]['highlight']!r}" if error.errors else ""
-        raise ValueError(
-            f"not valid SQL{near} (text takes 'single' quotes, and odd column names \"double\" ones)"
-        ) from None
+        if not error.errors:
+            raise ValueError(f"not valid SQL ({_QUOTES})") from None
+        raise ValueError(f"not valid SQL near {error.errors[0]['highlight']!r} ({_QUOTES}){advice}") from None
     except SqlglotError:
         raise ValueError(_NOT_CLOSED) from None
     except RecursionError:
@@ -53,8 +54,9 @@ def _maps_lists(call: exp.Expr | None) -> bool:
     return name.lower().endswith(("filter", "transform", "apply", "reduce", "exists", "forall", "aggregate"))
 
 
-def parse_query(text: str) -> exp.Expr:
-    tree = _parse(text)
+def parse_query(text: str, advice: str = "") -> exp.Expr:
+    """`advice` ends the error that names the place where the SQL cannot be parsed."""
+    tree = _parse(text, advice)
     if isinstance(tree, exp.Pivot):
         return exp.select("*").from_(exp.Subquery(this=tree))
     if not isinstance(tree, exp.Query):
@@ -65,12 +67,7 @@ def parse_query(text: str) -> exp.Expr:
 def source_query(source: Source, engine: str) -> exp.Expr:
     """The query of an `sql` source in a warehouse of this kind."""
     if source.dialect == "duckdb":
-        try:
-            return parse_query(str(source.sql))
-        except ValueError as error:
-            if engine == "duckdb" or not str(error).startswith("not valid SQL near"):
-                raise
-            raise ValueError(f"{error}. For the warehouse's own SQL, give the source `dialect: native`") from None
+        return parse_query(str(source.sql), "" if engine == "duckdb" else _TRY_NATIVE)
     statement = native_statement(str(source.sql), engine)
     try:
         # Only the warehouse can judge its own SQL. It is parsed to find the sources that it names.
