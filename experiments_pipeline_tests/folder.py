@@ -31,6 +31,14 @@ class Finished:
     err: str
 
 
+class _Process(subprocess.Popen):
+    def __exit__(self, kind, *rest):
+        # Popen would wait for it. But after a failure, it may itself be waiting for a lock that the test holds.
+        if kind:
+            self.kill()
+        super().__exit__(kind, *rest)
+
+
 class Folder:
     def __init__(self, path):
         self.path = Path(path)
@@ -72,7 +80,7 @@ class Folder:
     def start(self, *arguments, **options):
         """The command line, as a process of its own."""
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
-        return subprocess.Popen([PROGRAM, *map(str, arguments), "--project", str(self.path)], **options)
+        return _Process([PROGRAM, *map(str, arguments), "--project", str(self.path)], **options)
 
     def analyse(self, *names, as_of="2026-06-30"):
         """Every step up to publishing, without Dagster or the report: quick, and errors are raised."""

@@ -10,7 +10,9 @@ def dagster_statuses(folder):
         return sorted(run.status.name for run in instance.get_runs())
 
 
-def wait_for(process, condition):
+def wait_for(process, condition, patience=240):
+    deadline = time.monotonic() + patience
     while not condition():
+        assert time.monotonic() < deadline, "The process never got there."
         assert process.poll() is None, process.communicate()
         time.sleep(0.002)

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline.defs.instance import dagster_home, open_instance
+from experiments_pipeline.defs.interrupts import noting_interrupts
 from experiments_pipeline.defs.naming import PLAIN, kind_of
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
@@ -40,7 +41,7 @@ class _Relay(logging.Handler):
 
 
 def materialize(project: Project, names: Iterable[str], as_of: date, listener: Listener, *, verbose: bool) -> None:
-    """One Dagster run for each name, in the project's own instance."""
+    """One Dagster run for each name, in the project's own instance. No run starts after Ctrl-C or SIGTERM."""
     current = ""
 
     @dg.logger
@@ -55,7 +56,7 @@ def materialize(project: Project, names: Iterable[str], as_of: date, listener: L
         "resources": {PLAIN.resource: {"config": {"as_of": as_of.isoformat()}}},
         "loggers": {"progress": {}} | ({"console": {"config": {"log_level": "DEBUG"}}} if verbose else {}),
     }
-    with _explained(project), open_instance(project) as instance:
+    with _explained(project), open_instance(project) as instance, noting_interrupts() as interrupted:
         for current in names:
             listener.step(current, "starting")
             run_id = str(uuid.uuid4())
@@ -63,7 +64,10 @@ def materialize(project: Project, names: Iterable[str], as_of: date, listener: L
                 result = definitions.resolve_job_def(PLAIN.job(kind_of(project, current))).execute_in_process(
                     config, instance, partition_key=current, raise_on_error=False, run_id=run_id
                 )
-            listener.end(current, None if result.success else _failure(result))
+            if result.success or not interrupted():
+                listener.end(current, None if result.success else _failure(result))
+            if interrupted():
+                raise KeyboardInterrupt
 
 
 @contextmanager
@@ -78,8 +82,6 @@ def _explained(project: Project) -> Iterator[None]:
 def _failure(result: dg.ExecuteInProcessResult) -> str:
     for event in result.get_step_failure_events():
         if error := event.step_failure_data.error:
-            if error.cls_name == "DagsterExecutionInterruptedError":
-                raise KeyboardInterrupt
             if error.cls_name == "Failure":
                 return error.message.partition("Failure: ")[2].strip()
             cause = (error.cause or error).message.strip()
