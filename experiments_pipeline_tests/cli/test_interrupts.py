@@ -1,11 +1,16 @@
 """A signal stops `run` wherever it lands. The process signals itself as Dagster records a chosen event."""
 
+import logging
 import signal
+import sqlite3
 from contextlib import suppress
 
 import dagster as dg
 import pytest
+import sqlalchemy as sa
 
+from experiments_pipeline.defs.interrupts import noting_interrupts
+from experiments_pipeline.steps.locks import experiment_lock
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.processes import dagster_statuses
 
@@ -64,6 +69,32 @@ def test_a_signal_counts_though_a_library_swallows_its_exception(two, at_event):
     at_event("STEP_START", swallow)
     assert two.command("run").status == 130
     assert dagster_statuses(two) == ["SUCCESS"]
+
+
+def test_a_signal_that_lands_in_a_finalizer_still_ends_a_wait(two, at_event):
+    class Garbage:
+        def __del__(self):
+            with dg.raise_execution_interrupts():
+                signal.raise_signal(signal.SIGINT)
+
+    at_event("STEP_START", Garbage)
+    with experiment_lock(two.project, "one"):
+        finished = two.command("run")
+    assert (finished.status, finished.err) == (130, INTERRUPTED)
+
+
+@pytest.mark.parametrize(("error", "logged"), [(KeyboardInterrupt, False), (SystemExit, True)])
+def test_an_interrupt_while_a_connection_closes_prints_no_traceback(monkeypatch, capsys, error, logged):
+    class Connection(sqlite3.Connection):
+        def close(self):
+            super().close()
+            raise error
+
+    monkeypatch.setattr(logging.getLogger("sqlalchemy"), "propagate", False)  # Away from pytest's own handlers.
+    engine = sa.create_engine("sqlite://", connect_args={"factory": Connection}, poolclass=sa.NullPool)
+    with pytest.raises(error), noting_interrupts():
+        engine.connect().close()
+    assert ("Traceback" in capsys.readouterr().err) is logged
 
 
 def test_other_signals_stop_nothing_and_handlers_are_put_back(two, at_event):

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import time
 from contextlib import ExitStack
 
 import psutil
@@ -28,9 +27,10 @@ def holding(folder, *names):
 
 
 def at_work(folder, process, runs=2):
-    """Waits until so many runs have started, and gives the command's own processes."""
-    wait_for(process, lambda: any(folder.path.glob("output/locks/runs/*")))
-    wait_for(process, lambda: time.sleep(0.2) or dagster_statuses(folder) == ["STARTED"] * runs)
+    """Waits until so many runs stand at their held locks, and gives the command's own processes."""
+    for _ in range(runs):
+        assert "Waiting for another run of" in process.stderr.readline()
+    assert dagster_statuses(folder) == ["STARTED"] * runs
     return sorted(psutil.Process(process.pid).children(), key=lambda each: each.pid)
 
 
