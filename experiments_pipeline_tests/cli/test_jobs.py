@@ -29,7 +29,8 @@ def holding(folder, *names):
 def at_work(folder, process, runs=2):
     """Waits until so many runs stand at their held locks, and gives the command's own processes."""
     for _ in range(runs):
-        assert "Waiting for another run of" in process.stderr.readline()
+        while "Waiting for another run of" not in (line := process.stderr.readline()):
+            assert "Waiting for" in line  # On a busy machine, one process also waits for the other to set Dagster up.
     assert dagster_statuses(folder) == ["STARTED"] * runs
     return sorted(psutil.Process(process.pid).children(), key=lambda each: each.pid)
 
