@@ -10,8 +10,8 @@ def dagster_statuses(folder):
         return sorted(run.status.name for run in instance.get_runs())
 
 
-def wait_for(process, condition, patience=240):
-    deadline = time.monotonic() + patience
+def wait_for(process, condition):
+    deadline = time.monotonic() + 240
     while not condition():
         assert time.monotonic() < deadline, "The process never got there."
         assert process.poll() is None, process.communicate()

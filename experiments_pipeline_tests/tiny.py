@@ -38,3 +38,10 @@ def write(folder, definition=None, effect=0):
     folder.write("orders.csv", orders(effect))
     folder.write("experiments.yml", definition or project())
     return folder
+
+
+def write_copies(folder, *names):
+    """The same experiment under each name, with an effect of 1."""
+    definition = project()
+    definition["experiments"] = dict.fromkeys(names, definition["experiments"]["trial"])
+    return write(folder, definition, effect=1)

@@ -19,9 +19,7 @@ INTERRUPTED = "Interrupted. Stored results are whole.\n"
 
 @pytest.fixture
 def two(folder):
-    definition = tiny.project()
-    definition["experiments"] = dict.fromkeys(("one", "two"), definition["experiments"]["trial"])
-    return tiny.write(folder, definition, effect=1)
+    return tiny.write_copies(folder, "one", "two")
 
 
 @pytest.fixture

@@ -13,12 +13,6 @@ from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.processes import dagster_statuses, wait_for
 
 
-def write(folder, *names, effect=1):
-    definition = tiny.project()
-    definition["experiments"] = dict.fromkeys(names, definition["experiments"]["trial"])
-    return tiny.write(folder, definition, effect)
-
-
 def holding(folder, *names):
     held = ExitStack()
     for name in names:
@@ -60,7 +54,7 @@ def test_others_go_on_beside_a_waiting_run_and_a_failing_one(folder):
 
 @pytest.mark.e2e
 def test_a_killed_process_fails_only_its_own_experiment(folder):
-    write(folder, "one", "two", "three")
+    tiny.write_copies(folder, "one", "two", "three")
     with holding(folder, "one", "two") as held, folder.start("run", "--jobs", 2) as process:
         at_work(folder, process)[0].kill()
         held.close()
@@ -72,7 +66,7 @@ def test_a_killed_process_fails_only_its_own_experiment(folder):
 
 @pytest.mark.e2e
 def test_a_killed_command_leaves_no_process(folder):
-    write(folder, "one", "two")
+    tiny.write_copies(folder, "one", "two")
     with holding(folder, "one", "two"), folder.start("run", "--jobs", 2) as process:
         workers = at_work(folder, process)
         process.kill()
@@ -83,7 +77,7 @@ def test_a_killed_command_leaves_no_process(folder):
 @pytest.mark.e2e
 @pytest.mark.parametrize(("jobs", "sign"), [(1, signal.SIGINT), (2, signal.SIGINT), (2, signal.SIGTERM)])
 def test_a_signal_ends_the_runs_and_starts_no_more(folder, jobs, sign):
-    write(folder, "one", "two", "three")
+    tiny.write_copies(folder, "one", "two", "three")
     options = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     with holding(folder, "one", "two"), folder.start("run", "--jobs", jobs, **options) as process:
         at_work(folder, process, jobs)
