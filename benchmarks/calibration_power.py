@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from benchmarks.calibration_rows import Claim, Row, generator
 from experiments_pipeline.analysis.power import Forecast
-from experiments_pipeline.analysis.power_design import REPLAY, Design, design_of, replayed
+from experiments_pipeline.analysis.power_design import REPLAY, PowerDesign, design_of, replayed
 from experiments_pipeline.analysis.scorecard import comparisons, judge
 from experiments_pipeline.plan.experiment import Plan, plan_experiment
 from experiments_pipeline.project.model import Project
@@ -105,7 +105,7 @@ def write_history(folder: Path, rng: np.random.Generator, users: int) -> None:
     pd.DataFrame({"user": visits.user, "at": at, "amount": amount}).to_parquet(folder / "visits.parquet")
 
 
-def experiment(rng: np.random.Generator, design: Design, users: int, days: int, lift: float) -> list[Group]:
+def experiment(rng: np.random.Generator, design: PowerDesign, users: int, days: int, lift: float) -> list[Group]:
     """Each group's summary, control first. A user is exposed at the first visit, and the last group gets the lift."""
     metric, visits = design.metrics[0], Visits.draw(rng, users, -PRE_DAYS, days)
     exposure = np.full(users, np.inf)
@@ -142,7 +142,7 @@ def found(plan: Plan, groups: Sequence[Group]) -> bool:
     return bool(scorecard[-1]["verdict"] == "better")
 
 
-def promise(design: Design, forecast: Forecast) -> tuple[int, float]:
+def promise(design: PowerDesign, forecast: Forecast) -> tuple[int, float]:
     """The days and the lift that are said to have the design's power."""
     last = forecast.durations[-1]
     days, lift = (forecast.days_needed, design.lift) if design.lift else (last.days, last.mde_rel)

@@ -17,9 +17,14 @@ import duckdb
 
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files import open_files
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 
-_NEEDS = (Need("Kunde", Kind.ID), Need("Gruppe", Kind.TEXT), Need("Zeit", Kind.TIMESTAMP), Need("Umsatz", Kind.NUMBER))
+_NEEDS = (
+    ColumnSpec("Kunde", Kind.ID),
+    ColumnSpec("Gruppe", Kind.TEXT),
+    ColumnSpec("Zeit", Kind.TIMESTAMP),
+    ColumnSpec("Umsatz", Kind.NUMBER),
+)
 
 
 def write_orders(path: Path, rows: int) -> None:

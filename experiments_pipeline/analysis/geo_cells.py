@@ -21,7 +21,7 @@ _LARGEST = 1e60
 
 
 @dataclass(frozen=True)
-class Cells:
+class PeriodSums:
     """Matrices of periods by geos, with 0 for a missing value."""
 
     values: Series
@@ -83,7 +83,7 @@ class GeoRows:
         np.maximum.at(days, self._geos[counted], self._dates[counted].astype(np.int64))
         return days.astype("datetime64[D]")
 
-    def cells(self, periods: list[date]) -> Cells:
+    def cells(self, periods: list[date]) -> PeriodSums:
         source, geo_count = self._test.source, len(self.labels.names)
         if len(periods) * geo_count > MAX_PANEL_CELLS:
             raise DataError(
@@ -99,7 +99,7 @@ class GeoRows:
         value, cost = (self._rows[column].to_numpy(dtype=float, na_value=np.nan)[kept] for column in ("value", "cost"))
         if (np.abs(value) > _LARGEST).any() or (np.abs(cost) > _LARGEST).any():
             raise DataError(f"The source {source!r} has a value or cost above {_LARGEST:g}, which cannot be analysed.")
-        return Cells(summed(np.nan_to_num(value)), summed(np.nan_to_num(cost)), summed(1.0 - np.isnan(value)) > 0)
+        return PeriodSums(summed(np.nan_to_num(value)), summed(np.nan_to_num(cost)), summed(1.0 - np.isnan(value)) > 0)
 
     def unlabelled(self, periods: list[date]) -> Series:
         """The total of the rows without a geo in each period."""

@@ -19,7 +19,7 @@ from experiments_pipeline.names import ALL
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.schemas.geo import GEO_CHECKS
 from experiments_pipeline.stats import tbr
-from experiments_pipeline.stats.geo_scores import Design
+from experiments_pipeline.stats.geo_scores import GeoDesign
 from experiments_pipeline.stats.geo_search import side_totals
 
 MIN_CORRELATION = 0.8
@@ -55,7 +55,7 @@ def _fits(test: GeoTest, panel: Panel, designs: pd.DataFrame) -> Iterator[Findin
             yield from (replace(finding, subject=subject) for finding in _diagnostics(panel, design))
 
 
-def _diagnostics(panel: Panel, design: Design) -> Iterator[Finding]:
+def _diagnostics(panel: Panel, design: GeoDesign) -> Iterator[Finding]:
     line = tbr.fit(*side_totals(panel.pretest, design))
     if line is None or line.correlation is None:
         side = "treatment" if line else "control"

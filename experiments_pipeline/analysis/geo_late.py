@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from experiments_pipeline.analysis.geo_overlap import Overlap
+from experiments_pipeline.analysis.geo_overlap import GeoOverlap
 from experiments_pipeline.analysis.geo_periods import Dates, Periods
 from experiments_pipeline.project.geo import MIN_PRETEST
 from experiments_pipeline.stats.geo_scores import Mask
@@ -50,7 +50,7 @@ def _has_closed(periods: Periods, newest: date) -> bool:
     return (periods.pretest[-1] - newest).days > CLOSED_DAYS or loaded < max(MIN_PRETEST, len(periods.pretest) / 2)
 
 
-def short_of_parts(overlap: Overlap, geos: Mask, has_stopped: Mask, values: Series, present: Mask) -> Mask:
+def short_of_parts(overlap: GeoOverlap, geos: Mask, has_stopped: Mask, values: Series, present: Mask) -> Mask:
     """The stopped parts of any sum among `geos` that lacks them too: its rows are there, but hold too little."""
     found = np.zeros_like(geos)
     for geo in (each for each in overlap.sums if geos[each] and present[-1, each]):

@@ -7,7 +7,7 @@ from experiments_pipeline.stats.geo_sums import Sums
 
 
 @dataclass(frozen=True)
-class Overlap:
+class GeoOverlap:
     sums: Sums
     left_out: dict[int, int | None]
     """Each geo that is left out, and the geo that counts in its place. None for a sum whose parts count."""
@@ -24,14 +24,14 @@ class Overlap:
         return "is a part of" if mine < theirs else "is a sum that holds" if mine > theirs else "overlaps with"
 
 
-def resolve(sums: Sums, geo_count: int, named: Sequence[Collection[int]], excluded: Collection[int]) -> Overlap:
+def resolve(sums: Sums, geo_count: int, named: Sequence[Collection[int]], excluded: Collection[int]) -> GeoOverlap:
     """Keeps geos that share no part. `named` has the geos under each key of the project file, the treatment first.
 
     A sum gives way to its parts, unless the project file names it, as a region that is treated as a whole.
     """
     if not sums:
-        return Overlap({}, {})
-    overlap = Overlap(_with_excluded_copies(sums, excluded), {})
+        return GeoOverlap({}, {})
+    overlap = GeoOverlap(_with_excluded_copies(sums, excluded), {})
     holders: dict[int, int] = {}
 
     def offer(geo: int) -> None:
@@ -66,13 +66,13 @@ def _with_excluded_copies(sums: Sums, excluded: Collection[int]) -> Sums:
     return sums
 
 
-def _in_order(overlap: Overlap, geos: Collection[int]) -> list[int]:
+def _in_order(overlap: GeoOverlap, geos: Collection[int]) -> list[int]:
     """The largest first, since it holds the others. But a sum comes last if all its parts are named too."""
     plain = {geo for geo in geos if geo not in overlap.sums}
     return sorted(geos, key=lambda geo: (geo not in plain and overlap.parts(geo) <= plain, -len(overlap.parts(geo))))
 
 
-def _stand_ins(overlap: Overlap, geo_count: int, excluded: Collection[int], holders: Mapping[int, int]) -> list[int]:
+def _stand_ins(overlap: GeoOverlap, geo_count: int, excluded: Collection[int], holders: Mapping[int, int]) -> list[int]:
     """Whoever excludes all the states means to compare the regions, so these count in their place.
 
     One region whose states are excluded, among many other states, is still left out: it holds what was excluded.

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from experiments_pipeline.analysis.geo_cells import Cells, GeoRows
+from experiments_pipeline.analysis.geo_cells import GeoRows, PeriodSums
 from experiments_pipeline.analysis.geo_labels import GeoLabels
 from experiments_pipeline.analysis.geo_late import Late, find_late, short_of_parts, stopped
-from experiments_pipeline.analysis.geo_overlap import Overlap
+from experiments_pipeline.analysis.geo_overlap import GeoOverlap
 from experiments_pipeline.analysis.geo_periods import Periods, split_periods
 from experiments_pipeline.analysis.geo_sides import Named, choose_sides, find_overlap, mask_of, without
 from experiments_pipeline.analysis.geo_weeks import Moved
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.formats import counted
 from experiments_pipeline.project.geo import GeoTest
-from experiments_pipeline.stats.geo_scores import Design, Limits, Mask
+from experiments_pipeline.stats.geo_scores import GeoDesign, Limits, Mask
 from experiments_pipeline.stats.geo_sums import Sums, find_sums
 from experiments_pipeline.stats.tbr import Series
 
@@ -30,12 +30,12 @@ class Panel:
     costs: Series
     gaps: Mask
     """Where a geo that takes part has no value."""
-    design: Design | None
+    design: GeoDesign | None
     """The project file's own treatment and control."""
     limits: Limits | None
     unlabelled_days: int
     named: Named
-    overlap: Overlap
+    overlap: GeoOverlap
     late: Late | None
     moved: list[Moved]
 
@@ -47,14 +47,14 @@ class Panel:
     def pretest(self) -> Series:
         return self.history[-len(self.periods.pretest) :]
 
-    def sides(self, design: Design) -> dict[str, str]:
+    def sides(self, design: GeoDesign) -> dict[str, str]:
         """A design as the JSON columns of the result tables."""
         sides = {"treatment": design.treatment, "control": design.control}
         names = self.labels.names
         return {side: json.dumps([names[geo] for geo in geos], ensure_ascii=False) for side, geos in sides.items()}
 
-    def read_sides(self, treatment: str, control: str) -> Design:
-        return Design(*(tuple(self.labels.find(json.loads(side), "geo_designs")) for side in (treatment, control)))
+    def read_sides(self, treatment: str, control: str) -> GeoDesign:
+        return GeoDesign(*(tuple(self.labels.find(json.loads(side), "geo_designs")) for side in (treatment, control)))
 
 
 def build_panel(test: GeoTest, series: pd.DataFrame) -> Panel:
@@ -109,7 +109,7 @@ def build_panel(test: GeoTest, series: pd.DataFrame) -> Panel:
     )
 
 
-def _sums(cells: Cells, unlabelled: Series) -> Sums:
+def _sums(cells: PeriodSums, unlabelled: Series) -> Sums:
     """A total may hold the rows without a geo, so these are offered as one more part."""
     if not unlabelled.any():
         return find_sums(cells.values, cells.present)

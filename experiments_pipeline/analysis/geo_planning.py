@@ -11,7 +11,7 @@ from experiments_pipeline.formats import counted, percent
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.schemas.geo import GEO_DESIGNS, GEO_MDE
 from experiments_pipeline.stats import tbr
-from experiments_pipeline.stats.geo_scores import Design, Limits
+from experiments_pipeline.stats.geo_scores import GeoDesign, Limits
 from experiments_pipeline.stats.geo_search import DesignSearch, side_totals
 
 MAX_SEARCH_GEOS = 3000
@@ -55,12 +55,12 @@ def mde_rows(test: GeoTest, panel: Panel, designs: pd.DataFrame) -> list[Row]:
     return rows
 
 
-def best_design(panel: Panel, designs: pd.DataFrame, duration: int) -> Design | None:
+def best_design(panel: Panel, designs: pd.DataFrame, duration: int) -> GeoDesign | None:
     best = designs[(designs["duration"] == duration) & (designs["position"] == 1)]
     return None if best.empty else panel.read_sides(best["treatment"].iloc[0], best["control"].iloc[0])
 
 
-def main_design(test: GeoTest, panel: Panel, designs: pd.DataFrame) -> Design | None:
+def main_design(test: GeoTest, panel: Panel, designs: pd.DataFrame) -> GeoDesign | None:
     """The given design, or else the best for the first duration that has one."""
     return panel.design or next(filter(None, (best_design(panel, designs, each) for each in test.durations)), None)
 
@@ -78,7 +78,7 @@ def levels_of(test: GeoTest) -> tbr.Levels:
 
 
 def calibration_of(
-    test: GeoTest, panel: Panel, design: Design, duration: int, replay: tbr.Calibration | None
+    test: GeoTest, panel: Panel, design: GeoDesign, duration: int, replay: tbr.Calibration | None
 ) -> tbr.Calibration:
     """A searched design is held to the replayed search's errors, and to its own where those are larger."""
     n = len(panel.periods.pretest)
@@ -93,7 +93,7 @@ def fit_fault(line: tbr.Fit | None) -> str | None:
     return None if line.sigma else "perfect_fit"
 
 
-def _row(test: GeoTest, panel: Panel, design: Design | None, duration: int, replay: tbr.Calibration | None) -> Row:
+def _row(test: GeoTest, panel: Panel, design: GeoDesign | None, duration: int, replay: tbr.Calibration | None) -> Row:
     n, levels = len(panel.periods.pretest), levels_of(test)
     row: Row = {"duration": duration, "period": panel.periods.calendar.period, "pretest_periods": n}
     if design is None:

@@ -10,7 +10,7 @@ from experiments_pipeline.analysis.geo_planning import Row, calibration_of, fit_
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.schemas.geo import GEO_FIT, GEO_RESULTS
 from experiments_pipeline.stats import tbr
-from experiments_pipeline.stats.geo_scores import Design
+from experiments_pipeline.stats.geo_scores import GeoDesign
 from experiments_pipeline.stats.geo_search import side_totals
 
 
@@ -117,7 +117,7 @@ def _add_lifts(rows: list[Row]) -> None:
         _divide(row, "cumulative_lift", None if tbr.is_zero(total, size) else abs(total), "zero_baseline")
 
 
-def _add_returns(rows: list[Row], panel: Panel, design: Design) -> None:
+def _add_returns(rows: list[Row], panel: Panel, design: GeoDesign) -> None:
     spend, split = side_totals(panel.costs, design)[0], len(panel.history)
     usual = spend[split - len(panel.periods.pretest) : split].mean()
     costs, sizes = np.cumsum(spend[split:] - usual), np.cumsum(np.abs(spend[split:]) + abs(usual))

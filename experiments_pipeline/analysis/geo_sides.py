@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from experiments_pipeline.analysis.geo_labels import GeoLabels
-from experiments_pipeline.analysis.geo_overlap import Overlap, resolve
+from experiments_pipeline.analysis.geo_overlap import GeoOverlap, resolve
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.sources.total_labels import is_total
-from experiments_pipeline.stats.geo_scores import Design, Limits, Mask
+from experiments_pipeline.stats.geo_scores import GeoDesign, Limits, Mask
 from experiments_pipeline.stats.geo_sums import Sums
 
 
@@ -68,7 +68,7 @@ class Named:
 
 @dataclass(frozen=True)
 class Sides:
-    design: Design | None
+    design: GeoDesign | None
     limits: Limits | None
 
     def in_design(self, labels: GeoLabels) -> Mask:
@@ -79,7 +79,7 @@ class Sides:
         return geos | self.limits.treatable | self.limits.controllable if self.limits else geos
 
 
-def find_overlap(test: GeoTest, named: Named, labels: GeoLabels, sums: Sums) -> Overlap:
+def find_overlap(test: GeoTest, named: Named, labels: GeoLabels, sums: Sums) -> GeoOverlap:
     control = named.control & ~named.excluded
     keys = (named.treatment, control, named.included) if test.treatment else (named.included, control)
     overlap = resolve(sums, len(labels.names), [_geos(each) for each in keys], set(_geos(named.excluded)))
@@ -100,7 +100,7 @@ def find_overlap(test: GeoTest, named: Named, labels: GeoLabels, sums: Sums) -> 
     return overlap
 
 
-def choose_sides(test: GeoTest, named: Named, labels: GeoLabels, active: Mask, overlap: Overlap) -> Sides:
+def choose_sides(test: GeoTest, named: Named, labels: GeoLabels, active: Mask, overlap: GeoOverlap) -> Sides:
     """`active` has the geos that may join a side without being named."""
     kept = ~mask_of(overlap.left_out, labels)
     design = _design(test, named, labels, active, overlap) if test.treatment else None
@@ -120,7 +120,7 @@ def choose_sides(test: GeoTest, named: Named, labels: GeoLabels, active: Mask, o
     return Sides(design, limits)
 
 
-def _design(test: GeoTest, named: Named, labels: GeoLabels, active: Mask, overlap: Overlap) -> Design:
+def _design(test: GeoTest, named: Named, labels: GeoLabels, active: Mask, overlap: GeoOverlap) -> GeoDesign:
     kept = ~mask_of(overlap.left_out, labels)
     control = named.control if test.control else active & ~named.treatment & ~named.excluded
     if not control.any():
@@ -137,14 +137,14 @@ def _design(test: GeoTest, named: Named, labels: GeoLabels, active: Mask, overla
             f"No geo is left for control: {seen}, and a control that holds treated sales hides the effect. "
             "Under `control`, name geos that share nothing with the treatment."
         )
-    return Design(_geos(named.treatment & kept), _geos(control & kept))
+    return GeoDesign(_geos(named.treatment & kept), _geos(control & kept))
 
 
 def without(dropped: Mask, sides: Sides, labels: GeoLabels) -> Sides:
     """What `missing: drop_geo` leaves."""
     design, limits = sides.design, sides.limits
     if design:
-        design = Design(*(tuple(g for g in side if not dropped[g]) for side in (design.treatment, design.control)))
+        design = GeoDesign(*(tuple(g for g in side if not dropped[g]) for side in (design.treatment, design.control)))
         if not (design.treatment and design.control):
             side = "control" if design.treatment else "treatment"
             raise DataError(f"Every {side} geo has missing values, so `missing: drop_geo` leaves none.")

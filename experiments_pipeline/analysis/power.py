@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
-from experiments_pipeline.analysis.power_design import Design
+from experiments_pipeline.analysis.power_design import PowerDesign
 from experiments_pipeline.plan.experiment import MetricPlan, Plan
 from experiments_pipeline.stats.effect import Group, observed
-from experiments_pipeline.stats.power import Growth, Outcome, Trial
+from experiments_pipeline.stats.power import Growth, Outcome, PlannedComparison
 from experiments_pipeline.stats.summary import ROUNDING
 
 WEEK = 7
@@ -68,7 +68,7 @@ def nearest(durations: Sequence[Duration]) -> Duration:
     return max(reversed(durations), key=lambda each: each.power or 0)
 
 
-def forecast(design: Design, plan: Plan, metric: MetricPlan, history: History) -> Forecast:
+def forecast(design: PowerDesign, plan: Plan, metric: MetricPlan, history: History) -> Forecast:
     def lasting(days: int | None) -> Duration:
         return duration_of(design, plan, metric, history.replay(days), days)
 
@@ -91,7 +91,7 @@ def forecast(design: Design, plan: Plan, metric: MetricPlan, history: History) -
     return Forecast(metric.name, shortest.days, shortest.units_needed, None, weekly)
 
 
-def duration_of(design: Design, plan: Plan, metric: MetricPlan, replay: Replay, days: int | None) -> Duration:
+def duration_of(design: PowerDesign, plan: Plan, metric: MetricPlan, replay: Replay, days: int | None) -> Duration:
     units, group = replay.units * design.allocation, replay.metrics[metric.name]
     result = Duration(days, round(units), observed(group).mean)
     if (outcome := Outcome.of(group, _growth(metric))) is None:
@@ -101,7 +101,7 @@ def duration_of(design: Design, plan: Plan, metric: MetricPlan, replay: Replay, 
     if not outcome.adjusted_variance:
         return replace(result, reason="no_variance")
     counted, prior = group.units / replay.units, metric.definition.prior or plan.analysis.prior
-    trial = Trial(
+    trial = PlannedComparison(
         outcome,
         control_share=counted * design.split[0],
         treatment_share=counted * min(design.split[1:]),

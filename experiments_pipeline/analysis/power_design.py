@@ -14,7 +14,7 @@ _ANY_DAY = date(1900, 1, 1)
 
 
 @dataclass(frozen=True)
-class Design:
+class PowerDesign:
     metrics: tuple[str, ...]
     """Its primary metrics, which are corrected as one family."""
     population: str
@@ -50,7 +50,7 @@ def design_of(
     power: float = 0.8,
     lift: float | None = None,
     weeks: int = 8,
-) -> Design:
+) -> PowerDesign:
     """What is not given comes from `experiment`, or else is the project's default."""
     analysis = project.analysis
     if experiment is not None:
@@ -63,10 +63,10 @@ def design_of(
     parts = tuple(weight / sum(weights) for weight in weights)
     source = _population(project, chosen, population)
     logged = bool(project.sources[source].group and project.sources[source].timestamp)
-    return Design(chosen, source, logged, allocation or 1.0, parts, analysis, power, lift, weeks)
+    return PowerDesign(chosen, source, logged, allocation or 1.0, parts, analysis, power, lift, weeks)
 
 
-def replayed(project: Project, design: Design) -> Project:
+def replayed(project: Project, design: PowerDesign) -> Project:
     """The project with one experiment, REPLAY, in which the whole population is the control group."""
     population = project.sources[design.population].model_copy(update={"experiment": None, "group": None})
     # Each replay has its own first day. A start only says that there is one, even for a population without dates.

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from experiments_pipeline.analysis.moments import zeros
 from experiments_pipeline.analysis.power import WEEK, Forecast, History, Replay, duration_of
-from experiments_pipeline.analysis.power_design import Design
+from experiments_pipeline.analysis.power_design import PowerDesign
 from experiments_pipeline.formats import counted, percent
 from experiments_pipeline.plan.experiment import MetricPlan, Plan
 from experiments_pipeline.stats.cells import pool
@@ -17,7 +17,7 @@ _WORTH_SAYING = 1.1
 _MISTUNED = 5
 
 
-def notes(design: Design, plan: Plan, history: History, forecasts: Sequence[Forecast]) -> list[str]:
+def notes(design: PowerDesign, plan: Plan, history: History, forecasts: Sequence[Forecast]) -> list[str]:
     """The most important first: a wrong population can halve the MDE."""
     found: list[str] = []
     if design.exposure_log and history.days:
@@ -40,7 +40,7 @@ def notes(design: Design, plan: Plan, history: History, forecasts: Sequence[Fore
     return found
 
 
-def _history(design: Design, plan: Plan, history: History) -> Iterator[str]:
+def _history(design: PowerDesign, plan: Plan, history: History) -> Iterator[str]:
     if history.days is None:
         yield "No source has a timestamp, so there are units but no days."
         return
@@ -60,7 +60,7 @@ def _history(design: Design, plan: Plan, history: History) -> Iterator[str]:
 
 
 def _unseen_units(
-    design: Design, plan: Plan, metric: MetricPlan, history: History, forecast: Forecast
+    design: PowerDesign, plan: Plan, metric: MetricPlan, history: History, forecast: Forecast
 ) -> Iterator[str]:
     """A source of purchases knows nothing of visitors who never buy, and their zeros are variance too."""
     tightest = min(forecast.durations, key=lambda each: each.mde_rel or math.inf)

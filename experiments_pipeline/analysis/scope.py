@@ -8,25 +8,25 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold
 from experiments_pipeline.plan.clock import instant, local_day, midnight
 from experiments_pipeline.plan.experiment import Plan
-from experiments_pipeline.plan.scope import Extent, Scope, Traffic
+from experiments_pipeline.plan.scope import Scope, SourceProfile, Traffic
 from experiments_pipeline.project.values import MAX_DAYS
 
 LogEntry = tuple[int, float | None]
 
 
-def last_day(plan: Plan, as_of: date, extents: Iterable[Extent]) -> date | None:
+def last_day(plan: Plan, as_of: date, profiles: Iterable[SourceProfile]) -> date | None:
     """None where nothing says how far the data reaches."""
     end = plan.experiment.end
-    if newest := max((extent.last_day for extent in extents if extent.last_day), default=None):
+    if newest := max((profile.last_day for profile in profiles if profile.last_day), default=None):
         return min(newest, as_of, end or as_of)
     if any(plan.project.sources[name].timestamp for name in (plan.experiment.exposures, *plan.event_sources)):
         return min(as_of, end or as_of)
     return end if end and end <= as_of else None
 
 
-def source_ends(plan: Plan, last: date | None, extents: Mapping[str, Extent]) -> dict[str, date]:
+def source_ends(plan: Plan, last: date | None, profiles: Mapping[str, SourceProfile]) -> dict[str, date]:
     """The newest day of each event source that ends before the last day."""
-    ends = {name: extents[name].last_day for name in plan.event_sources}
+    ends = {name: profiles[name].last_day for name in plan.event_sources}
     return {name: end for name, end in ends.items() if end and last and end < last}
 
 

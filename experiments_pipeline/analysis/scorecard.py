@@ -10,7 +10,7 @@ from experiments_pipeline.names import ALL
 from experiments_pipeline.plan.experiment import MetricPlan, Plan
 from experiments_pipeline.stats import adjust_p_values, compare
 from experiments_pipeline.stats.effect import Group
-from experiments_pipeline.stats.inference import Test
+from experiments_pipeline.stats.inference import SignificanceTest
 
 Row = dict[str, Any]
 MDE_POWER = 0.8
@@ -85,6 +85,6 @@ def _detectable(plan: Plan, row: Row, family: int) -> float:
     """In standard errors. A correction is taken at its strictest, and a prior as flat."""
     units, alpha = row["control_units"] + row["units"], plan.analysis.alpha
     if plan.analysis.engine == "bayesian":
-        return Test(2 * alpha, row["df"], units).detectable(MDE_POWER)
+        return SignificanceTest(2 * alpha, row["df"], units).detectable(MDE_POWER)
     tests = 1 if plan.analysis.correction == "none" else family
-    return Test(alpha, row["df"], units, plan.expected_units).detectable(MDE_POWER, tests)
+    return SignificanceTest(alpha, row["df"], units, plan.expected_units).detectable(MDE_POWER, tests)

@@ -6,7 +6,7 @@ from collections.abc import Sized
 from experiments_pipeline.cli.console import complain, say
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.formats import counted
-from experiments_pipeline.plan.wants import project_wants
+from experiments_pipeline.plan.wants import project_selections
 from experiments_pipeline.project.cron import never_comes
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.report.direction import Labels
@@ -26,21 +26,21 @@ def check(arguments: Namespace) -> int:
         say(f"The schedule {project.schedule.cron!r} names a day that none of its months has.")
     with temporary_workspace(project) as work:
         relations = {}
-        for name, wants in project_wants(project).items():
+        for name, selection in project_selections(project).items():
             source = project.sources[name]
             say(f"\n{name}: {source.file or source.table or 'a query'}")
             try:
-                relations[name], extent = examine(work, name, wants)
-                unmet = never_true(work, relations[name], wants) if extent.rows else []
+                relations[name], profile = examine(work, name, selection)
+                unmet = never_true(work, relations[name], selection) if profile.rows else []
             except PipelineError as error:
                 complain(f"  {error}")
                 faults += 1
                 continue
-            facts = {**relations[name].detected, "rows": f"{extent.rows:,}"}
-            facts |= {"days": f"{extent.first_day} to {extent.last_day}"} if extent.first_day else {}
+            facts = {**relations[name].detected, "rows": f"{profile.rows:,}"}
+            facts |= {"days": f"{profile.first_day} to {profile.last_day}"} if profile.first_day else {}
             facts |= (
-                {"skipped": f"{counted(extent.skipped, 'row')}, such as {extent.first_skipped}"}
-                if extent.skipped
+                {"skipped": f"{counted(profile.skipped, 'row')}, such as {profile.first_skipped}"}
+                if profile.skipped
                 else {}
             )
             width = max(map(len, facts))

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from experiments_pipeline.analysis.power import WEEK, Duration, Forecast, nearest
-from experiments_pipeline.analysis.power_design import Design, design_of
+from experiments_pipeline.analysis.power_design import PowerDesign, design_of
 from experiments_pipeline.cli.console import console, say
 from experiments_pipeline.formats import amount, counted, percent
 from experiments_pipeline.project.load import load_project
@@ -32,7 +32,7 @@ def power(arguments: Namespace) -> int:
     return 0 if all(any(each.mde or each.units_needed for each in f.durations) for f in planned.forecasts) else 1
 
 
-def _document(design: Design, planned: Planned) -> dict[str, Any]:
+def _document(design: PowerDesign, planned: Planned) -> dict[str, Any]:
     return {
         **{key: getattr(design, key) for key in ("population", "allocation", "split", "lift", "power")},
         "alpha": design.analysis.alpha,
@@ -47,7 +47,7 @@ def _document(design: Design, planned: Planned) -> dict[str, Any]:
     }
 
 
-def _print(project: Project, design: Design, planned: Planned) -> None:
+def _print(project: Project, design: PowerDesign, planned: Planned) -> None:
     screen = Screen(console(), Labels([*design.metrics, design.population]))
     screen.title(f"Plan for {', '.join(design.metrics)}")
     if project.sources[design.population].timestamp:
@@ -73,7 +73,7 @@ def _print(project: Project, design: Design, planned: Planned) -> None:
     screen.flush()
 
 
-def _facts(design: Design, planned: Planned) -> list[str]:
+def _facts(design: PowerDesign, planned: Planned) -> list[str]:
     analysis = design.analysis
     facts = [
         f"{100 * design.allocation:g}% of traffic",
@@ -85,7 +85,7 @@ def _facts(design: Design, planned: Planned) -> list[str]:
     return facts + ([f"history {planned.first_day} to {planned.last_day}"] if planned.first_day else [])
 
 
-def _answer(project: Project, design: Design, forecast: Forecast) -> str:
+def _answer(project: Project, design: PowerDesign, forecast: Forecast) -> str:
     if design.lift is None or forecast.units_needed is None:
         return ""
     change = f"A {'fall' if project.metrics[forecast.metric].better == 'lower' else 'lift'} of {100 * design.lift:g}%"
@@ -106,7 +106,7 @@ def _answer(project: Project, design: Design, forecast: Forecast) -> str:
     )
 
 
-def _cells(design: Design, metric: Metric, duration: Duration) -> dict[str, str]:
+def _cells(design: PowerDesign, metric: Metric, duration: Duration) -> dict[str, str]:
     form = metric.format or ("percent" if metric.type == "proportion" else "number")
 
     def shown(value: float | None, *, signed: bool = False) -> str:
@@ -129,7 +129,7 @@ def _cells(design: Design, metric: Metric, duration: Duration) -> dict[str, str]
     }
 
 
-def _why(design: Design, metric: Metric, reason: str, *, windowed: bool) -> str:
+def _why(design: PowerDesign, metric: Metric, reason: str, *, windowed: bool) -> str:
     if reason == "no_variance" and metric.quantile:
         return "No MDE: the values around this quantile are all the same. Plan with a mean or a proportion instead."
     window = ", or too few whose window has passed" if windowed else ""

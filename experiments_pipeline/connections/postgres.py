@@ -44,7 +44,7 @@ class Lock(NamedTuple):
     """Who would hold it, for messages."""
 
 
-class Session:
+class PostgresSession:
     """Connects on first use, and again if the connection has been closed since the last transaction."""
 
     def __init__(self, database: Database, settings: Mapping[str, str] | None = None) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import dagster as dg
 
 from experiments_pipeline import __version__
-from experiments_pipeline.defs.execution import Outcome, outcome_of
+from experiments_pipeline.defs.execution import StepOutcome, outcome_of
 from experiments_pipeline.defs.metadata import column_schema, result_metadata
 from experiments_pipeline.defs.naming import IO_MANAGER, Naming
 from experiments_pipeline.errors import PipelineError
@@ -95,10 +95,10 @@ def _with_own_io_manager(asset: dg.AssetsDefinition) -> dg.AssetsDefinition:
         return dg.AssetsDefinition(**attributes)
 
 
-def _perform(run: Run, step: Step) -> Outcome:
+def _perform(run: Run, step: Step) -> StepOutcome:
     result = run.execute(step)
     findings = result[["check_name", "subject", "status", "detail"]].to_dict("records") if step.name in _CHECKS else []
-    return Outcome(result_metadata(step, run, result), findings)
+    return StepOutcome(result_metadata(step, run, result), findings)
 
 
 def _check_result(name: str, findings: Sequence[Mapping[str, str]]) -> dg.AssetCheckResult:

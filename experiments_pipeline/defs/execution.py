@@ -13,7 +13,7 @@ from typing import Any
 import dagster as dg
 
 from experiments_pipeline.defs.naming import Naming
-from experiments_pipeline.defs.resources import Session
+from experiments_pipeline.defs.resources import ProjectResource
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.steps.lineage import STEPS
@@ -24,17 +24,17 @@ from experiments_pipeline.steps.step import Step
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StepOutcome:
     metadata: Mapping[str, Any]
     findings: list[dict[str, str]]
     """The rows of a step of health checks."""
 
 
-Perform = Callable[[Run, Step], Outcome]
+Perform = Callable[[Run, Step], StepOutcome]
 
 
-def outcome_of(context: dg.AssetExecutionContext, step: Step, naming: Naming, perform: Perform) -> Outcome:
-    session: Session = getattr(context.resources, naming.resource)
+def outcome_of(context: dg.AssetExecutionContext, step: Step, naming: Naming, perform: Perform) -> StepOutcome:
+    session: ProjectResource = getattr(context.resources, naming.resource)
     plan = context.get_step_execution_context().execution_plan
     selected = set(context.run.step_keys_to_execute or context.job_def.graph.node_names())
     planned = {naming.op(name): name for name in STEPS if naming.op(name) in selected}
@@ -56,7 +56,7 @@ def outcome_of(context: dg.AssetExecutionContext, step: Step, naming: Naming, pe
     own = outcomes[step.name]
     if "error" in own:
         raise PipelineError(own["error"])
-    return Outcome(dg.deserialize_value(own["metadata"], dict), own["findings"])
+    return StepOutcome(dg.deserialize_value(own["metadata"], dict), own["findings"])
 
 
 def _ready(

@@ -15,7 +15,7 @@ from experiments_pipeline.steps.locks import alive
 from experiments_pipeline.steps.run import Run
 
 
-class Session(ExitStack):
+class ProjectResource(ExitStack):
     def __init__(self, root: Path, as_of: str | None) -> None:
         super().__init__()
         self.root, self._as_of = root, as_of
@@ -51,8 +51,8 @@ def project_resource(root: Path) -> dg.ResourceDefinition:
     )
 
     @dg.resource(config_schema={"as_of": as_of}, description=description_of(root))
-    def project(context: dg.InitResourceContext) -> Iterator[Session]:
-        with Session(root, context.resource_config["as_of"]) as session:
+    def project(context: dg.InitResourceContext) -> Iterator[ProjectResource]:
+        with ProjectResource(root, context.resource_config["as_of"]) as session:
             yield session
 
     return project

@@ -15,21 +15,21 @@ _WORTH_A_SCAN = 4
 _WIDEST = 16
 
 
-def bundled(items: Iterable[T], measures_of: Callable[[T], Iterable[Measure]], *, cheap_scans: bool) -> list[list[T]]:
+def group_into_scans(
+    items: Iterable[T], measures_of: Callable[[T], Iterable[Measure]], *, cheap_scans: bool
+) -> list[list[T]]:
     """Items with the same conditions stay together, and a bundle takes on new conditions only while it is small."""
-    bundles: list[tuple[list[T], set[Measure]]] = []
+    scans: list[tuple[list[T], set[Measure]]] = []
     for item in items:
         own = {measure.whole for measure in measures_of(item)}
-        fitting = [
-            each for each in bundles if _conditions(own) <= _conditions(each[1]) and len(own | each[1]) <= _WIDEST
-        ]
-        fitting += [each for each in bundles if len(each[1]) < _WORTH_A_SCAN or not cheap_scans]
+        fitting = [each for each in scans if _conditions(own) <= _conditions(each[1]) and len(own | each[1]) <= _WIDEST]
+        fitting += [each for each in scans if len(each[1]) < _WORTH_A_SCAN or not cheap_scans]
         if fitting:
             fitting[0][0].append(item)
             fitting[0][1].update(own)
         else:
-            bundles.append(([item], own))
-    return [members for members, _ in bundles]
+            scans.append(([item], own))
+    return [members for members, _ in scans]
 
 
 def _conditions(measures: set[Measure]) -> set[tuple[str, str | None]]:

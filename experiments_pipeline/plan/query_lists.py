@@ -7,7 +7,7 @@ from sqlglot import exp
 from experiments_pipeline.names import fold
 from experiments_pipeline.plan.nested import HANDS_ON, columns_in, is_selected, looks_inside
 from experiments_pipeline.plan.usage import read_as
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 from experiments_pipeline.sources.nesting import Header
 
 AS_TEXT = " (as text)"
@@ -20,22 +20,22 @@ _PICKS = (
 _WRAPS = (*HANDS_ON, exp.Distinct, exp.Array, exp.Struct, exp.PropertyEQ, exp.DPipe)
 
 
-def nested_needs(query: exp.Expr, header: Header, outer: Sequence[Need]) -> list[Need]:
+def nested_specs(query: exp.Expr, header: Header, outer: Sequence[ColumnSpec]) -> list[ColumnSpec]:
     """What is needed of the columns that keep their types. `outer` is what is needed of the query's result."""
-    flat, needs = set(map(fold, header)), []
+    flat, specs = set(map(fold, header)), []
     has_star = any(not isinstance(star.parent, exp.Count) for star in query.find_all(exp.Star, exp.Columns))
     for key, name in header.nested.items():
         names = handed_on_as(query, key)
         columns = [each for each in columns_in(query) if fold(each.table if each.is_star else each.name) in names]
         if not has_star and not columns:
             continue
-        outside = {need.kind for need in outer if fold(need.column) in names}
+        outside = {spec.kind for spec in outer if fold(spec.column) in names}
         inside = Kind.NESTED in outside or any(each.is_star or looks_inside(_carrier(each)) for each in columns)
         if inside or (key not in flat and (columns or outside)):
-            needs.append(Need(name, Kind.NESTED))
+            specs.append(ColumnSpec(name, Kind.NESTED))
             if key in flat and (outside - {Kind.NESTED} or any(map(_is_matched, columns))):
-                needs.append(Need(name, Kind.TEXT))
-    return needs
+                specs.append(ColumnSpec(name, Kind.TEXT))
+    return specs
 
 
 def handed_on_as(query: exp.Expr, name: str) -> set[str]:

@@ -5,23 +5,25 @@ from collections.abc import Sequence
 from sqlglot import exp
 
 from experiments_pipeline.names import fold
-from experiments_pipeline.plan.query_lists import nested_needs
+from experiments_pipeline.plan.query_lists import nested_specs
 from experiments_pipeline.plan.usage import QUANTITIES, as_quantity, in_arithmetic, is_ranked, read_as
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 from experiments_pipeline.sources.nesting import Header
 
 
-def query_needs(query: exp.Expr, header: Header, declared: Sequence[Need], outer: Sequence[Need]) -> list[Need]:
+def query_specs(
+    query: exp.Expr, header: Header, declared: Sequence[ColumnSpec], outer: Sequence[ColumnSpec]
+) -> list[ColumnSpec]:
     """The kind of each column that a query reads from a source, and a second where it is both text and a quantity.
 
     What the source declares comes first, then what the query's own SQL demands, then how its result is used (`outer`).
     """
-    needs = nested_needs(query, header, outer)
-    typed = {fold(need.column) for need in needs}
-    outer = [Need(need.column, Kind.TEXT) if need.kind is Kind.NESTED else need for need in outer]
+    specs = nested_specs(query, header, outer)
+    typed = {fold(spec.column) for spec in specs}
+    outer = [ColumnSpec(spec.column, Kind.TEXT) if spec.kind is Kind.NESTED else spec for spec in outer]
     kinds = {fold(name.name): [Kind.ANY] for name in query.find_all(exp.Identifier)}
     stars = [star for star in query.find_all(exp.Star, exp.Columns) if not isinstance(star.parent, exp.Count)]
-    results = {fold(need.column): need.kind for need in sorted(outer, key=lambda need: need.kind is not Kind.ANY)}
+    results = {fold(spec.column): spec.kind for spec in sorted(outer, key=lambda spec: spec.kind is not Kind.ANY)}
     demands: dict[str, set[Kind]] = {}
     for column in query.find_all(exp.Column):
         shown = column.parent.alias if isinstance(column.parent, exp.Alias) else column.name
@@ -33,7 +35,7 @@ def query_needs(query: exp.Expr, header: Header, declared: Sequence[Need], outer
     for name in flat.values():
         key = fold(name)
         if (key in kinds or stars) and key not in typed:
-            candidates = [need.kind for need in declared if fold(need.column) == key]
+            candidates = [spec.kind for spec in declared if fold(spec.column) == key]
             # An id that the query compares with a number must still keep its leading zeros.
             names = _known_as(query, key)
             uses = {
@@ -45,15 +47,15 @@ def query_needs(query: exp.Expr, header: Header, declared: Sequence[Need], outer
             unused = Kind.ANY if key in kinds or key in results else Kind.TEXT
             kind = next((each for each in candidates if each is not Kind.ANY), unused)
             # The query may filter out rows without a time; those that pass are checked afterwards.
-            needs.append(Need(name, Kind.TIME if kind is Kind.TIMESTAMP else kind))
+            specs.append(ColumnSpec(name, Kind.TIME if kind is Kind.TIMESTAMP else kind))
             if kind in QUANTITIES and Kind.TEXT in uses:
-                needs.append(Need(name, Kind.TEXT))
+                specs.append(ColumnSpec(name, Kind.TEXT))
             elif kind is Kind.TEXT:
-                needs += [Need(name, each) for each in QUANTITIES if each in demands.get(key, ())][:1]
+                specs += [ColumnSpec(name, each) for each in QUANTITIES if each in demands.get(key, ())][:1]
     # In the source's order, which is that of `SELECT *`.
     places = {key: place for place, key in enumerate(flat)}
-    needs.sort(key=lambda need: places.get(fold(need.column), len(places)))
-    return needs or [Need(header[0], Kind.TEXT)]
+    specs.sort(key=lambda spec: places.get(fold(spec.column), len(places)))
+    return specs or [ColumnSpec(header[0], Kind.TEXT)]
 
 
 def _known_as(query: exp.Expr, name: str) -> set[str]:
@@ -65,9 +67,9 @@ def _known_as(query: exp.Expr, name: str) -> set[str]:
     return names
 
 
-def cast_quantities(query: exp.Expr, need: Need) -> None:
+def cast_quantities(query: exp.Expr, spec: ColumnSpec) -> None:
     """For a column that the query gets as text: casts it wherever it is computed with, tested or put in order."""
-    names = _known_as(query, fold(need.column))
+    names = _known_as(query, fold(spec.column))
     for column in [each for each in query.find_all(exp.Column) if fold(each.name) in names]:
         if is_ranked(column) or in_arithmetic(column) or read_as(column, Kind.ANY) in QUANTITIES:
-            column.replace(as_quantity(column, need.kind))
+            column.replace(as_quantity(column, spec.kind))

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 
 @dataclass(frozen=True)
-class Extent:
+class SourceProfile:
     """What a source holds."""
 
     rows: int
@@ -88,7 +88,7 @@ class Enrolment:
 
 
 @dataclass(frozen=True)
-class Overlap:
+class JoinCounts:
     """How a source's units meet the exposed ones."""
 
     rows: int

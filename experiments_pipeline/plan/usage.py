@@ -8,7 +8,7 @@ from sqlglot import exp
 from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.plan.nested import columns_in, looks_inside, name_fields
 from experiments_pipeline.project.user_sql import parse_expression
-from experiments_pipeline.sources.needs import PLAIN_NUMBER, Kind, Need
+from experiments_pipeline.sources.needs import PLAIN_NUMBER, ColumnSpec, Kind
 from experiments_pipeline.sources.nesting import Header
 
 QUANTITIES = (Kind.NUMBER, Kind.BOOLEAN)
@@ -88,7 +88,7 @@ def expression_tree(text: str, header: Header) -> exp.Expr:
 
 def columns_used(
     tree: exp.Expr, result: Kind, header: Header, timestamp: str | None
-) -> Iterator[tuple[exp.Column, Need]]:
+) -> Iterator[tuple[exp.Column, ColumnSpec]]:
     """The columns of an `expression_tree`."""
     flat = {fold(each): each for each in reversed(header)}
     for column in columns_in(tree):
@@ -98,7 +98,7 @@ def columns_used(
         elif kind is Kind.ANY and timestamp and name == fold(timestamp):
             kind = Kind.TIMESTAMP
         written = ".".join(part.name for part in column.parts)
-        yield column, Need(flat.get(name) or header.nested.get(name, written), kind)
+        yield column, ColumnSpec(flat.get(name) or header.nested.get(name, written), kind)
 
 
 def as_quantity(text: exp.Expr, kind: Kind) -> exp.Expr:

@@ -7,7 +7,7 @@ from experiments_pipeline.plan.experiment import Measure, Plan, plan_experiment,
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.needs import ROW, Kind, Need
+from experiments_pipeline.sources.needs import ROW, ColumnSpec, Kind
 
 _ROLES = {
     "unit": Kind.ID,
@@ -21,71 +21,71 @@ _ROLES = {
 
 
 @dataclass
-class Wants:
-    columns: set[Need] = field(default_factory=set)
+class Selection:
+    columns: set[ColumnSpec] = field(default_factory=set)
     expressions: set[tuple[str, Kind]] = field(default_factory=set)
     """Each a column's name or SQL, with the kind of its result."""
 
     def add_roles(self, source: Source, *roles: str) -> None:
-        self.columns |= {need for role in roles if (need := role_need(source, role))}
+        self.columns |= {spec for role in roles if (spec := role_spec(source, role))}
 
     def add_measure(self, measure: Measure) -> None:
         asked = ((measure.value, value_kind(measure)), (measure.where, Kind.BOOLEAN))
         self.expressions |= {(text, kind) for text, kind in asked if text}
 
 
-def role_need(source: Source, role: str) -> Need | None:
+def role_spec(source: Source, role: str) -> ColumnSpec | None:
     if column := getattr(source, role):
-        return Need(column, _ROLES[role])
+        return ColumnSpec(column, _ROLES[role])
     return ROW if role == "unit" else None
 
 
-def declared_needs(source: Source) -> list[Need]:
-    return [need for role in _ROLES if (need := role_need(source, role)) and need != ROW]
+def declared_specs(source: Source) -> list[ColumnSpec]:
+    return [spec for role in _ROLES if (spec := role_spec(source, role)) and spec != ROW]
 
 
-def unique_needs(source: Source) -> list[Need]:
+def unique_specs(source: Source) -> list[ColumnSpec]:
     """The columns under `unique`: each as its role has it, or else as an id."""
-    declared = {fold(need.column): need for need in declared_needs(source)}
-    return [declared.get(fold(column), Need(column, Kind.ID)) for column in source.unique]
+    declared = {fold(spec.column): spec for spec in declared_specs(source)}
+    return [declared.get(fold(column), ColumnSpec(column, Kind.ID)) for column in source.unique]
 
 
 def value_kind(measure: Measure) -> Kind:
     return Kind.ANY if measure.rows == "present" else Kind.NUMBER
 
 
-def experiment_wants(plan: Plan) -> dict[str, Wants]:
+def experiment_selections(plan: Plan) -> dict[str, Selection]:
     sources, exposures = plan.project.sources, plan.experiment.exposures
-    wants = {name: Wants() for name in plan.sources}
-    wants[exposures].add_roles(sources[exposures], "unit", "units", "timestamp", "experiment", "group")
-    wants[exposures].expressions |= {(covariate, Kind.NUMBER) for covariate in plan.covariates}
+    selection = {name: Selection() for name in plan.sources}
+    selection[exposures].add_roles(sources[exposures], "unit", "units", "timestamp", "experiment", "group")
+    selection[exposures].expressions |= {(covariate, Kind.NUMBER) for covariate in plan.covariates}
     for measure in (side.measure for metric in plan.metrics for side in metric.sides):
-        wants[measure.source].add_roles(sources[measure.source], "unit", "timestamp")
-        wants[measure.source].add_measure(measure)
+        selection[measure.source].add_roles(sources[measure.source], "unit", "timestamp")
+        selection[measure.source].add_measure(measure)
     for source, column in plan.dimensions.values():
-        wants[source].add_roles(sources[source], "unit")
-        wants[source].columns.add(Need(column, Kind.TEXT))
+        selection[source].add_roles(sources[source], "unit")
+        selection[source].columns.add(ColumnSpec(column, Kind.TEXT))
     if log := plan.experiment.allocation.source:
-        wants[log].add_roles(sources[log], "timestamp", "experiment", "share")
-    return wants
+        selection[log].add_roles(sources[log], "timestamp", "experiment", "share")
+    return selection
 
 
-def geo_wants(test: GeoTest, source: Source) -> dict[str, Wants]:
-    wants = Wants(expressions={(text, Kind.NUMBER) for text in (test.value, test.cost) if text})
-    wants.add_roles(source, "timestamp", "geo")
-    return {test.source: wants}
+def geo_selections(test: GeoTest, source: Source) -> dict[str, Selection]:
+    selection = Selection(expressions={(text, Kind.NUMBER) for text in (test.value, test.cost) if text})
+    selection.add_roles(source, "timestamp", "geo")
+    return {test.source: selection}
 
 
-def project_wants(project: Project) -> dict[str, Wants]:
+def project_selections(project: Project) -> dict[str, Selection]:
     """Everything that any part of the project asks of each source, metrics that no experiment uses included."""
-    whole = {name: Wants(set(declared_needs(source))) for name, source in project.sources.items()}
-    asked = [experiment_wants(plan_experiment(project, name)) for name in project.experiments]
-    asked += [geo_wants(test, project.sources[test.source]) for test in project.geo_tests.values()]
-    for source, wants in (item for each in asked for item in each.items()):
-        whole[source].columns |= wants.columns
-        whole[source].expressions |= wants.expressions
+    whole = {name: Selection(set(declared_specs(source))) for name, source in project.sources.items()}
+    asked = [experiment_selections(plan_experiment(project, name)) for name in project.experiments]
+    asked += [geo_selections(test, project.sources[test.source]) for test in project.geo_tests.values()]
+    for source, selection in (item for each in asked for item in each.items()):
+        whole[source].columns |= selection.columns
+        whole[source].expressions |= selection.expressions
     for side in (side for metric in project.metrics for side in sides_of(project, metric)):
         whole[side.measure.source].add_measure(side.measure)
-    for wants in whole.values():
-        wants.columns = wants.columns or {ROW}
+    for selection in whole.values():
+        selection.columns = selection.columns or {ROW}
     return whole

@@ -74,7 +74,7 @@ class Analysis(Model):
         return defaults.model_copy(update={key: getattr(self, key) for key in self.model_fields_set})
 
 
-class Step(Model):
+class AllocationStep(Model):
     """A change of traffic, and perhaps of the groups' weights."""
 
     begins: Moment = Field(alias="from")
@@ -87,7 +87,7 @@ class Allocation(Model):
 
     share: Share | None = None
     """One share for the whole experiment."""
-    steps: tuple[Step, ...] = ()
+    steps: tuple[AllocationStep, ...] = ()
     source: Label | None = None
     """A change log with timestamp, share and perhaps experiment."""
     sticky: bool = False
@@ -128,7 +128,7 @@ class Experiment(Model):
     lead: Length = Span(0)
     """Events count from so long before the exposure, for exposures that are logged late."""
     allocation: Annotated[
-        Allocation, BeforeValidator(_allocation, json_schema_input_type=Allocation | list[Step] | float | str)
+        Allocation, BeforeValidator(_allocation, json_schema_input_type=Allocation | list[AllocationStep] | float | str)
     ] = Field(default_factory=lambda: Allocation(share=1.0))
     launch_factor: Literal["days", "traffic"] = "days"
     """Whether the allocation is averaged over days, or weighted by each day's events."""

@@ -69,7 +69,7 @@ class Pretest(Model):
         return self
 
 
-class Test(Model):
+class TreatmentPeriod(Model):
     """The days on which the treatment geos are treated, both inclusive."""
 
     start: Day
@@ -127,7 +127,7 @@ class GeoTest(Model):
     """Geos that are on neither side, in the search and in the readout."""
     search: Search | None = None
     pretest: Pretest = Field(default_factory=Pretest)
-    test: Test | None = None
+    test: TreatmentPeriod | None = None
     """Turns on the readout."""
     cooldown: Days = 0
     """Days after the test in which late effects still count."""

@@ -13,7 +13,7 @@ from experiments_pipeline.project.values import MAX_DAYS
 from experiments_pipeline.queries import times
 from experiments_pipeline.queries.dialects import Query, Sql, constant, count_if, primitive
 from experiments_pipeline.queries.relations import Relation
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 
 MAX_LABELS = 20_000
 MAX_ROW_UNITS = 10**11
@@ -109,7 +109,7 @@ def first_exposures(
             sa.literal(midnight(scope.first_day, plan.project.timezone) if scope.first_day else 0), sa.BigInteger
         )
     labels = {
-        identifier(name): relation.column(Need(column, Kind.TEXT))
+        identifier(name): relation.column(ColumnSpec(column, Kind.TEXT))
         for name, (source, column) in plan.dimensions.items()
         if source == relation.name
     }
@@ -163,7 +163,7 @@ def with_attributes(plan: Plan, first: Query, relations: Mapping[str, Relation],
         relation, columns = relations[source], list[Sql]()
         for n, (name, (home, column)) in enumerate(plan.dimensions.items()):
             if home == source:
-                value = relation.column(Need(column, Kind.TEXT))
+                value = relation.column(ColumnSpec(column, Kind.TEXT))
                 differs = sa.func.min(sa.func.lower(value)) != sa.func.max(sa.func.lower(value))
                 lowest = sa.func.min(primitive("bytewise", value))
                 columns += [lowest.label(identifier(name)), differs.label(f"_conflict_{n}")]

@@ -10,8 +10,8 @@ from experiments_pipeline.plan.experiment import Plan
 from experiments_pipeline.plan.scope import Scope
 from experiments_pipeline.queries import exposures, times
 from experiments_pipeline.queries.dialects import Query, text
-from experiments_pipeline.queries.relations import Relation, need_key
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.queries.relations import Relation, spec_key
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 
 _GROUP = "_planned_group"
 
@@ -27,7 +27,7 @@ def first_rows(plan: Plan, scope: Scope, population: Relation, text_ids: bool) -
         population,
         source=population.source.model_copy(update={"group": _GROUP}),
         rows=sa.select(population.rows, text(sa.literal(scope.groups[0])).label(_GROUP)).subquery(),
-        columns={**population.columns, need_key(Need(_GROUP, Kind.TEXT)): (_GROUP, "text")},
+        columns={**population.columns, spec_key(ColumnSpec(_GROUP, Kind.TEXT)): (_GROUP, "text")},
     )
     own = times.between_days(grouped, scope.first_day, scope.last_day, plan.project.timezone)
     return exposures.first_exposures(plan, scope, grouped, own, [scope.groups], text_ids)

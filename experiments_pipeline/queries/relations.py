@@ -9,12 +9,12 @@ from sqlglot import exp
 
 from experiments_pipeline.names import digest, fold
 from experiments_pipeline.plan.usage import as_quantity, columns_used, expression_tree
-from experiments_pipeline.plan.wants import role_need
+from experiments_pipeline.plan.wants import role_spec
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries.dialects import Query, Sql, UserSql, count_if, double, finite, primitive, text
 from experiments_pipeline.queries.translation.rules import KIND
 from experiments_pipeline.queries.weeks import is_week, week_date
-from experiments_pipeline.sources.needs import DASHES, MISSING_WORDS, NO_ID_WORDS, PLAIN_NUMBER, ROW, Kind, Need
+from experiments_pipeline.sources.needs import DASHES, MISSING_WORDS, NO_ID_WORDS, PLAIN_NUMBER, ROW, ColumnSpec, Kind
 from experiments_pipeline.sources.nesting import Header
 
 Native = Literal[
@@ -29,17 +29,17 @@ _OFFSET = "(Z| UTC|[-+][0-9]{2}(:?[0-9]{2})?)"
 _MOMENT = f"^[0-9]{{4}}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])({_TIME}{_OFFSET}?)?$"
 
 
-def need_key(need: Need) -> Need:
-    return Need(fold(need.column), need.kind)
+def spec_key(spec: ColumnSpec) -> ColumnSpec:
+    return ColumnSpec(fold(spec.column), spec.kind)
 
 
-def computed(written: str, kind: Kind) -> Need:
+def computed(written: str, kind: Kind) -> ColumnSpec:
     """The key of an expression's value among a relation's columns, where it was worked out beforehand."""
-    return Need(f"\0{digest(written)}", kind)
+    return ColumnSpec(f"\0{digest(written)}", kind)
 
 
 @dataclass(frozen=True)
-class Reading:
+class Conversion:
     """How a column is turned into what is needed."""
 
     value: Sql
@@ -67,7 +67,7 @@ class Relation:
     source: Source
     header: Header
     rows: sa.FromClause
-    columns: Mapping[Need, tuple[str, Native]]
+    columns: Mapping[ColumnSpec, tuple[str, Native]]
     skipped: int = 0
     first_skipped: str | None = None
     detected: Mapping[str, str] = field(default_factory=dict)
@@ -79,17 +79,17 @@ class Relation:
         """Whether its rows have times, not only dates."""
         return self.source.timestamp is not None and self.role_type("timestamp") != "date"
 
-    def column(self, need: Need) -> Sql:
-        return self.rows.c[self.columns[need_key(need)][0]]
+    def column(self, spec: ColumnSpec) -> Sql:
+        return self.rows.c[self.columns[spec_key(spec)][0]]
 
-    def type(self, need: Need) -> Native:
-        return self.columns[need_key(need)][1]
+    def type(self, spec: ColumnSpec) -> Native:
+        return self.columns[spec_key(spec)][1]
 
     def role(self, role: str) -> Sql:
-        return self.column(self._need(role))
+        return self.column(self._spec(role))
 
     def role_type(self, role: str) -> Native:
-        return self.type(self._need(role))
+        return self.type(self._spec(role))
 
     def unit(self, as_text: bool) -> Sql:
         return text(self.role("unit")) if as_text and self.role_type("unit") != "text" else self.role("unit")
@@ -107,7 +107,7 @@ class Relation:
     @property
     def cells(self) -> list[Sql]:
         """The columns that were read, in a form that can be compared: JSON and maps have no equality, but text has."""
-        read = [(self.rows.c[name], native) for need, (name, native) in self.columns.items() if need != ROW]
+        read = [(self.rows.c[name], native) for spec, (name, native) in self.columns.items() if spec != ROW]
         return [text(each).label(each.name) if native in (*NESTED, "other") else each for each, native in read]
 
     def expression(self, written: str, kind: Kind) -> Sql:
@@ -115,10 +115,10 @@ class Relation:
         if computed(written, kind) in self.columns:
             return self.column(computed(written, kind))
         tree = expression_tree(written, self.header)
-        for column, need in columns_used(tree, kind, self.header, self.source.timestamp):
+        for column, spec in columns_used(tree, kind, self.header, self.source.timestamp):
             if column is tree:
-                return double(self.column(need)) if kind is Kind.NUMBER else self.column(need)
-            name, native = self.columns[need_key(need)]
+                return double(self.column(spec)) if kind is Kind.NUMBER else self.column(spec)
+            name, native = self.columns[spec_key(spec)]
             column.replace(exp.column(name)).meta[KIND] = native
         condition = isinstance(tree.unnest(), exp.Predicate | exp.Connector | exp.Not | exp.Boolean)
         sql = UserSql(tree, written)
@@ -126,10 +126,10 @@ class Relation:
             return double(sa.cast(sql, sa.Integer) if condition else sql)
         return sql
 
-    def _need(self, role: str) -> Need:
-        if (need := role_need(self.source, role)) is None:
+    def _spec(self, role: str) -> ColumnSpec:
+        if (spec := role_spec(self.source, role)) is None:
             raise KeyError(f"the source {self.name} has no {role} column")
-        return need
+        return spec
 
 
 def is_id(value: Sql, *, as_text: bool) -> Sql:
@@ -143,7 +143,7 @@ def rows_of(origin: str, names: Iterable[str], alias: str) -> sa.FromClause:
     return sa.table(sa.quoted_name(origin, quote=False), *columns).alias(alias)
 
 
-def typed_rows(raw: sa.FromClause, readings: Sequence[Reading], *, skip_bad: bool) -> Query:
+def typed_rows(raw: sa.FromClause, readings: Sequence[Conversion], *, skip_bad: bool) -> Query:
     select = sa.select(*(each.value.label(f"c{n}") for n, each in enumerate(readings))).select_from(raw)
     bad = [each.bad for each in readings if each.bad is not None]
     return select.where(sa.not_(sa.func.coalesce(sa.or_(*bad), False))) if bad and skip_bad else select
@@ -155,12 +155,12 @@ def bad_rows(checks: Sequence[tuple[Sql, Sql]]) -> Query:
     return sa.select(count_if(sa.or_(*(bad for _, bad in checks))), *(part for pair in each for part in pair))
 
 
-def two_readings(relation: Relation, quantity: Need) -> Query:
+def two_readings(relation: Relation, quantity: ColumnSpec) -> Query:
     """Of a column read both ways: a text that its number or boolean does not spell, and one that a cast misreads."""
-    as_text = Need(quantity.column, Kind.TEXT)
+    as_text = ColumnSpec(quantity.column, Kind.TEXT)
     written, value = relation.column(as_text), relation.column(quantity)
     spelt = _label(value, relation.type(quantity), Kind.TEXT).value
-    cast = UserSql(as_quantity(exp.column(relation.columns[need_key(as_text)][0]), quantity.kind))
+    cast = UserSql(as_quantity(exp.column(relation.columns[spec_key(as_text)][0]), quantity.kind))
     differing = written.is_distinct_from(spelt), value.is_distinct_from(cast)
     return sa.select(*(sa.func.min(sa.case((each, written))) for each in differing))
 
@@ -171,55 +171,55 @@ def time_spelling(column: Sql) -> Query:
     return sa.select(*(count_if(primitive("matches", sa.func.trim(column), ending)) for ending in endings))
 
 
-def clean(column: Sql, native: Native, kind: Kind) -> Reading:
+def clean(column: Sql, native: Native, kind: Kind) -> Conversion:
     """A column that the file reader has already checked and trimmed."""
     if native == "integer":
-        return Reading(sa.cast(column, sa.BigInteger), native)
-    return Reading(double(column), "float") if kind is Kind.NUMBER else Reading(column, native)
+        return Conversion(sa.cast(column, sa.BigInteger), native)
+    return Conversion(double(column), "float") if kind is Kind.NUMBER else Conversion(column, native)
 
 
-def read(column: Sql, native: Native, kind: Kind, spelling: Native = "timestamp") -> Reading | None:
+def read(column: Sql, native: Native, kind: Kind, spelling: Native = "timestamp") -> Conversion | None:
     """A column of a table or query, or None if its type cannot give that kind. `spelling` is for times in text."""
     if kind is Kind.NESTED and native in NESTED:
-        return Reading(column, native)
+        return Conversion(column, native)
     if kind in (Kind.ID, Kind.TEXT, Kind.NESTED) or (kind is Kind.ANY and native == "text"):
         return _label(column, native, kind)
     if kind is Kind.ANY:
-        return Reading(_without_nan(column, native), native)
+        return Conversion(_without_nan(column, native), native)
     if kind in (Kind.TIME, Kind.TIMESTAMP):
         return _time(column, native, spelling, required=kind is Kind.TIMESTAMP)
     if kind is Kind.BOOLEAN and native == "boolean":
-        return Reading(column, native)
+        return Conversion(column, native)
     number = _number(column, native)
-    return Reading(number.value != 0, "boolean", number.bad) if number and kind is Kind.BOOLEAN else number
+    return Conversion(number.value != 0, "boolean", number.bad) if number and kind is Kind.BOOLEAN else number
 
 
 def _without_nan(column: Sql, native: Native) -> Sql:
     return sa.func.nullif(double(column), double(float("nan"))) if native == "float" else column
 
 
-def _label(column: Sql, native: Native, kind: Kind) -> Reading:
+def _label(column: Sql, native: Native, kind: Kind) -> Conversion:
     if native == "integer" and kind is Kind.ID:
-        return Reading(sa.cast(column, sa.BigInteger), native)
+        return Conversion(sa.cast(column, sa.BigInteger), native)
     if native in ("float", "decimal"):
         value = _without_nan(column, native)
         exact = sa.func.abs(value) <= 2**53 if native == "float" else sa.true()
         whole = sa.cast(value, sa.BigInteger) if native == "float" else sa.func.round(value, 0)
         label = sa.case((sa.not_(exact), text(value)), (value == whole, text(whole)), else_=text(value))
-        return Reading(label, "text", sa.not_(exact) if native == "float" and kind is Kind.ID else None)
+        return Conversion(label, "text", sa.not_(exact) if native == "float" and kind is Kind.ID else None)
     label: Sql = sa.func.nullif(sa.func.trim(text(column)), "")  # type: ignore[no-redef]
     if kind is Kind.ID and native == "text":
         as_float = sa.and_(label.like("%.0"), primitive("matches", label, "^-?[0-9]+[.]0$"))
         label = sa.case((as_float, sa.func.substr(label, 1, sa.func.length(label) - 2)), else_=label)
-    return Reading(label, "text")
+    return Conversion(label, "text")
 
 
-def _number(column: Sql, native: Native) -> Reading | None:
+def _number(column: Sql, native: Native) -> Conversion | None:
     if native in ("integer", "boolean"):
         return clean(sa.cast(column, sa.Integer) if native == "boolean" else column, "integer", Kind.NUMBER)
     if native in ("float", "decimal"):
         value = _without_nan(column, "float")
-        return Reading(value, "float", sa.not_(finite(value)))
+        return Conversion(value, "float", sa.not_(finite(value)))
     if native != "text":
         return None
     word = sa.func.lower(sa.func.trim(column))
@@ -228,16 +228,18 @@ def _number(column: Sql, native: Native) -> Reading | None:
         (word.in_(("true", "yes")), double(1)),
         (word.in_(("false", "no")), double(0)),
     )
-    return Reading(value, "float", sa.and_(value.is_(None), word.not_in(_MISSING)))
+    return Conversion(value, "float", sa.and_(value.is_(None), word.not_in(_MISSING)))
 
 
-def _time(column: Sql, native: Native, spelling: Native, *, required: bool) -> Reading | None:
+def _time(column: Sql, native: Native, spelling: Native, *, required: bool) -> Conversion | None:
     if native in TIMES:
         value = column if native == "date" else primitive(f"plain_{native}", column)
-        return Reading(value, native, column.is_(None) if required else None)
+        return Conversion(value, native, column.is_(None) if required else None)
     if native != "text":
         return None
     word = sa.func.trim(column)
     week = is_week(word), primitive(f"to_{spelling}", week_date(word))
     value = sa.case((primitive("matches", word, _MOMENT), primitive(f"to_{spelling}", word)), week)
-    return Reading(value, spelling, value.is_(None) & (sa.true() if required else sa.func.lower(word).not_in(_MISSING)))
+    return Conversion(
+        value, spelling, value.is_(None) & (sa.true() if required else sa.func.lower(word).not_in(_MISSING))
+    )

@@ -75,7 +75,7 @@ def any_time_of_day(relation: Relation) -> Query:
     return sa.select(own).where(own % DAY != 0).limit(1)
 
 
-def extent(relation: Relation, strays_from: date, *, quick: bool) -> Query:
+def profile(relation: Relation, strays_from: date, *, quick: bool) -> Query:
     """The rows, and the earliest and latest time. Times as far ahead as `strays_from` are placeholders, not data.
 
     The `quick` form can be answered from statistics or an index, but gives NULL for an end that is a placeholder.

@@ -3,10 +3,10 @@
 import sqlalchemy as sa
 
 from experiments_pipeline.names import fold
-from experiments_pipeline.plan.wants import role_need, unique_needs
+from experiments_pipeline.plan.wants import role_spec, unique_specs
 from experiments_pipeline.queries.dialects import Query, Sql, constant, primitive
-from experiments_pipeline.queries.relations import Relation, is_id, need_key
-from experiments_pipeline.sources.needs import ROW, Kind, Need
+from experiments_pipeline.queries.relations import Relation, is_id, spec_key
+from experiments_pipeline.sources.needs import ROW, ColumnSpec, Kind
 
 
 def disagreeing(relation: Relation) -> Query:
@@ -21,8 +21,8 @@ def first_rows(relation: Relation) -> Query:
 
     Rows at one time are ordered by their text, column by column, so that the order of the files cannot matter.
     """
-    texts = [Need(fold(name), Kind.TEXT) for name in relation.header]
-    ties = [primitive("bytewise", relation.column(need)) for need in texts if need in relation.columns]
+    texts = [ColumnSpec(fold(name), Kind.TEXT) for name in relation.header]
+    ties = [primitive("bytewise", relation.column(spec)) for spec in texts if spec in relation.columns]
     ties += [relation.column(ROW)] if ROW in relation.columns else []
     order = [each.asc().nulls_last() for each in (*_time(relation), *ties, *_key(relation))]
     rank = sa.func.row_number().over(partition_by=_key(relation), order_by=order)
@@ -33,8 +33,8 @@ def first_rows(relation: Relation) -> Query:
 
 def dropped(relation: Relation) -> Query:
     """The fields of `Dropped`, from the rows before `first_rows`."""
-    roles = (role_need(relation.source, role) for role in ("unit", "experiment", "group"))
-    owners = [relation.column(need) for need in roles if need and need != ROW and need_key(need) in relation.columns]
+    roles = (role_spec(relation.source, role) for role in ("unit", "experiment", "group"))
+    owners = [relation.column(spec) for spec in roles if spec and spec != ROW and spec_key(spec) in relation.columns]
     shared = sa.or_(sa.false(), *(sa.func.min(each) != sa.func.max(each) for each in owners))
     times = sa.func.count(_time(relation)[0].distinct()) if relation.source.timestamp else constant(1)
     select = sa.select((sa.func.count() - 1).label("surplus"), times.label("times"), shared.label("shared"))
@@ -44,7 +44,7 @@ def dropped(relation: Relation) -> Query:
 
 
 def _key(relation: Relation) -> list[Sql]:
-    return [relation.column(need) for need in unique_needs(relation.source)]
+    return [relation.column(spec) for spec in unique_specs(relation.source)]
 
 
 def _time(relation: Relation) -> list[Sql]:
@@ -52,5 +52,5 @@ def _time(relation: Relation) -> list[Sql]:
 
 
 def _has_key(relation: Relation) -> Sql:
-    needs = unique_needs(relation.source)
-    return sa.or_(*(is_id(relation.column(need), as_text=relation.type(need) == "text") for need in needs))
+    specs = unique_specs(relation.source)
+    return sa.or_(*(is_id(relation.column(spec), as_text=relation.type(spec) == "text") for spec in specs))

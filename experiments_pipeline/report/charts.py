@@ -9,7 +9,7 @@ from experiments_pipeline.formats import counted
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.geo import GeoSummary
 from experiments_pipeline.report.scores import Score, Scorecard
-from experiments_pipeline.report.wording import Badge, Estimate
+from experiments_pipeline.report.wording import Badge, ShownEstimate
 from experiments_pipeline.store.read import Row
 
 MAX_TRENDS = 6
@@ -38,7 +38,7 @@ class Chart:
     """Whether the first values are so noisy that the axis should fit only the later ones."""
     marks: dict[str, date] = field(default_factory=dict)
     x_label: str = ""
-    latest: Estimate | None = None
+    latest: ShownEstimate | None = None
     """The figure at which the line ends."""
     verdict: Badge | None = None
     key: bool = True

@@ -8,7 +8,7 @@ from typing import Any
 from experiments_pipeline.formats import amount, counted, percent, plain
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.outline import Decision
-from experiments_pipeline.report.wording import Badge, Estimate, shown
+from experiments_pipeline.report.wording import Badge, ShownEstimate, shown
 from experiments_pipeline.store.read import Results, Row
 
 
@@ -58,7 +58,7 @@ class GeoSummary:
         return Decision(badge, (), explanation, figure)
 
     @property
-    def headline(self) -> list[tuple[str, Estimate]]:
+    def headline(self) -> list[tuple[str, ShownEstimate]]:
         """The figures beside the decision."""
         if self.latest:
             figures = [
@@ -68,8 +68,8 @@ class GeoSummary:
             ]
         elif best := self._best:
             figures = [
-                (f"MDE in {self.duration(best['duration'])}", Estimate(shown(best["mde_rel"], percent))),
-                ("Budget", Estimate(shown(best["budget"], self._spend))),
+                (f"MDE in {self.duration(best['duration'])}", ShownEstimate(shown(best["mde_rel"], percent))),
+                ("Budget", ShownEstimate(shown(best["budget"], self._spend))),
             ]
         else:
             figures = []
@@ -86,7 +86,7 @@ class GeoSummary:
         checks = self.results.tables["geo_checks"]
         return any(row["check_name"] == "late_rows" and row["status"] != "pass" for row in checks)
 
-    def effect(self, row: Row) -> Estimate:
+    def effect(self, row: Row) -> ShownEstimate:
         return wording.estimate(row, "cumulative_effect", partial(self.amount, signed=True), "cumulative")
 
     def _outcome(self, row: Row) -> tuple[Badge, str]:
@@ -135,7 +135,7 @@ class GeoSummary:
         return self.amount(value) if self.overview["format"] == "currency" else plain(value)
 
     @property
-    def readout(self) -> list[tuple[str, Estimate]]:
+    def readout(self) -> list[tuple[str, ShownEstimate]]:
         if not (row := self.latest):
             return []
         rows = self.results.tables["geo_results"]
@@ -145,13 +145,13 @@ class GeoSummary:
             ("Lift", wording.lift(row, "cumulative_lift")),
             (
                 "One-sided p-value" if self.settings["sides"] == 1 else "p-value",
-                Estimate(shown(row["p_value"], wording.p_value)),
+                ShownEstimate(shown(row["p_value"], wording.p_value)),
             ),
-            ("Observed", Estimate(self.amount(sum(each["observed"] for each in rows)))),
-            ("Expected without treatment", Estimate(shown(expected, self.amount))),
+            ("Observed", ShownEstimate(self.amount(sum(each["observed"] for each in rows)))),
+            ("Expected without treatment", ShownEstimate(shown(expected, self.amount))),
         ]
         if self.overview["cost_name"]:
-            figures.append(("Change in spend", Estimate(shown(row["cumulative_cost"], self._spend))))
+            figures.append(("Change in spend", ShownEstimate(shown(row["cumulative_cost"], self._spend))))
             figures.append(("iROAS", wording.estimate(row, "iroas", plain)))
         return figures
 

@@ -7,7 +7,7 @@ from experiments_pipeline.formats import impact_amount, plain
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.outline import Decision
 from experiments_pipeline.report.scores import Score, Scorecard
-from experiments_pipeline.report.wording import Estimate
+from experiments_pipeline.report.wording import ShownEstimate
 from experiments_pipeline.schemas.contract import REASONS
 from experiments_pipeline.store.read import Row
 
@@ -15,23 +15,23 @@ _COUNTED_ONCE = ("proportion", "distinct")
 
 
 @dataclass(frozen=True)
-class Impact:
+class ShownImpact:
     metric: str
     topline: str
-    now: Estimate
-    now_relative: Estimate
-    launch: Estimate
-    launch_relative: Estimate
+    now: ShownEstimate
+    now_relative: ShownEstimate
+    launch: ShownEstimate
+    launch_relative: ShownEstimate
     note: str
 
 
 @dataclass(frozen=True)
 class Impacts:
-    groups: dict[str, list[Impact]]
+    groups: dict[str, list[ShownImpact]]
     """Only groups and metrics that have a figure; the notes account for the rest."""
     notes: list[str]
 
-    def headline(self, card: Scorecard, decision: Decision) -> list[tuple[str, Estimate]]:
+    def headline(self, card: Scorecard, decision: Decision) -> list[tuple[str, ShownEstimate]]:
         """The figures beside a decision. A review weighs several, so its harm stands beside its gain."""
         group = decision.groups[0]
         scores = card.overall(group)
@@ -65,7 +65,7 @@ def impacts(card: Scorecard) -> Impacts:
         {(row["group_name"], row["metric"]): row for row in card.results.tables[table]}
         for table in ("topline_impact", "projected_impact")
     )
-    groups: dict[str, list[Impact]] = {}
+    groups: dict[str, list[ShownImpact]] = {}
     absent: dict[str, dict[str, None]] = {}
     for group in card.groups:
         for score in card.overall(group):
@@ -83,13 +83,13 @@ def impacts(card: Scorecard) -> Impacts:
     return Impacts(groups, notes)
 
 
-def _impact(score: Score, now: Row, launch: Row) -> Impact:
+def _impact(score: Score, now: Row, launch: Row) -> ShownImpact:
     metric = score.metric
 
     def form(value: float, signed: bool = True, beside: float = 0) -> str:
         return impact_amount(value, metric["type"], metric["format"], metric["currency"], signed=signed, beside=beside)
 
-    def absolute(row: Row) -> Estimate:
+    def absolute(row: Row) -> ShownEstimate:
         found = wording.estimate(row, "impact", form)
         return found._replace(interval=found.interval.replace(" a day", ""))
 
@@ -98,7 +98,7 @@ def _impact(score: Score, now: Row, launch: Row) -> Impact:
         notes.append("The effect behind it is not confirmed.")
     if (now["impact"] or 0) * (score.row["delta"] or 0) < 0:
         notes.append("Its sign differs from the lift's, because impact uses neither CUPED nor caps.")
-    return Impact(
+    return ShownImpact(
         metric["metric"],
         form(now["topline"], signed=False),
         absolute(now),
@@ -115,7 +115,7 @@ def _reason(row: Row) -> str:
     return wording.reason(row["reason"])
 
 
-def _explanations(card: Scorecard, groups: dict[str, list[Impact]], projections: list[Row]) -> list[str]:
+def _explanations(card: Scorecard, groups: dict[str, list[ShownImpact]], projections: list[Row]) -> list[str]:
     factors = sorted({row["launch_factor"] for row in projections if row["launch_factor"]})
     scale = " to ".join(dict.fromkeys(plain(factor).removesuffix(".00") for factor in factors[:1] + factors[-1:]))
     reach = f", {scale} times its share in the test" if scale else ""

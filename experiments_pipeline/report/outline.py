@@ -31,7 +31,7 @@ class Decision:
 
 
 @dataclass(frozen=True)
-class Check:
+class ShownCheck:
     badge: Badge
     title: str
     detail: str
@@ -39,9 +39,9 @@ class Check:
 
 @dataclass(frozen=True)
 class Health:
-    doubts: list[Check]
+    doubts: list[ShownCheck]
     """Failures, then warnings."""
-    passed: list[Check]
+    passed: list[ShownCheck]
 
     @property
     def passed_label(self) -> str:
@@ -63,10 +63,10 @@ def health(results: Results) -> Health:
     return Health(failed + warned, passed)
 
 
-def _check(row: Row, told: str) -> Check:
+def _check(row: Row, told: str) -> ShownCheck:
     title = _CHECK_TITLES.get(row["check_name"]) or wording.capitalised(row["check_name"].replace("_", " "))
     subject = "" if row["subject"] == ALL else f" ({row['subject']})"
-    return Check(
+    return ShownCheck(
         wording.STATUSES[row["status"]],
         title + subject,
         "The recommendation above says why." if row["detail"] in told else row["detail"],

@@ -9,7 +9,7 @@ from typing import Any
 from experiments_pipeline.formats import amount, counted, lift_decimals, percent
 from experiments_pipeline.names import ALL, NONE, OTHER
 from experiments_pipeline.report import wording
-from experiments_pipeline.report.wording import Badge, Estimate
+from experiments_pipeline.report.wording import Badge, ShownEstimate
 from experiments_pipeline.schemas.results import is_unconfirmed
 from experiments_pipeline.store.read import Results, Row
 
@@ -51,10 +51,10 @@ class Score:
         return control, group
 
     @property
-    def delta(self) -> Estimate:
+    def delta(self) -> ShownEstimate:
         return wording.estimate(self.row, "delta", partial(self.amount, signed=True))
 
-    def lift(self, bayesian: bool) -> Estimate:
+    def lift(self, bayesian: bool) -> ShownEstimate:
         found = wording.lift(self.row, "posterior_lift" if bayesian else "lift")
         unbounded = self.row["lift_interval"] == "unbounded" and not found.interval
         return found._replace(interval="unbounded") if unbounded else found

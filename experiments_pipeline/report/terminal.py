@@ -6,11 +6,11 @@ from rich.console import Console
 
 from experiments_pipeline.report import outline, wording
 from experiments_pipeline.report.geo import GeoSummary, Listing
-from experiments_pipeline.report.impacts import Impact, impacts
+from experiments_pipeline.report.impacts import ShownImpact, impacts
 from experiments_pipeline.report.scores import Scorecard
 from experiments_pipeline.report.screen import Line, Screen
 from experiments_pipeline.report.stored_labels import labels_in
-from experiments_pipeline.report.wording import MISSING, Estimate, Tone
+from experiments_pipeline.report.wording import MISSING, ShownEstimate, Tone
 from experiments_pipeline.store.read import Results
 
 _STYLES: dict[Tone, str] = {"good": "green", "bad": "red", "warn": "yellow", "info": "blue", "quiet": ""}
@@ -106,12 +106,12 @@ def _impact(screen: Screen, card: Scorecard) -> None:
     if found.groups:
         _notes(screen, found.notes)
     elif found.notes:
-        screen.heading("Impact")
+        screen.heading("ShownImpact")
         screen.paragraph("\n".join(found.notes), indent=2)
 
 
-def _impact_lines(row: Impact) -> list[Line]:
-    def both(absolute: Estimate, relative: Estimate) -> str:
+def _impact_lines(row: ShownImpact) -> list[Line]:
+    def both(absolute: ShownEstimate, relative: ShownEstimate) -> str:
         return absolute.value if relative.value == MISSING else f"{absolute.value} ({relative.value})"
 
     lines = [Line([row.metric, row.topline, both(row.now, row.now_relative), both(row.launch, row.launch_relative)])]
@@ -129,7 +129,7 @@ def _geo_test(screen: Screen, results: Results) -> None:
         screen.heading(f"Readout to {wording.day(summary.latest['day'])}")
         lines = [Line([label, *figure]) for label, figure in summary.readout]
         lines[-1] = lines[-1]._replace(note=wording.reason(summary.latest["reason"]))
-        screen.table(["", "Estimate", f"{summary.confidence} interval"], lines)
+        screen.table(["", "ShownEstimate", f"{summary.confidence} interval"], lines)
     _listing(screen, "Minimum detectable effect (MDE) by duration", summary.detectable)
     _notes(screen, [summary.detectable_note])
     _listing(screen, "Best designs", summary.designs(_DESIGNS))

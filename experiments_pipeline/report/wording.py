@@ -24,7 +24,7 @@ class Badge(NamedTuple):
         return f"{self.mark} {self.label}".strip()
 
 
-class Estimate(NamedTuple):
+class ShownEstimate(NamedTuple):
     value: str
     interval: str = ""
 
@@ -58,24 +58,24 @@ def shown(value: float | None, form: Callable[[float], str]) -> str:
     return MISSING if value is None else form(value)
 
 
-def estimate(row: Row, column: str, form: Callable[..., str], bounds: str | None = None) -> Estimate:
+def estimate(row: Row, column: str, form: Callable[..., str], bounds: str | None = None) -> ShownEstimate:
     """A column with its `_lower` and `_upper`, which may go by another stem. The largest sets the precision."""
     value, lower, upper = row[column], *(row[f"{bounds or column}_{side}"] for side in ("lower", "upper"))
     if lower is None:
-        return Estimate(shown(value, form))
+        return ShownEstimate(shown(value, form))
     return _bounded(value, lower, upper, partial(form, beside=max(abs(lower), abs(upper))))
 
 
-def lift(row: Row, column: str = "lift") -> Estimate:
+def lift(row: Row, column: str = "lift") -> ShownEstimate:
     """A relative change with its bounds."""
     value, lower, upper = (row[column + side] for side in ("", "_lower", "_upper"))
     if lower is None:
-        return Estimate(shown(value, partial(percent, signed=True)))
+        return ShownEstimate(shown(value, partial(percent, signed=True)))
     return _bounded(value, lower, upper, partial(percent, signed=True, decimals=lift_decimals(lower, upper)))
 
 
-def _bounded(value: float, lower: float, upper: float, form: Callable[[float], str]) -> Estimate:
-    return Estimate(form(value), f"{form(lower)} to {form(upper)}")
+def _bounded(value: float, lower: float, upper: float, form: Callable[[float], str]) -> ShownEstimate:
+    return ShownEstimate(form(value), f"{form(lower)} to {form(upper)}")
 
 
 def p_value(value: float) -> str:

@@ -8,15 +8,15 @@ from experiments_pipeline.simulation.truth import (
     LAST_DAY,
     SALES_FIRST_DAY,
     TRIALS,
-    Group,
-    Trial,
+    TrueExperiment,
+    TrueGroup,
 )
 
 TITLE = "# Simulated data"
 
 
 def readme(units: int, seed: int, file_format: FileFormat) -> str:
-    metrics = list(Group().lifts)
+    metrics = list(TrueGroup().lifts)
     lifts = "\n".join(
         _row(trial.name, label, *(f"{lift:+.0%}" if lift else "0" for lift in group.lifts.values()))
         for trial in TRIALS
@@ -64,7 +64,7 @@ lifts, so those are also the true relative projected impacts.
 """
 
 
-def _design(trial: Trial) -> str:
+def _design(trial: TrueExperiment) -> str:
     steps = ", ".join(f"{share:.0%} from {day}" for day, share in trial.allocation.items())
     return _row(trial.name, ", ".join(trial.groups), steps)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from experiments_pipeline.simulation.truth import FIRST_DAY, LAST_DAY, TRIALS, Trial
+from experiments_pipeline.simulation.truth import FIRST_DAY, LAST_DAY, TRIALS, TrueExperiment
 
 Integers = NDArray[np.int64]
 
@@ -59,7 +59,7 @@ def _visits(rng: np.random.Generator, users: int) -> _Visits:
     return _Visits(user[order], second[order])
 
 
-def _group_at_each_visit(rng: np.random.Generator, trial: Trial, visits: _Visits, users: int) -> Integers:
+def _group_at_each_visit(rng: np.random.Generator, trial: TrueExperiment, visits: _Visits, users: int) -> Integers:
     """The position of the group that each visit sees, or −1 outside the experiment."""
     bucket, group = rng.random(users), rng.integers(len(trial.groups), size=users)
     step = np.searchsorted([_midnight(day) for day in trial.allocation], visits.second, side="right")
@@ -68,7 +68,12 @@ def _group_at_each_visit(rng: np.random.Generator, trial: Trial, visits: _Visits
 
 
 def _log(
-    rng: np.random.Generator, trial: Trial, group: Integers, visits: _Visits, ids: Integers, mobile: NDArray[np.bool_]
+    rng: np.random.Generator,
+    trial: TrueExperiment,
+    group: Integers,
+    visits: _Visits,
+    ids: Integers,
+    mobile: NDArray[np.bool_],
 ) -> pa.Table:
     """Each user's first exposure and some later ones, less those that a faulty group loses."""
     seen = np.flatnonzero(group >= 0)

@@ -14,7 +14,7 @@ LAST_DAY = date(2026, 5, 3)
 
 
 @dataclass(frozen=True)
-class Group:
+class TrueGroup:
     """What a group changes, each as a relative lift."""
 
     conversion: float = 0.0
@@ -36,11 +36,11 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Trial:
+class TrueExperiment:
     """An experiment with equal weights that runs to LAST_DAY. Its first group is the control."""
 
     name: str
-    groups: Mapping[str, Group]
+    groups: Mapping[str, TrueGroup]
     allocation: Mapping[date, float]
     """The share of users let in from each day on. Steps are whole weeks apart, so each sees the same traffic."""
 
@@ -55,19 +55,19 @@ class Trial:
 
 # Every order follows an exposure at the same or an earlier visit, so a launch to everyone would move the shop's
 # revenue and orders by just their lift: that is also the true projected impact, relative to the baseline.
-RAMPED = Trial(
+RAMPED = TrueExperiment(
     "one_page_checkout",
-    {"old": Group(), "new": Group(conversion=0.15, checkout_time=-0.2)},
+    {"old": TrueGroup(), "new": TrueGroup(conversion=0.15, checkout_time=-0.2)},
     {date(2026, 4, 6): 0.2, date(2026, 4, 13): 0.4, date(2026, 4, 20): 0.6},
 )
-THREE_GROUPS = Trial(
+THREE_GROUPS = TrueExperiment(
     "urgency_banner",
-    {"plain": Group(), "low_stock": Group(), "countdown": Group(conversion=0.15, refund_rate=0.5)},
+    {"plain": TrueGroup(), "low_stock": TrueGroup(), "countdown": TrueGroup(conversion=0.15, refund_rate=0.5)},
     {date(2026, 4, 6): 1.0},
 )
-BROKEN_SPLIT = Trial(
+BROKEN_SPLIT = TrueExperiment(
     "search_ranking",
-    {"old": Group(), "new": Group(lost_on_mobile=0.4)},
+    {"old": TrueGroup(), "new": TrueGroup(lost_on_mobile=0.4)},
     {date(2026, 4, 20): 0.3},
 )
 TRIALS = (RAMPED, THREE_GROUPS, BROKEN_SPLIT)

@@ -33,7 +33,7 @@ def excerpt(value: str | None) -> str:
 
 
 @dataclass(frozen=True)
-class Column:
+class RawColumn:
     name: str
     raw: str
     """Its alias in queries."""
@@ -92,8 +92,8 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Reading:
-    column: Column
+class Parsing:
+    column: RawColumn
     value: str
     bad: Mapping[str, str] = field(default_factory=dict)
     """Conditions under which a value cannot be read, each with what to say of such a value."""
@@ -104,7 +104,7 @@ class Reading:
         return self.value == self.column.raw and not self.bad
 
 
-def with_steps(query: str, columns: Iterable[Column]) -> str:
+def with_steps(query: str, columns: Iterable[RawColumn]) -> str:
     """The query with the columns' steps, side by side, as DuckDB limits the depth of a query."""
     for steps in zip_longest(*(column.steps for column in columns)):
         query = f"SELECT *, {', '.join(filter(None, steps))} FROM ({query})"

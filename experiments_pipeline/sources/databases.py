@@ -15,7 +15,7 @@ import sqlalchemy as sa
 
 from experiments_pipeline.connections import Database
 from experiments_pipeline.connections.long_names import whole_names
-from experiments_pipeline.connections.postgres import Session, array_types
+from experiments_pipeline.connections.postgres import PostgresSession, array_types
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest, fold, suggest
 from experiments_pipeline.project.source import Source
@@ -81,7 +81,7 @@ class Remote(ABC):
         with ExitStack() as held:
             if database.backend == "postgresql":
                 # A cursor is otherwise planned for its first rows, and we fetch them all.
-                session = held.enter_context(closing(Session(database, {"cursor_tuple_fraction": "1"})))
+                session = held.enter_context(closing(PostgresSession(database, {"cursor_tuple_fraction": "1"})))
                 connection = held.enter_context(session.transaction("READ COMMITTED, READ ONLY"))
             else:
                 held.enter_context(database.explained())

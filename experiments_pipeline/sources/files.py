@@ -16,7 +16,7 @@ from experiments_pipeline.sources.cache import Cache
 from experiments_pipeline.sources.formats import parse_file
 from experiments_pipeline.sources.json_nested import stage_nested
 from experiments_pipeline.sources.locate import files_version, find_files, shown_path
-from experiments_pipeline.sources.needs import ROW, Kind, Need, TypedParquet
+from experiments_pipeline.sources.needs import ROW, ColumnSpec, Kind, TypedParquet
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.parquet import check_pages, describe_parquet
 from experiments_pipeline.sources.part import Part
@@ -64,13 +64,13 @@ class FileTable:
         options = (_parsing(source), source.unit, source.timestamp, source.date_format, self._timezone)
         return self._cache.entry(("row hashes", options), build) / "hashes.parquet"
 
-    def read(self, needs: Collection[Need]) -> TypedParquet:
+    def read(self, specs: Collection[ColumnSpec]) -> TypedParquet:
         """Parquet in which each needed column has a type that fits its kind."""
-        source, ordered = self._source, sorted(set(needs))
+        source, ordered = self._source, sorted(set(specs))
         rows = self._with_nested(ordered)
-        for need in ordered:
-            if need != ROW:
-                rows.require(need.column)
+        for spec in ordered:
+            if spec != ROW:
+                rows.require(spec.column)
 
         def build(folder: Path) -> None:
             try:
@@ -93,10 +93,10 @@ class FileTable:
             detected=_detected(rows.parts) | typing.detected,
         )
 
-    def _with_nested(self, needs: Sequence[Need]) -> Rows:
+    def _with_nested(self, specs: Sequence[ColumnSpec]) -> Rows:
         """The rows with the JSON lists and objects that these needs ask for."""
         rows, flat, nested = self._rows, set(map(fold, self._rows.names)), self.columns.nested
-        wanted = {fold(need.column) for need in needs if need.kind is Kind.NESTED or fold(need.column) not in flat}
+        wanted = {fold(spec.column) for spec in specs if spec.kind is Kind.NESTED or fold(spec.column) not in flat}
         names = [name for folded, name in nested.items() if folded in wanted]
         if not names or not any(part.sparse for part in rows.parts):
             return rows

@@ -2,7 +2,7 @@
 
 from experiments_pipeline.sources import dates
 from experiments_pipeline.sources.blanks import among_figures
-from experiments_pipeline.sources.column import Column, Reading
+from experiments_pipeline.sources.column import Parsing, RawColumn
 from experiments_pipeline.sources.labels import read_id, read_text
 from experiments_pipeline.sources.needs import Kind
 from experiments_pipeline.sources.numbers import (
@@ -23,11 +23,11 @@ from experiments_pipeline.sources.times import TIMES, read_time
 _NOT_A_DATE = r"\d{1,3}\.\d+\.\d{1,3}|\d{1,3}\W\d+\W(\d|\d{3})|\d{3}\W.*"
 
 
-def read_as(kind: Kind, column: Column) -> Reading:
+def read_as(kind: Kind, column: RawColumn) -> Parsing:
     return (column.type == "VARCHAR" and _read_plain(kind, column)) or _read_in_full(kind, column)
 
 
-def _read_plain(kind: Kind, column: Column) -> Reading | None:
+def _read_plain(kind: Kind, column: RawColumn) -> Parsing | None:
     match kind:
         case Kind.ID:
             return plain_id(column)
@@ -41,7 +41,7 @@ def _read_plain(kind: Kind, column: Column) -> Reading | None:
             return None
 
 
-def _read_in_full(kind: Kind, column: Column) -> Reading:
+def _read_in_full(kind: Kind, column: RawColumn) -> Parsing:
     match kind:
         case Kind.ID:
             return read_id(column)
@@ -54,12 +54,12 @@ def _read_in_full(kind: Kind, column: Column) -> Reading:
         case Kind.TIME | Kind.TIMESTAMP:
             return read_time(column, required=kind is Kind.TIMESTAMP)
         case Kind.NESTED:
-            return Reading(column, column.raw)
+            return Parsing(column, column.raw)
         case Kind.ANY:
             return _read_any(column)
 
 
-def _read_any(column: Column) -> Reading:
+def _read_any(column: RawColumn) -> Parsing:
     kind = _shown_kind(column)
     reading = read_as(kind, column)
     for condition, problem in reading.bad.items():
@@ -68,10 +68,10 @@ def _read_any(column: Column) -> Reading:
                 return read_text(column)
             # As text, 9 would come after 10.
             raise reading.column.refusal(condition, f"{problem}.")
-    return Reading(reading.column, reading.value, detected=reading.detected)
+    return Parsing(reading.column, reading.value, detected=reading.detected)
 
 
-def _shown_kind(column: Column) -> Kind:
+def _shown_kind(column: RawColumn) -> Kind:
     if column.type != "VARCHAR":
         return Kind.TIME if column.type in TIMES else Kind.BOOLEAN if column.type == "BOOLEAN" else Kind.NUMBER
     column, text = column.present()

@@ -1,6 +1,6 @@
 """Unit ids and labels."""
 
-from experiments_pipeline.sources.column import Column, Reading
+from experiments_pipeline.sources.column import Parsing, RawColumn
 from experiments_pipeline.sources.part import EXACT
 from experiments_pipeline.sources.quoting import literal, matches, replaced
 from experiments_pipeline.sources.rows import INTEGERS
@@ -21,10 +21,10 @@ _ENOUGH_TO_TELL = 10
 _EXACT_BELOW = {"FLOAT": 2**24, "DOUBLE": 2**53}
 
 
-def read_id(column: Column) -> Reading:
+def read_id(column: RawColumn) -> Parsing:
     raw = column.raw
     if column.type in INTEGERS:
-        return Reading(column, raw)
+        return Parsing(column, raw)
     if column.type in _EXACT_BELOW:
         rounded = f"NOT isnan({raw}) AND abs({raw}) >= {_EXACT_BELOW[column.type]}"
         if column.any(rounded):
@@ -48,21 +48,21 @@ def read_id(column: Column) -> Reading:
     if filled:
         _check_zero_filled(column, id_)
     if not other:
-        return Reading(column, f"try_cast({id_} AS BIGINT)")
-    return Reading(column, id_ if changed or column.type != "VARCHAR" else raw)
+        return Parsing(column, f"try_cast({id_} AS BIGINT)")
+    return Parsing(column, id_ if changed or column.type != "VARCHAR" else raw)
 
 
-def read_text(column: Column) -> Reading:
+def read_text(column: RawColumn) -> Parsing:
     raw = column.raw
     derived, text = column.text()
     if column.type == "VARCHAR" and not derived.any(f"{text} IS DISTINCT FROM {raw}"):
-        return Reading(column, raw)
+        return Parsing(column, raw)
     # A label such as 2 that was stored as a float is still 2.
     was_number = f"ends_with({raw}_cast, {literal(EXACT)})"
-    return Reading(derived, f"CASE WHEN {was_number} THEN {replaced(text, (r'[.]0+$', ''))} ELSE {text} END")
+    return Parsing(derived, f"CASE WHEN {was_number} THEN {replaced(text, (r'[.]0+$', ''))} ELSE {text} END")
 
 
-def _check_zero_filled(column: Column, id_: str) -> None:
+def _check_zero_filled(column: RawColumn, id_: str) -> None:
     """Refuses long ids that all have only zeros past their 15th digit, where a number format hides the exponent."""
     filled = matches(id_, ZERO_FILLED)
     if column.any(matches(id_, r"[1-9]\d{14}0*[1-9]\d*")):
@@ -71,7 +71,7 @@ def _check_zero_filled(column: Column, id_: str) -> None:
         raise column.refusal(filled, _ROUNDED)
 
 
-def _grouped(column: Column, text: str) -> str:
+def _grouped(column: RawColumn, text: str) -> str:
     """The pattern of ids to which a spreadsheet has added thousands separators."""
     # Points are part of many ids, so they count only where all ids have them so and the file may use them so.
     plain_files = any(part.point_is_decimal for part in column.rows.parts)

@@ -26,12 +26,12 @@ class Kind(StrEnum):
 
 
 @dataclass(frozen=True, order=True)
-class Need:
+class ColumnSpec:
     column: str
     kind: Kind
 
 
-ROW = Need("", Kind.ID)
+ROW = ColumnSpec("", Kind.ID)
 """The row's number within the source, which is the unit where the source names none."""
 
 
@@ -40,7 +40,7 @@ class TypedParquet:
     """Parquet files of one schema, in which every needed column has a type that fits its kind."""
 
     paths: tuple[Path, ...]
-    columns: Mapping[Need, str]
+    columns: Mapping[ColumnSpec, str]
     skipped: int = 0
     """Rows dropped under `on_bad_rows: skip`."""
     first_skipped: str | None = None

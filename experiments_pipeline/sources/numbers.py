@@ -1,7 +1,7 @@
 """Numbers and booleans, as people and spreadsheets spell them."""
 
 from experiments_pipeline.sources.blanks import filled
-from experiments_pipeline.sources.column import Column, Reading, in_parts
+from experiments_pipeline.sources.column import Parsing, RawColumn, in_parts
 from experiments_pipeline.sources.part import EXACT
 from experiments_pipeline.sources.quoting import literal, matches, replaced
 from experiments_pipeline.sources.rows import INTEGERS, is_fractional
@@ -49,17 +49,17 @@ def number_value(bare: str, mark: str) -> str:
         WHEN {matches(bare, grammar(mark))} THEN try_cast({digits} AS DOUBLE) END"""
 
 
-def read_number(column: Column) -> Reading:
+def read_number(column: RawColumn) -> Parsing:
     raw = column.raw
     if column.type in INTEGERS or column.type.startswith("DECIMAL"):
-        return Reading(column, raw)
+        return Parsing(column, raw)
     if column.type == "BOOLEAN":
-        return Reading(column, f"{raw}::INTEGER")
+        return Parsing(column, f"{raw}::INTEGER")
     if is_fractional(column.type):
         # Statistics leave NaN out, so only a scan finds it.
         if not column.any(f"NOT isfinite({raw})"):
-            return Reading(column, raw)
-        return Reading(column, f"CASE WHEN isfinite({raw}) THEN {raw} END", {f"isinf({raw})": "is infinite"})
+            return Parsing(column, raw)
+        return Parsing(column, f"CASE WHEN isfinite({raw}) THEN {raw} END", {f"isinf({raw})": "is infinite"})
     column, text = filled(column)
     column, bare = column.derive("bare", bare_number(text))
     exact = f"ends_with({raw}_cast, {literal(EXACT)})"
@@ -79,19 +79,19 @@ def read_number(column: Column) -> Reading:
     }
     whole = not column.any(f"NOT {matches(text, INTEGER)}")
     value = f"try_cast({text} AS BIGINT)" if whole else number
-    return Reading(column, value, bad, {"decimal mark": detected} if detected else {})
+    return Parsing(column, value, bad, {"decimal mark": detected} if detected else {})
 
 
-def read_boolean(column: Column) -> Reading:
+def read_boolean(column: RawColumn) -> Parsing:
     if column.type == "BOOLEAN":
-        return Reading(column, column.raw)
+        return Parsing(column, column.raw)
     column, text = column.present()
     true, false = matches(text, TRUE + r"|t|y|on|1([.,]0+)?"), matches(text, FALSE + r"|f|n|off|0([.,]0+)?")
     column, value = column.derive("boolean", f"CASE WHEN {true} THEN true WHEN {false} THEN false END")
-    return Reading(column, value, {f"{text} IS NOT NULL AND {value} IS NULL": "is not true or false"})
+    return Parsing(column, value, {f"{text} IS NOT NULL AND {value} IS NULL": "is not true or false"})
 
 
-def _decimal_commas(column: Column, text: str, bare: str, exact: str) -> tuple[str, str]:
+def _decimal_commas(column: RawColumn, text: str, bare: str, exact: str) -> tuple[str, str]:
     """The condition under which a row has a decimal comma, and the marks in words. Each file may have its own."""
     point, comma = (matches(bare, grammar(mark)) for mark in ".,")
     marked = f"NOT {exact} AND regexp_matches({bare}, '[.,]')"
@@ -132,13 +132,13 @@ def _decimal_commas(column: Column, text: str, bare: str, exact: str) -> tuple[s
     return in_parts([part for part, mark in marks.items() if mark == ","]), detected
 
 
-def _same_kind(column: Column, counts: dict[int, tuple[int, ...]], part: int) -> bool:
+def _same_kind(column: RawColumn, counts: dict[int, tuple[int, ...]], part: int) -> bool:
     """Whether the files that show their mark have the same separator as one that does not."""
     separators = [each.detected.get("separator") for each in column.rows.parts]
     return all(separators[other] == separators[part] for other, found in counts.items() if any(found[:2]))
 
 
-def _check_one_currency(column: Column, text: str, is_number: str) -> None:
+def _check_one_currency(column: RawColumn, text: str, is_number: str) -> None:
     sign = f"CASE WHEN {is_number} THEN nullif(regexp_extract({text}, {literal(_CURRENCY)}), '') END"
     first, least, greatest = column.aggregate(f"arg_min({sign}, ordinal)", f"min({sign})", f"max({sign})")
     if least != greatest:

@@ -8,7 +8,7 @@ import duckdb
 
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.column import Column, with_steps
+from experiments_pipeline.sources.column import RawColumn, with_steps
 from experiments_pipeline.sources.kinds import read_as
 from experiments_pipeline.sources.needs import Kind
 from experiments_pipeline.sources.part import EXACT
@@ -48,7 +48,9 @@ def write_row_hashes(
     query = f"FROM ({rows.select(columns | roles)}) WHERE {chosen}"
     select = f"SELECT hash({', '.join(cells)}) AS hash, part AS file FROM ({query})"
     if source.timestamp:
-        column = Column(source.timestamp, "moment", rows.type_of(source.timestamp), rows, source, timezone, connection)
+        column = RawColumn(
+            source.timestamp, "moment", rows.type_of(source.timestamp), rows, source, timezone, connection
+        )
         time = read_as(Kind.TIMESTAMP, column)
         good = " AND ".join(f"({condition}) IS NOT TRUE" for condition in time.bad) or "true"
         items = f"hash({', '.join(cells)}, {time.value}) AS hash, part AS file, {time.value} AS time"

@@ -7,7 +7,7 @@ import duckdb
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.sources import dates
 from experiments_pipeline.sources.blanks import filled
-from experiments_pipeline.sources.column import Column, Reading, in_parts
+from experiments_pipeline.sources.column import Parsing, RawColumn, in_parts
 from experiments_pipeline.sources.quoting import literal, matches
 from experiments_pipeline.sources.rows import ZONED
 
@@ -27,7 +27,7 @@ _SPELLINGS = {
 }
 
 
-def read_time(column: Column, *, required: bool) -> Reading:
+def read_time(column: RawColumn, *, required: bool) -> Parsing:
     if column.type in TIMES:
         return _read_typed(column, required=required)
     column, text = filled(column)
@@ -45,25 +45,25 @@ def read_time(column: Column, *, required: bool) -> Reading:
         value = f"CASE WHEN {zoned} THEN try_cast({iso} AS TIMESTAMPTZ) ELSE {local} END"
     column, time = column.derive("time", value)
     bad = time_faults(column, text, time, required=required)
-    return Reading(column, time, bad, {"date format": spelling} if found and spelling else {})
+    return Parsing(column, time, bad, {"date format": spelling} if found and spelling else {})
 
 
-def time_faults(column: Column, text: str, time: str, *, required: bool) -> dict[str, str]:
+def time_faults(column: RawColumn, text: str, time: str, *, required: bool) -> dict[str, str]:
     declared = column.source.date_format
     form = f"in the form {declared}" if declared else "(see `date_format`)"
     bad = {f"{text} IS NOT NULL AND ({time} IS NULL OR {time} < '0001-01-01')": f"is not a date or time {form}"}
     return bad | {f"{text} IS NULL": "is a missing timestamp"} if required else bad
 
 
-def _read_typed(column: Column, *, required: bool) -> Reading:
+def _read_typed(column: RawColumn, *, required: bool) -> Parsing:
     raw = column.raw
     bad = {f"{raw} >= 'infinity'": "is not a date or time", f"{raw} <= '-infinity'": "is not a date or time"}
     if required:
         bad[f"{raw} IS NULL"] = "is a missing timestamp"
-    return Reading(column, raw, {condition: words for condition, words in bad.items() if column.any(condition)})
+    return Parsing(column, raw, {condition: words for condition, words in bad.items() if column.any(condition)})
 
 
-def _respell(column: Column, text: str) -> tuple[Column, str, str]:
+def _respell(column: RawColumn, text: str) -> tuple[RawColumn, str, str]:
     """Derives the ISO text, and names the spellings found."""
     declared = column.source.date_format
     formatted = "NULL"
@@ -98,7 +98,7 @@ def _respell(column: Column, text: str) -> tuple[Column, str, str]:
     return column, iso, ", ".join(spellings)
 
 
-def _formatted(column: Column, text: str, declared: str) -> tuple[Column, str]:
+def _formatted(column: RawColumn, text: str, declared: str) -> tuple[RawColumn, str]:
     advice = f"{column.rows.shown}: `date_format: {declared}` is not a format. Write it like '%d/%m/%Y %H:%M'."
     if not re.search("%-?[YyGcx]", declared):
         raise DataError(advice)
@@ -121,7 +121,7 @@ def _declared_order(declared: str, text: str) -> tuple[str, str]:
     return "false", f"NOT {matches(text, unsettled)}"
 
 
-def _shown_order(column: Column, text: str) -> tuple[str, list[str]]:
+def _shown_order(column: RawColumn, text: str) -> tuple[str, list[str]]:
     """The condition under which a row has the day first, and the orders in words. Each file may have its own."""
     rest = rf"{_GAP}\d\d(\d\d)?(\D.*)?"
     day_first = matches(text, f"{_START}{_PAST_TWELVE}{_GAP}{_TO_TWELVE}{rest}")
@@ -146,7 +146,7 @@ def _shown_order(column: Column, text: str) -> tuple[str, list[str]]:
     return (in_parts(days) if days and months else str(bool(days))), orders
 
 
-def _check_year_is_last(column: Column, text: str, short_year: str) -> None:
+def _check_year_is_last(column: RawColumn, text: str, short_year: str) -> None:
     """26/03/16 may start with its year. Days vary more than years do."""
     first, last = column.aggregate(
         *(f"count(DISTINCT CASE WHEN {short_year} THEN {text}[{span}] END)" for span in ("1:2", "7:8"))

@@ -8,9 +8,9 @@ from pydantic import BaseModel
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.column import Column, Reading, with_steps
+from experiments_pipeline.sources.column import Parsing, RawColumn, with_steps
 from experiments_pipeline.sources.kinds import read_as
-from experiments_pipeline.sources.needs import ROW, Kind, Need
+from experiments_pipeline.sources.needs import ROW, ColumnSpec, Kind
 from experiments_pipeline.sources.quoting import exact_path
 from experiments_pipeline.sources.rows import Rows, find_field
 from experiments_pipeline.sources.staging import write_parquet
@@ -29,35 +29,35 @@ class Typing(BaseModel, frozen=True):
 
 def type_columns(
     rows: Rows,
-    needs: Sequence[Need],
+    specs: Sequence[ColumnSpec],
     source: Source,
     timezone: str,
     target: Path,
     connection: duckdb.DuckDBPyConnection,
 ) -> Typing:
     readings = {
-        need: read_as(
-            need.kind, Column(need.column, f"v{at}", rows.type_of(need.column), rows, source, timezone, connection)
+        spec: read_as(
+            spec.kind, RawColumn(spec.column, f"v{at}", rows.type_of(spec.column), rows, source, timezone, connection)
         )
-        for at, need in enumerate(needs)
-        if need != ROW
+        for at, spec in enumerate(specs)
+        if spec != ROW
     }
     detected = {
-        f"{what} of {need.column}": words
-        for need, reading in readings.items()
+        f"{what} of {spec.column}": words
+        for spec, reading in readings.items()
         for what, words in reading.detected.items()
     }
-    if ROW not in needs and (stored := _stored_names(rows, readings)) is not None:
+    if ROW not in specs and (stored := _stored_names(rows, readings)) is not None:
         return Typing(copied=False, columns=stored, detected=detected)
 
-    names = [f"{need.kind}_{at}" for at, need in enumerate(needs)]
-    values = [readings[need].value if need != ROW else "ordinal + 1" for need in needs]
+    names = [f"{spec.kind}_{at}" for at, spec in enumerate(specs)]
+    values = [readings[spec].value if spec != ROW else "ordinal + 1" for spec in specs]
     # Parquet cannot hold rows without a column.
     items = [f"{value} AS {name}" for value, name in zip(values, names, strict=True)] or ["ordinal"]
     query = with_steps(
         rows.select(
-            {reading.column.raw: need.column for need, reading in readings.items()},
-            [reading.column.raw for need, reading in readings.items() if need.kind is Kind.NESTED],
+            {reading.column.raw: spec.column for spec, reading in readings.items()},
+            [reading.column.raw for spec, reading in readings.items() if spec.kind is Kind.NESTED],
         ),
         (reading.column for reading in readings.values()),
     )
@@ -78,18 +78,18 @@ def type_columns(
     return Typing(copied=True, columns=names, skipped=skipped, first_skipped=first, detected=detected)
 
 
-def _stored_names(rows: Rows, readings: Mapping[Need, Reading]) -> list[str] | None:
+def _stored_names(rows: Rows, readings: Mapping[ColumnSpec, Parsing]) -> list[str] | None:
     """The needed columns' names in the user's own files, if those can be scanned as they are."""
     first = rows.parts[0]
     for part in rows.parts:
         if part.parsed or not part.fields or part.fields != first.fields or exact_path(part.origin) != str(part.origin):
             return None
     names = []
-    for need, reading in readings.items():
-        field = find_field(first, need.column)
+    for spec, reading in readings.items():
+        field = find_field(first, spec.column)
         if not (field and field.stored_as and reading.unchanged):
             return None
-        if need.kind is Kind.NESTED:
+        if spec.kind is Kind.NESTED:
             if any(part.nested != first.nested for part in rows.parts) or field.typed != f"c{field.position}":
                 return None
         elif field.type != reading.column.type:
@@ -99,7 +99,7 @@ def _stored_names(rows: Rows, readings: Mapping[Need, Reading]) -> list[str] | N
 
 
 def _first_bad(
-    rows: Rows, query: str, problem: str, readings: Mapping[Need, Reading], connection: duckdb.DuckDBPyConnection
+    rows: Rows, query: str, problem: str, readings: Mapping[ColumnSpec, Parsing], connection: duckdb.DuckDBPyConnection
 ) -> tuple[str, Kind | None]:
     """What is wrong with the first bad row, and as what its value was to be read."""
     index, part, ordinal, line, fault = connection.execute(
@@ -108,5 +108,5 @@ def _first_bad(
     ).fetchall()[0]
     if fault:
         return f"{rows.place(part, ordinal, line)}: {fault}", None
-    need, words = [(need, words) for need, reading in readings.items() for words in reading.bad.values()][index - 1]
-    return f"{readings[need].column.first(f'ordinal = {ordinal}')} {words}", need.kind
+    spec, words = [(spec, words) for spec, reading in readings.items() for words in reading.bad.values()][index - 1]
+    return f"{readings[spec].column.first(f'ordinal = {ordinal}')} {words}", spec.kind

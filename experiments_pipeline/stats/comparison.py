@@ -9,7 +9,7 @@ from scipy import special
 
 from experiments_pipeline.stats.cells import pool
 from experiments_pipeline.stats.effect import Effect, Group, effect, observed
-from experiments_pipeline.stats.inference import Test
+from experiments_pipeline.stats.inference import SignificanceTest
 from experiments_pipeline.stats.summary import ROUNDING, Estimate, Summary
 
 
@@ -77,7 +77,7 @@ def compare(
     result = _observed(found)
     if not found.variance:
         return replace(result, reason="no_variance")
-    test = Test.of(found, alpha, expected_units)
+    test = SignificanceTest.of(found, alpha, expected_units)
     se, critical, sign = math.sqrt(found.variance), test.critical, 1 if better == "higher" else -1
     result = replace(
         result,

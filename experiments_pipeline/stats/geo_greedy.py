@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from experiments_pipeline.stats.geo_scores import Design, Geos, Limits, Mask, Scores
+from experiments_pipeline.stats.geo_scores import GeoDesign, Geos, Limits, Mask, Scores
 from experiments_pipeline.stats.tbr import Series
 
 _STARTS = 8
@@ -43,7 +43,7 @@ class Greedy:
             np.append(mask, False) for mask in (limits.treatable, limits.controllable, limits.included)
         )
 
-    def best(self, count: int) -> list[Design]:
+    def best(self, count: int) -> list[GeoDesign]:
         """The best of the local optima and their neighbours, each with a different treatment."""
         found = []
         for start in self._starts():
@@ -52,9 +52,9 @@ class Greedy:
                 if np.isfinite(score := moves.scores.flat[move]):
                     treatment, control = (tuple(np.flatnonzero(side).tolist()) for side in moves.make(move))
                     found.append((float(score), treatment, control))
-        designs: dict[tuple[int, ...], Design] = {}
+        designs: dict[tuple[int, ...], GeoDesign] = {}
         for _, treatment, control in sorted(found):
-            designs.setdefault(treatment, Design(treatment, control))
+            designs.setdefault(treatment, GeoDesign(treatment, control))
         return list(designs.values())[:count]
 
     def _starts(self) -> Iterator[tuple[Mask, Mask]]:

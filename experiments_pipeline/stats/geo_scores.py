@@ -21,7 +21,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Design:
+class GeoDesign:
     treatment: tuple[int, ...]
     control: tuple[int, ...]
 

@@ -6,14 +6,14 @@ import math
 import numpy as np
 
 from experiments_pipeline.stats.geo_greedy import Greedy
-from experiments_pipeline.stats.geo_scores import Design, Geos, Limits, Mask, Scores
+from experiments_pipeline.stats.geo_scores import GeoDesign, Geos, Limits, Mask, Scores
 from experiments_pipeline.stats.tbr import Calibration, Series, placebo_windows, placebo_z
 
 EXHAUSTIVE_CELLS = 1_000_000
 """Every design is scored while that takes no more than about this many cells of the covariance matrix."""
 
 
-def side_totals(values: Series, design: Design) -> tuple[Series, Series]:
+def side_totals(values: Series, design: GeoDesign) -> tuple[Series, Series]:
     """The treatment's and the control's total in each period, from a matrix of periods by geos."""
     return values[:, list(design.treatment)].sum(axis=1), values[:, list(design.control)].sum(axis=1)
 
@@ -34,7 +34,7 @@ class DesignSearch:
             self._treatments = _sets(free, limits.included, limits.treatment_size)
             self._controls = _sets(limits.controllable, nobody, limits.control_size) if limits.control_size else None
 
-    def best(self, pretest: Series, duration: int, count: int) -> list[Design]:
+    def best(self, pretest: Series, duration: int, count: int) -> list[GeoDesign]:
         """The designs with the smallest relative MDE by the formula, best first. No two have the same treatment."""
         scores = Scores(pretest, duration, self.limits.max_treatment_share)
         return self._score_all(scores, count) if self.exhaustive else Greedy(scores, self.limits).best(count)
@@ -52,7 +52,7 @@ class DesignSearch:
         )
         return Calibration.of(z for z in z_scores if z is not None)
 
-    def _score_all(self, scores: Scores, count: int) -> list[Design]:
+    def _score_all(self, scores: Scores, count: int) -> list[GeoDesign]:
         if self._controls is None:
             best = scores.against_rest(self._treatments, self.limits.controllable)
         else:
@@ -65,7 +65,7 @@ class DesignSearch:
                 control = set(np.flatnonzero(self.limits.controllable).tolist()) - treatment
             else:
                 control = set(self._controls[pairs[row].argmin()].tolist()) - {scores.no_geo}
-            designs.append(Design(tuple(sorted(treatment)), tuple(sorted(control))))
+            designs.append(GeoDesign(tuple(sorted(treatment)), tuple(sorted(control))))
         return designs
 
 

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from experiments_pipeline.stats.comparison import compare
-from experiments_pipeline.stats.inference import Test
+from experiments_pipeline.stats.inference import SignificanceTest
 from experiments_pipeline.stats.summary import ROUNDING, Floats, Summary, variance_of
 
 
@@ -87,7 +87,9 @@ def impact(
             variance += variance_of(slope, summary.covariance) / max(summary.units, 1)
         return math.sqrt(variance)
 
-    critical = Test(alpha, comparison.df, comparison.control_units + comparison.units, expected_units).critical
+    critical = SignificanceTest(
+        alpha, comparison.df, comparison.control_units + comparison.units, expected_units
+    ).critical
     se = standard_error(1.0)
     result = replace(result, impact_se=se, impact_lower=absolute - critical * se, impact_upper=absolute + critical * se)
     if (relative := result.impact_rel) is None:

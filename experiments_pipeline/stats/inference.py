@@ -9,7 +9,7 @@ from experiments_pipeline.stats.effect import Effect
 
 
 @dataclass(frozen=True)
-class Test:
+class SignificanceTest:
     """Welch's t test or, with `expected_units`, an asymptotic confidence sequence (Waudby-Smith et al.)."""
 
     alpha: float
@@ -18,7 +18,7 @@ class Test:
     expected_units: int | None = None
 
     @classmethod
-    def of(cls, effect: Effect, alpha: float, expected_units: int | None) -> "Test":
+    def of(cls, effect: Effect, alpha: float, expected_units: int | None) -> "SignificanceTest":
         return cls(alpha, effect.df, effect.control_units + effect.units, expected_units)
 
     @property

@@ -8,7 +8,7 @@ from typing import Literal, Self
 from scipy import special
 
 from experiments_pipeline.stats.effect import Group, effect
-from experiments_pipeline.stats.inference import Test
+from experiments_pipeline.stats.inference import SignificanceTest
 
 Growth = Literal["amounts", "events", "proportion"]
 """How a lift changes the variance: values scale, events multiply, or a share moves."""
@@ -46,7 +46,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Trial:
+class PlannedComparison:
     """One treatment group against control. Lifts are sizes, in the metric's better direction."""
 
     outcome: Outcome
@@ -76,7 +76,9 @@ class Trial:
         squared = self.outcome.baseline**2
         vc, vt = self.outcome.adjusted_variance / control / squared, lifted / treatment / squared
         df = (vc + vt) ** 2 / (vc**2 / (control - 1) + vt**2 / (treatment - 1))
-        critical = Test(self.alpha, df, round(control + treatment), self.expected_units).detectable(0.5, self.tests)
+        critical = SignificanceTest(self.alpha, df, round(control + treatment), self.expected_units).detectable(
+            0.5, self.tests
+        )
         return float(special.stdtr(df, lift / math.sqrt(vc + vt) - critical))
 
     def mde(self, units: float, power: float) -> float | None:

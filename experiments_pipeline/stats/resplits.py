@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from experiments_pipeline.stats.effect import Group, effect
-from experiments_pipeline.stats.inference import Test
+from experiments_pipeline.stats.inference import SignificanceTest
 
 _SEED = 1
 _CHANCE = 0.01
@@ -48,7 +48,7 @@ def resplit(
         found = effect([summarise(~treated)], [summarise(treated)])
         if found and found.variance:
             tested += 1
-            if Test.of(found, alpha, None).p_value(found.delta / found.variance**0.5) < alpha:
+            if SignificanceTest.of(found, alpha, None).p_value(found.delta / found.variance**0.5) < alpha:
                 lower += found.delta < 0
                 higher += found.delta > 0
     return Resplits(alpha, tested, lower, higher)

@@ -109,21 +109,21 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class Window:
+class PlaceboWindow:
     """A past stretch without treatment, and the periods before it that serve as its pretest."""
 
     pretest: slice
     test: slice
 
 
-def placebo_windows(history: int, pretest_periods: int, duration: int) -> Iterator[Window]:
+def placebo_windows(history: int, pretest_periods: int, duration: int) -> Iterator[PlaceboWindow]:
     """Adjacent windows, stepping back from the end of the history."""
     for start in range(history - duration, history - (MAX_WINDOWS + 1) * duration, -duration):
         if start >= min(pretest_periods, MIN_PLACEBO_FIT):
-            yield Window(slice(max(0, start - pretest_periods), start), slice(start, start + duration))
+            yield PlaceboWindow(slice(max(0, start - pretest_periods), start), slice(start, start + duration))
 
 
-def placebo_z(treatment: Series, control: Series, window: Window, *, pointwise: bool = False) -> float | None:
+def placebo_z(treatment: Series, control: Series, window: PlaceboWindow, *, pointwise: bool = False) -> float | None:
     """The window's cumulative effect over its formula_se, or the root mean square of its single periods' z."""
     line = fit(treatment[window.pretest], control[window.pretest])
     if line is None or not line.sigma:

@@ -21,13 +21,13 @@ from experiments_pipeline.experiment.checks import (
     unit_rows,
 )
 from experiments_pipeline.names import fold
-from experiments_pipeline.plan.scope import Enrolment, Extent, Overlap, Scope
+from experiments_pipeline.plan.scope import Enrolment, JoinCounts, Scope, SourceProfile
 from experiments_pipeline.queries import moments, totals
 from experiments_pipeline.queries.dialects import Sql, count_if
 from experiments_pipeline.queries.exposures import own_rows
 from experiments_pipeline.queries.relations import Relation
 from experiments_pipeline.schemas.results import HEALTH_CHECKS
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 from experiments_pipeline.stats.rerandomisation import BUCKETS
 from experiments_pipeline.steps.copies import find_copies
 from experiments_pipeline.steps.step import step
@@ -41,16 +41,16 @@ _SAMPLED_VALUES = 10_000
 @step("results", HEALTH_CHECKS, reads_sources=True)
 def health_checks(
     work: Workspace,
-    raw_exposures: Extent,
-    raw_events: dict[str, Extent],
+    raw_exposures: SourceProfile,
+    raw_events: dict[str, SourceProfile],
     exposures: Enrolment,
-    unit_totals: dict[str, Overlap],
+    unit_totals: dict[str, JoinCounts],
     group_summaries: pd.DataFrame,
 ) -> pd.DataFrame:
     """Whether the assignment, the sources and the metrics can be trusted."""
     plan, scope = work.plan, exposures.scope
-    extents = {plan.experiment.exposures: raw_exposures, **raw_events}
-    copies = find_copies(work, scope, extents)
+    profiles = {plan.experiment.exposures: raw_exposures, **raw_events}
+    copies = find_copies(work, scope, profiles)
     findings = [
         sample_ratio.sample_ratio(plan, exposures),
         *sample_ratio.daily_ratio(plan, exposures),
@@ -60,11 +60,11 @@ def health_checks(
         *assignment.carry_over(plan, exposures),
         assignment.split_changed(exposures),
         *(_blank_counts if plan.counted else _unit_rows)(work, exposures),
-        *sources.skipped_rows(plan, extents),
-        *sources.freshness(plan, scope, extents),
-        *_missing_days(work, scope, extents, copies),
+        *sources.skipped_rows(plan, profiles),
+        *sources.freshness(plan, scope, profiles),
+        *_missing_days(work, scope, profiles, copies),
         *_duplicate_rows(work, scope, copies),
-        *_join_rates(work, exposures, extents, unit_totals),
+        *_join_rates(work, exposures, profiles, unit_totals),
         *sources.allocation(scope, unit_totals),
         *_early_events(work, exposures),
         *metrics.pre_exposure_bias(plan, group_summaries),
@@ -105,8 +105,8 @@ def _unit_rows(work: Workspace, exposures: Enrolment) -> Iterator[Finding]:
     except PipelineError:
         # A column that the experiment does not use must not stop it.
         relation = work.relation(name)
-    texts = {each: Need(fold(each), Kind.TEXT) for each in wanted}
-    columns = {each: relation.column(need) for each, need in texts.items() if need in relation.columns}
+    texts = {each: ColumnSpec(fold(each), Kind.TEXT) for each in wanted}
+    columns = {each: relation.column(spec) for each, spec in texts.items() if spec in relation.columns}
     group, own = relation.role("group"), _analysed_rows(work, exposures, relation)
 
     def by_column(found: list[tuple[str | None, ...]], width: int) -> list[unit_rows.Cells]:
@@ -134,7 +134,7 @@ def _duplicate_rows(work: Workspace, scope: Scope, copies: Mapping[str, duplicat
 
 
 def _missing_days(
-    work: Workspace, scope: Scope, extents: Mapping[str, Extent], copies: Mapping[str, duplicate_rows.Copies]
+    work: Workspace, scope: Scope, profiles: Mapping[str, SourceProfile], copies: Mapping[str, duplicate_rows.Copies]
 ) -> Iterator[Finding]:
     plan = work.plan
 
@@ -143,9 +143,9 @@ def _missing_days(
         return {date.fromordinal(day): rows for day, rows in work.warehouse.rows(select)}
 
     for source in dict.fromkeys([plan.experiment.exposures, *plan.event_sources]):
-        if due := missing_days.days_due(plan, scope, source, extents[source]):
+        if due := missing_days.days_due(plan, scope, source, profiles[source]):
             # The search for copies has usually seen rows of every day, which spares a scan.
-            if source in copies and not extents[source].skipped:
+            if source in copies and not profiles[source].skipped:
                 rows = {date.fromordinal(each.day): float(each.rows) for each in copies[source].days}
             else:
                 rows = rows_by_day(source, due[0], due[-1])
@@ -155,7 +155,7 @@ def _missing_days(
 
 
 def _join_rates(
-    work: Workspace, exposures: Enrolment, extents: Mapping[str, Extent], overlaps: Mapping[str, Overlap]
+    work: Workspace, exposures: Enrolment, profiles: Mapping[str, SourceProfile], overlaps: Mapping[str, JoinCounts]
 ) -> Iterator[Finding]:
     for source, overlap in overlaps.items():
         kinds = []
@@ -163,7 +163,7 @@ def _join_rates(
             tables = map(work.warehouse.table, ("exposures", unmatched_table(work, source)))
             select = join_rate.id_kinds(next(tables), next(tables), exposures.units, work.text_ids)
             kinds = [join_rate.IdKind(*row) for row in work.warehouse.rows(select)]
-        yield join_rate.join_rate(source, exposures.units, extents[source], overlap, kinds)
+        yield join_rate.join_rate(source, exposures.units, profiles[source], overlap, kinds)
 
 
 def _early_events(work: Workspace, exposures: Enrolment) -> Iterator[Finding]:

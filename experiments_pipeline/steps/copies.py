@@ -9,12 +9,12 @@ from sqlglot import exp
 from experiments_pipeline.experiment.checks import duplicate_rows as check
 from experiments_pipeline.names import fold
 from experiments_pipeline.plan.clock import Clock
-from experiments_pipeline.plan.scope import Extent, Scope
-from experiments_pipeline.plan.wants import role_need
+from experiments_pipeline.plan.scope import Scope, SourceProfile
+from experiments_pipeline.plan.wants import role_spec
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, source_query
 from experiments_pipeline.queries.dialects import Sql
-from experiments_pipeline.queries.relations import Relation, need_key, rows_of
+from experiments_pipeline.queries.relations import Relation, rows_of, spec_key
 from experiments_pipeline.sources.needs import TypedParquet
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.row_hashes import sampling_step
@@ -27,13 +27,13 @@ _BEFORE = timedelta(days=14)
 _LONG_AGO = date(1990, 1, 1)
 
 
-def find_copies(work: Workspace, scope: Scope, extents: Mapping[str, Extent]) -> dict[str, check.Copies]:
+def find_copies(work: Workspace, scope: Scope, profiles: Mapping[str, SourceProfile]) -> dict[str, check.Copies]:
     """For each metric's source, and each file beneath one. A source with `unique` has none left."""
     project, first = work.project, scope.first_day - _BEFORE if scope.first_day else _LONG_AGO
     clock = Clock(project.timezone, first, scope.last_day or scope.as_of)
     beneath = [inner for name in work.plan.event_sources for inner in _files_beneath(project, name)]
     return {
-        name: _in_files(work, name, clock) if source.file else _in_database(work, name, extents[name], clock)
+        name: _in_files(work, name, clock) if source.file else _in_database(work, name, profiles[name], clock)
         for name in dict.fromkeys([*work.plan.event_sources, *beneath])
         if not (source := project.sources[name]).unique
     }
@@ -59,15 +59,15 @@ def _in_files(work: Workspace, name: str, clock: Clock) -> check.Copies:
     with explained(), closing(Embedded(work.local, None)) as local:
         origin = local.load(TypedParquet((files.row_hashes(),), {}))
         types = local.describe(origin)
-        hashes, time = rows_of(origin, types, "hashes"), role_need(source, "timestamp")
-        relation = Relation(name, source, Header(), hashes, {need_key(time): ("time", types["time"])} if time else {})
+        hashes, time = rows_of(origin, types, "hashes"), role_spec(source, "timestamp")
+        relation = Relation(name, source, Header(), hashes, {spec_key(time): ("time", types["time"])} if time else {})
         names, sampled = [shown for shown, _ in files.file_rows], sampling_step(sum(n for _, n in files.file_rows)) > 1
         return _count(local, relation, [hashes.c.hash], clock, names=names, sampled=sampled)
 
 
-def _in_database(work: Workspace, name: str, extent: Extent, clock: Clock) -> check.Copies:
-    relation, step = work.relation(name), sampling_step(extent.rows)
-    read = {need.column for need in relation.columns}
+def _in_database(work: Workspace, name: str, profile: SourceProfile, clock: Clock) -> check.Copies:
+    relation, step = work.relation(name), sampling_step(profile.rows)
+    read = {spec.column for spec in relation.columns}
     unread = [column for column in relation.header if fold(column) not in read]
     if relation.source.url and relation.cells:
         # Rows that differ in the copied columns are no copies, so the other columns need not be fetched.

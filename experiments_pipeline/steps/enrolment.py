@@ -11,7 +11,7 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import suggest
 from experiments_pipeline.plan.clock import instant, wall_time
 from experiments_pipeline.plan.experiment import Plan
-from experiments_pipeline.plan.scope import Enrolment, Extent
+from experiments_pipeline.plan.scope import Enrolment, SourceProfile
 from experiments_pipeline.queries import exposures as queries
 from experiments_pipeline.queries.dialects import Sql
 from experiments_pipeline.queries.relations import Relation
@@ -20,22 +20,22 @@ from experiments_pipeline.steps.step import step
 from experiments_pipeline.steps.workspace import Workspace
 
 
-@step("raw", RAW_EXPOSURES, rows=lambda extent: extent.rows, reads_sources=True)
-def raw_exposures(work: Workspace) -> Extent:
+@step("raw", RAW_EXPOSURES, rows=lambda profile: profile.rows, reads_sources=True)
+def raw_exposures(work: Workspace) -> SourceProfile:
     """The source of exposures, with the columns that the experiment uses read and checked."""
-    return work.extent(work.relation(work.plan.experiment.exposures))
+    return work.profile(work.relation(work.plan.experiment.exposures))
 
 
-@step("raw", RAW_EVENTS, rows=lambda extents: sum(each.rows for each in extents.values()), reads_sources=True)
-def raw_events(work: Workspace) -> dict[str, Extent]:
+@step("raw", RAW_EVENTS, rows=lambda profiles: sum(each.rows for each in profiles.values()), reads_sources=True)
+def raw_events(work: Workspace) -> dict[str, SourceProfile]:
     """The sources of metrics, dimensions and allocation changes, with the columns in use read and checked."""
     events = work.plan.event_sources
     others = [name for name in work.plan.sources if name != work.plan.experiment.exposures or name in events]
-    return {name: work.extent(work.relation(name), dated=name in events) for name in others}
+    return {name: work.profile(work.relation(name), dated=name in events) for name in others}
 
 
 @step("units", FIRST_EXPOSURES, rows=lambda enrolment: enrolment.units, reads_sources=True)
-def exposures(work: Workspace, raw_exposures: Extent, raw_events: dict[str, Extent]) -> Enrolment:
+def exposures(work: Workspace, raw_exposures: SourceProfile, raw_events: dict[str, SourceProfile]) -> Enrolment:
     """Each unit's first exposure within the experiment's days. Units seen in two groups are dropped."""
     plan, warehouse, relation = work.plan, work.warehouse, work.relation(work.plan.experiment.exposures)
     last = scope.last_day(plan, work.as_of, [raw_exposures, *raw_events.values()])
@@ -99,11 +99,11 @@ def find_groups(
 
 
 def _before_start(
-    work: Workspace, relation: Relation, earlier: Sql | None, groups: labels.Groups, extent: Extent
+    work: Workspace, relation: Relation, earlier: Sql | None, groups: labels.Groups, profile: SourceProfile
 ) -> tuple[list[str], date | None]:
     """How the groups are spelt in the exposures before `start`, and the day of the first of those."""
     start = work.plan.experiment.start
-    if earlier is None or not (start and extent.first_day and extent.first_day < start):
+    if earlier is None or not (start and profile.first_day and profile.first_day < start):
         return [], None
     found = work.warehouse.rows(queries.group_labels(relation, earlier))
     times = {label: at for label, _, rows, at in found if label is not None and rows}

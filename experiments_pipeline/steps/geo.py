@@ -9,7 +9,7 @@ from experiments_pipeline.analysis import geo
 from experiments_pipeline.analysis.health import Finding, bad_rows
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.plan.versions import sources_of
-from experiments_pipeline.plan.wants import Wants, declared_needs
+from experiments_pipeline.plan.wants import Selection, declared_specs
 from experiments_pipeline.queries import geo as queries
 from experiments_pipeline.schemas.geo import GEO_CHECKS, GEO_DESIGNS, GEO_MDE, GEO_RESULTS
 from experiments_pipeline.schemas.working import GEO_SERIES
@@ -22,7 +22,7 @@ from experiments_pipeline.steps.workspace import Workspace
 def geo_series(work: Workspace) -> pd.DataFrame:
     """The source summed by day and geo."""
     test, relation = work.geo_test, work.relation(work.geo_test.source)
-    first = work.extent(relation).first_day or work.as_of
+    first = work.profile(relation).first_day or work.as_of
     rows = work.warehouse.rows(queries.geo_series(test, relation, work.project.timezone, first, work.as_of))
     if len(rows) > queries.MAX_CELLS:
         raise DataError(f"{test.source!r} has more than the limit of {queries.MAX_CELLS:,} pairs of day and geo.")
@@ -76,7 +76,7 @@ def _left_out(work: Workspace) -> Iterator[Finding]:
         if source.file:
             detected = work.sources.files(name).detected
         elif source.layout == "wide":
-            detected = dict(work.sources.open(name, Wants(set(declared_needs(source)))).detected)
+            detected = dict(work.sources.open(name, Selection(set(declared_specs(source)))).detected)
         else:
             continue
         told = [f"{what.capitalize()}: {which}." for what, which in detected.items() if what.startswith("left out")]

@@ -52,21 +52,21 @@ def handed_over(
 ) -> Relation:
     """Loads a relation of the local DuckDB, with the value of each expression that looks into a nested column."""
     values = {
-        need: text(relation.column(need)) if native in (*NESTED, "other") else relation.column(need)
-        for need, (_, native) in relation.columns.items()
+        spec: text(relation.column(spec)) if native in (*NESTED, "other") else relation.column(spec)
+        for spec, (_, native) in relation.columns.items()
     }
     for written, kind in sorted(expressions):
         used = columns_used(expression_tree(written, relation.header), kind, relation.header, relation.source.timestamp)
-        if any(relation.type(need) in NESTED for _, need in used):
+        if any(relation.type(spec) in NESTED for _, spec in used):
             value = relation.expression(written, kind)
             cast = {Kind.BOOLEAN: sa.cast(value, sa.Boolean), Kind.ANY: text(value)}
             values[relations.computed(written, kind)] = cast.get(kind, value)
-    names = {need: f"c{n}" for n, need in enumerate(values)}
-    select = sa.select(*(value.label(names[need]) for need, value in values.items())).select_from(relation.rows)
+    names = {spec: f"c{n}" for n, spec in enumerate(values)}
+    select = sa.select(*(value.label(names[spec]) for spec, value in values.items())).select_from(relation.rows)
     path = scratch / f"{uuid.uuid4().hex}.parquet"
     with explained():
         write_parquet(render(select, "duckdb"), len(names), path, local)
     origin = warehouse.load(TypedParquet((path,), names))
     types = warehouse.describe(origin)
     rows = sa.select(relations.rows_of(origin, types, "raw")).subquery()
-    return replace(relation, rows=rows, columns={need: (name, types[name]) for need, name in names.items()})
+    return replace(relation, rows=rows, columns={spec: (name, types[name]) for spec, name in names.items()})

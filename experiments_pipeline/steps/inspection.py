@@ -12,8 +12,8 @@ import sqlalchemy as sa
 
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.plan.experiment import plan_experiment
-from experiments_pipeline.plan.scope import Extent
-from experiments_pipeline.plan.wants import Wants
+from experiments_pipeline.plan.scope import SourceProfile
+from experiments_pipeline.plan.wants import Selection
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries.dialects import count_if
 from experiments_pipeline.queries.events import require_times
@@ -39,20 +39,20 @@ def temporary_workspace(project: Project, name: str = "", as_of: date | None = N
             warehouse.drop_all()
 
 
-def examine(work: Workspace, name: str, wants: Wants) -> tuple[Relation, Extent]:
+def examine(work: Workspace, name: str, selection: Selection) -> tuple[Relation, SourceProfile]:
     """Reads a source's wanted columns, and has the warehouse check each expression on them."""
-    relation = work.sources.open(name, wants)
-    for written, kind in sorted(wants.expressions):
+    relation = work.sources.open(name, selection)
+    for written, kind in sorted(selection.expressions):
         try:
             work.warehouse.rows(sa.select(relation.expression(written, kind)).select_from(relation.rows).limit(0))
         except DatabaseError as error:
             raise DataError(f"{written!r} does not work on the source {name!r}. {error}") from None
-    return relation, work.extent(relation)
+    return relation, work.profile(relation)
 
 
-def never_true(work: Workspace, relation: Relation, wants: Wants) -> list[str]:
+def never_true(work: Workspace, relation: Relation, selection: Selection) -> list[str]:
     """The conditions that no row meets, which is more often a slip than a fact."""
-    conditions = sorted(written for written, kind in wants.expressions if kind is Kind.BOOLEAN)
+    conditions = sorted(written for written, kind in selection.expressions if kind is Kind.BOOLEAN)
     counts = [count_if(relation.expression(each, Kind.BOOLEAN)) for each in conditions]
     found = work.warehouse.row(sa.select(*counts).select_from(relation.rows)) if counts else ()
     return [each for each, rows in zip(conditions, found, strict=True) if not rows]

@@ -8,7 +8,7 @@ from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.plan.query_lists import AS_TEXT
 from experiments_pipeline.queries.dialects import quoted
 from experiments_pipeline.queries.relations import NESTED, Native
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.warehouse.base import Warehouse
 
@@ -30,20 +30,20 @@ class Described:
     header: Header
     _full_names: Mapping[str, str]
 
-    def column(self, source: str, need: Need) -> str:
+    def column(self, source: str, spec: ColumnSpec) -> str:
         found = [
             column
             for column in self.types
-            if fold(need.column) in (fold(column), fold(self._full_names.get(column, column)))
+            if fold(spec.column) in (fold(column), fold(self._full_names.get(column, column)))
         ]
         if not found:
-            raise DataError(f"The source {source!r} has no column {need.column!r}. {suggest(need.column, self.header)}")
+            raise DataError(f"The source {source!r} has no column {spec.column!r}. {suggest(spec.column, self.header)}")
         if len(found) > 1:
             raise DataError(
-                f"The source {source!r} has the column {need.column!r} twice. Rename one in a `sql` source."
+                f"The source {source!r} has the column {spec.column!r} twice. Rename one in a `sql` source."
             )
         twins = (column for column in self.types if fold(column) == fold(found[0] + AS_TEXT))
-        return found[0] if need.kind is Kind.NESTED else next(twins, found[0])
+        return found[0] if spec.kind is Kind.NESTED else next(twins, found[0])
 
 
 def describe(warehouse: Warehouse, origin: Origin) -> Described:

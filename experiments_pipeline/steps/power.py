@@ -9,11 +9,11 @@ from itertools import pairwise
 from experiments_pipeline.analysis import power_notes
 from experiments_pipeline.analysis.moments import zeros
 from experiments_pipeline.analysis.power import WEEK, Forecast, History, Replay, forecast
-from experiments_pipeline.analysis.power_design import REPLAY, Design, replayed
+from experiments_pipeline.analysis.power_design import REPLAY, PowerDesign, replayed
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.formats import counted
-from experiments_pipeline.plan.scope import Enrolment, Extent, Scope, Traffic
-from experiments_pipeline.plan.wants import Wants
+from experiments_pipeline.plan.scope import Enrolment, Scope, SourceProfile, Traffic
+from experiments_pipeline.plan.wants import Selection
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries import exposures
 from experiments_pipeline.queries import power as queries
@@ -38,35 +38,37 @@ class Planned:
     notes: Sequence[str]
 
 
-def plan_power(project: Project, design: Design, as_of: date | None = None) -> Planned:
+def plan_power(project: Project, design: PowerDesign, as_of: date | None = None) -> Planned:
     with temporary_workspace(replayed(project, design), REPLAY, as_of) as work:
         _require_covariates(work, design)
-        extents = {name: work.extent(work.relation(name)) for name in work.plan.sources}
-        first, last, days_before = _days(work, design, extents)
-        history = History(first, last, days_before, cache(partial(_replay, work, extents, last)))
+        profiles = {name: work.profile(work.relation(name)) for name in work.plan.sources}
+        first, last, days_before = _days(work, design, profiles)
+        history = History(first, last, days_before, cache(partial(_replay, work, profiles, last)))
         forecasts = [forecast(design, work.plan, metric, history) for metric in work.plan.metrics]
         work.sources.check_unchanged()
         return Planned(first, last, forecasts, power_notes.notes(design, work.plan, history, forecasts))
 
 
-def _require_covariates(work: Workspace, design: Design) -> None:
+def _require_covariates(work: Workspace, design: PowerDesign) -> None:
     for metric in work.plan.metrics:
         if metric.covariate:
             try:
-                work.sources.open(design.population, Wants(expressions={(metric.covariate, Kind.NUMBER)}))
+                work.sources.open(design.population, Selection(expressions={(metric.covariate, Kind.NUMBER)}))
             except DataError as error:
                 where = f"The covariate of {metric.name!r} is read from the source that --population names"
                 raise DataError(f"{where}, here {design.population!r}. {error}") from None
 
 
-def _days(work: Workspace, design: Design, extents: dict[str, Extent]) -> tuple[date | None, date | None, int]:
+def _days(
+    work: Workspace, design: PowerDesign, profiles: dict[str, SourceProfile]
+) -> tuple[date | None, date | None, int]:
     """The days that all dated sources cover, as far back as the longest replay and its pre-period reach."""
     ends = {}
-    for name, extent in extents.items():
-        if not extent.rows:
+    for name, profile in profiles.items():
+        if not profile.rows:
             raise DataError(f"The source {name!r} has no rows to plan from.")
         if work.project.sources[name].timestamp:
-            ends[name] = min(extent.last_day or work.as_of, work.as_of)
+            ends[name] = min(profile.last_day or work.as_of, work.as_of)
     if not ends:
         return None, None, 0
     last, cuped = min(ends.values()), design.analysis.cuped
@@ -96,14 +98,14 @@ def _unbroken_since(work: Workspace, source: str, last: date, reach: int) -> dat
     return date.fromordinal(next((later for later, earlier in pairwise(days) if later - earlier > _SILENCE), days[-1]))
 
 
-def _replay(work: Workspace, extents: dict[str, Extent], last: date | None, days: int | None) -> Replay:
+def _replay(work: Workspace, profiles: dict[str, SourceProfile], last: date | None, days: int | None) -> Replay:
     plan, warehouse, population = work.plan, work.warehouse, work.relation(work.plan.experiment.exposures)
     first = last - timedelta(days=days - 1) if last and days else None
     bounds = Scope(work.as_of, first, last, (plan.experiment.control,), (Traffic(0, 1.0, (1.0,)),), population.timed)
     firsts = queries.first_rows(plan, bounds, population, work.text_ids).subquery("first_rows")
     exposed = warehouse.create("exposures", exposures.exposures(plan, bounds, firsts, {}))
     enrolment = Enrolment(bounds, warehouse.rows(exposures.new_units(exposed)))
-    unit_totals.compute(work, extents, enrolment)
+    unit_totals.compute(work, profiles, enrolment)
     unit_metrics.compute(work, enrolment)
     units, groups = warehouse.table("unit_metrics"), dict[str, Group]()
     for metric, table in moments_by_metric(work, plan.metrics, lambda _: units, _KEYS):

@@ -12,9 +12,9 @@ from experiments_pipeline.analysis import scorecard as scoring
 from experiments_pipeline.analysis import scorecard_daily as scoring_daily
 from experiments_pipeline.analysis.moments import MomentTable
 from experiments_pipeline.experiment.checks.sample_ratio import broken_segments
-from experiments_pipeline.plan.bundles import bundled
+from experiments_pipeline.plan.bundles import group_into_scans
 from experiments_pipeline.plan.experiment import MetricPlan
-from experiments_pipeline.plan.scope import Enrolment, Extent, Topline, UnitValues
+from experiments_pipeline.plan.scope import Enrolment, SourceProfile, Topline, UnitValues
 from experiments_pipeline.queries import daily
 from experiments_pipeline.queries.events import Timeline
 from experiments_pipeline.schemas import results
@@ -36,7 +36,7 @@ def scorecard(work: Workspace, exposures: Enrolment, group_summaries: pd.DataFra
 @step("results", results.SCORECARD_DAILY, reads_sources=True)
 def scorecard_daily(
     work: Workspace,
-    raw_events: dict[str, Extent],
+    raw_events: dict[str, SourceProfile],
     exposures: Enrolment,
     unit_metrics: UnitValues,
     scorecard: pd.DataFrame,
@@ -49,7 +49,9 @@ def scorecard_daily(
 
     metrics = [metric for metric in work.plan.metrics if metric.daily and scope.days]
     rows = sum(raw_events[source].rows for source in work.plan.event_sources)
-    for some in bundled(metrics, lambda each: (side.measure for side in each.sides), cheap_scans=warehouse.embedded):
+    for some in group_into_scans(
+        metrics, lambda each: (side.measure for side in each.sides), cheap_scans=warehouse.embedded
+    ):
         measures = len({side.measure for metric in some for side in metric.sides})
         for timelines in passes.for_days(warehouse, work.timelines(scope), rows, exposures.units, measures):
             for metric, table in moments_by_metric(work, some, partial(spells, timelines), daily.KEYS):

@@ -137,7 +137,10 @@ class Run(Workspace):
             if self._version.live:
                 # Each reading of a database may differ from the last, so it is a version of its own.
                 stamp[step.name] = self.run_id
-                if any(self.project.sources[name].unit is None for name in self.wants) and step.name != "geo_series":
+                if (
+                    any(self.project.sources[name].unit is None for name in self.selection)
+                    and step.name != "geo_series"
+                ):
                     stamp["row_numbers"] = self.run_id
         for name in step.upstream:
             entry = self._stage.entries.get(name)

@@ -10,22 +10,22 @@ from experiments_pipeline.names import digest, fold
 from experiments_pipeline.plan.nested import name_fields, short_names
 from experiments_pipeline.plan.paths import anchor_paths
 from experiments_pipeline.plan.query_lists import AS_TEXT, handed_on_as, use_twin
-from experiments_pipeline.plan.query_usage import cast_quantities, query_needs
-from experiments_pipeline.plan.wants import declared_needs
+from experiments_pipeline.plan.query_usage import cast_quantities, query_specs
+from experiments_pipeline.plan.wants import declared_specs
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import native_statement, source_query, source_tables
 from experiments_pipeline.queries import relations
 from experiments_pipeline.queries.dialects import Engine, Sql, quoted, render, text, translate
 from experiments_pipeline.queries.relations import Relation
 from experiments_pipeline.queries.spelling import Spelling
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.steps.origins import Origin
 from experiments_pipeline.warehouse.base import Warehouse
 
-Needs = Callable[[Header], list[Need]]
+SpecsFor = Callable[[Header], list[ColumnSpec]]
 """From a source's column names to what is needed of it."""
-_Opened = Mapping[str, tuple[Relation, Mapping[str, Need]]]
+_Opened = Mapping[str, tuple[Relation, Mapping[str, ColumnSpec]]]
 """Each source that a query names, with the columns that the query sees."""
 
 
@@ -33,33 +33,33 @@ def query_origin(
     project: Project,
     warehouse: Warehouse,
     name: str,
-    outer: Sequence[Need],
-    open_source: Callable[[str, Needs], Relation],
+    outer: Sequence[ColumnSpec],
+    open_source: Callable[[str, SpecsFor], Relation],
 ) -> tuple[Origin, list[Relation]]:
     """The query in the warehouse's SQL, and the sources in it. `outer` is what is needed of its result."""
     source, engine = project.sources[name], warehouse.engine
     written = source_query(source, project.engine)
     tables = {fold(each.alias_or_name) for each in written.find_all(exp.Table, exp.Subquery, exp.Unnest, exp.Lateral)}
 
-    def needs_of(inner: str) -> Needs:
-        def needs(header: Header) -> list[Need]:
+    def specs_of(inner: str) -> SpecsFor:
+        def specs(header: Header) -> list[ColumnSpec]:
             named = name_fields(written.copy(), header, tables)
             short = {fold(path): last for path, last in short_names(named).items()}
-            results = [Need(short.get(fold(need.column), need.column), need.kind) for need in outer]
-            return query_needs(named, header, declared_needs(project.sources[inner]), results)
+            results = [ColumnSpec(short.get(fold(spec.column), spec.column), spec.kind) for spec in outer]
+            return query_specs(named, header, declared_specs(project.sources[inner]), results)
 
-        return needs
+        return specs
 
     # The query may look at any day of what it reads.
     named = dict.fromkeys(inner for _, inner in source_tables(written, project.sources, name))
-    inners = {inner: open_source(inner, needs_of(inner)) for inner in named}
+    inners = {inner: open_source(inner, specs_of(inner)) for inner in named}
     headers = [relation.header for relation in inners.values()]
     lists = [each for header in headers for each in header.nested.values()]
     query = name_fields(written.copy(), Header((each for header in headers for each in header), lists), tables)
     nested = [*lists, *(each for own in lists for each in handed_on_as(query, fold(own)))]
     full_names = {last: path for path, last in short_names(query).items()}
     opened = {
-        inner: (relation, _one_each(warehouse, name, query, relation, needs_of(inner)(relation.header)))
+        inner: (relation, _one_each(warehouse, name, query, relation, specs_of(inner)(relation.header)))
         for inner, relation in inners.items()
     }
     spelling = Spelling(engine, [column for _, columns in opened.values() for column in columns])
@@ -89,40 +89,40 @@ def _view(source: str) -> str:
 
 
 def _views(opened: _Opened, spelt: Callable[[str], str], engine: Engine) -> list[str]:
-    ids = {each.type(need) for each, columns in opened.values() for need in columns.values() if need.kind is Kind.ID}
+    ids = {each.type(spec) for each, columns in opened.values() for spec in columns.values() if spec.kind is Kind.ID}
 
-    def value(relation: Relation, need: Need) -> Sql:
-        return text(relation.column(need)) if need.kind is Kind.ID and len(ids) > 1 else relation.column(need)
+    def value(relation: Relation, spec: ColumnSpec) -> Sql:
+        return text(relation.column(spec)) if spec.kind is Kind.ID and len(ids) > 1 else relation.column(spec)
 
     views = []
     for inner, (relation, columns) in opened.items():
-        items = [value(relation, need).label(sa.quoted_name(spelt(each), quote=True)) for each, need in columns.items()]
+        items = [value(relation, spec).label(sa.quoted_name(spelt(each), quote=True)) for each, spec in columns.items()]
         views.append(f"{_view(inner)} AS ({render(sa.select(*items), engine)})")
     return views
 
 
 def _one_each(
-    warehouse: Warehouse, name: str, query: exp.Expr, relation: Relation, needs: list[Need]
-) -> dict[str, Need]:
+    warehouse: Warehouse, name: str, query: exp.Expr, relation: Relation, specs: list[ColumnSpec]
+) -> dict[str, ColumnSpec]:
     """A query's column has one type. Where a number would lose something, as of 007, it stays text and is cast."""
-    chosen: dict[str, Need] = {}
-    twins: dict[str, Need] = {}
-    for need in needs:
-        if (first := chosen.setdefault(need.column, need)) is need:
+    chosen: dict[str, ColumnSpec] = {}
+    twins: dict[str, ColumnSpec] = {}
+    for spec in specs:
+        if (first := chosen.setdefault(spec.column, spec)) is spec:
             continue
         if first.kind is Kind.NESTED:
-            twins[need.column + AS_TEXT] = need
-            use_twin(query, need.column)
+            twins[spec.column + AS_TEXT] = spec
+            use_twin(query, spec.column)
             continue
-        as_text, quantity = (first, need) if first.kind is Kind.TEXT else (need, first)
+        as_text, quantity = (first, spec) if first.kind is Kind.TEXT else (spec, first)
         lost, misread = warehouse.row(relations.two_readings(relation, quantity))
         if first is quantity and lost is None:
             continue
         if misread is not None:
             raise DataError(
-                f"The source {name!r} uses the column {need.column!r} of {relation.name!r} both as text and as a "
+                f"The source {name!r} uses the column {spec.column!r} of {relation.name!r} both as text and as a "
                 f"{quantity.kind}, and {misread!r} can only be read as one of them. Use it in one way."
             )
-        chosen[need.column] = as_text
+        chosen[spec.column] = as_text
         cast_quantities(query, quantity)
     return chosen | twins

@@ -16,13 +16,13 @@ import sqlalchemy as sa
 from filelock import Timeout
 
 from experiments_pipeline.names import digest
-from experiments_pipeline.plan.wants import Wants, role_need
+from experiments_pipeline.plan.wants import Selection, role_spec
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries import times
 from experiments_pipeline.sources.databases import open_remote
 from experiments_pipeline.sources.needs import ROW
 from experiments_pipeline.steps.patience import in_background
-from experiments_pipeline.steps.table_versions import UNREACHABLE, Answer, Table
+from experiments_pipeline.steps.table_versions import UNREACHABLE, Answer, WatchedSource
 from experiments_pipeline.steps.workspace import Workspace
 from experiments_pipeline.warehouse.spark_session import stop_session
 
@@ -30,7 +30,7 @@ _HEAD_START_SECONDS = 1
 _PARTING_SECONDS = 5
 
 
-def version(table: Table) -> tuple[Any, ...]:
+def version(table: WatchedSource) -> tuple[Any, ...]:
     """A database source's row count and latest timestamp."""
     project, source = table.project, table.project.sources[table.name]
     if source.url:
@@ -40,7 +40,7 @@ def version(table: Table) -> tuple[Any, ...]:
     with Workspace(project, "", table.folder, None, f"tmp_{digest(str(table.folder))[:12]}") as work:
         warehouse = work.warehouse
         try:
-            relation = work.sources.open(table.name, Wants({role_need(source, "timestamp") or ROW}), every_row=True)
+            relation = work.sources.open(table.name, Selection({role_spec(source, "timestamp") or ROW}), every_row=True)
             latest = [times.micros(relation, sa.func.max(relation.role("timestamp")))] if source.timestamp else []
             return warehouse.row(sa.select(sa.func.count(), *latest).select_from(relation.rows))
         finally:
@@ -53,12 +53,12 @@ class _Probe:
     def __init__(self, project: Project, names: Sequence[str], slow: float) -> None:
         self._project, self._slow = project, slow
         self._locks = {}
-        for table in (Table(project, name) for name in names):
+        for table in (WatchedSource(project, name) for name in names):
             held = table.lock()
             with suppress(Timeout):  # An earlier tick's process is at it.
                 held.acquire(timeout=0.2)
                 self._locks[table] = held
-        self._queries: dict[Future[Any], tuple[Table, float]] = {}
+        self._queries: dict[Future[Any], tuple[WatchedSource, float]] = {}
         self._connections: list[Any] = []
         self._leaving = False
         sa.event.listen(sa.pool.Pool, "connect", lambda driver, _: self._connections.append(driver))

@@ -57,7 +57,7 @@ class Answer:
         return recent and (self.is_overdue(limit) or (self.is_slow(limit) and not self.version))
 
 
-class Table:
+class WatchedSource:
     """Where a source's answer is kept. A source that is edited starts afresh."""
 
     def __init__(self, project: Project, name: str) -> None:
@@ -82,12 +82,12 @@ class Table:
 
 def table_versions(project: Project, names: Sequence[str], budget: Budget) -> dict[str, Answer]:
     """Asks each source that is not being asked already. Gives its latest answer, which may be an earlier tick's."""
-    tables, began = [Table(project, name) for name in names], time.time()
+    tables, began = [WatchedSource(project, name) for name in names], time.time()
     idle = [table for table in tables if _is_idle(table) and table.answer.rest_until <= began]
     # The quickest go first.
     probe = _start(project, [table.name for table in sorted(idle, key=lambda t: t.answer.seconds)], budget.limit)
 
-    def awaited(table: Table) -> bool:
+    def awaited(table: WatchedSource) -> bool:
         answer = table.answer
         expected = answer.ended < began and not probe.done() if table in idle else answer.asked is not None
         return expected and not answer.is_slow(budget.limit)
@@ -109,11 +109,11 @@ def tables_read(project: Project, names: Iterable[str]) -> dict[str, list[str]]:
 
 def likely_to_hang(project: Project, limit: float) -> set[str]:
     """The experiments and geo tests with a source that has lately kept the sensor waiting in vain."""
-    silent = {name for name in project.sources if Table(project, name).answer.is_silent(limit)}
+    silent = {name for name in project.sources if WatchedSource(project, name).answer.is_silent(limit)}
     return {name for name, read in tables_read(project, project.names if silent else ()).items() if silent & {*read}}
 
 
-def _is_idle(table: Table) -> bool:
+def _is_idle(table: WatchedSource) -> bool:
     try:
         with table.lock().acquire(blocking=False):
             if (answer := table.answer).asked is not None:

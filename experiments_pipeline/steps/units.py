@@ -8,9 +8,9 @@ import sqlalchemy as sa
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.formats import counted
 from experiments_pipeline.names import digest
-from experiments_pipeline.plan.bundles import bundled
+from experiments_pipeline.plan.bundles import group_into_scans
 from experiments_pipeline.plan.experiment import MetricPlan
-from experiments_pipeline.plan.scope import Enrolment, Extent, Overlap, Topline, UnitValues
+from experiments_pipeline.plan.scope import Enrolment, JoinCounts, SourceProfile, Topline, UnitValues
 from experiments_pipeline.queries import totals
 from experiments_pipeline.queries import unit_metrics as queries
 from experiments_pipeline.queries.dialects import Sql, count_if
@@ -28,8 +28,8 @@ _NOT_FINITE = "is infinite or not a number. If it divides, write the divisor as 
 def _layout(work: Workspace, source: str) -> dict[str, dict[totals.Total, str]]:
     """The tables of a source's totals, and their columns. Each costs a scan."""
     columns, position = totals.total_columns(work.plan, source), work.plan.event_sources.index(source)
-    bundles = bundled(columns, lambda total: total[:1], cheap_scans=work.warehouse.embedded)
-    return {f"unit_totals_{position}_{n}": {key: columns[key] for key in keys} for n, keys in enumerate(bundles)}
+    scans = group_into_scans(columns, lambda total: total[:1], cheap_scans=work.warehouse.embedded)
+    return {f"unit_totals_{position}_{n}": {key: columns[key] for key in keys} for n, keys in enumerate(scans)}
 
 
 def _places(work: Workspace) -> dict[totals.Total, tuple[sa.FromClause, str]]:
@@ -56,7 +56,7 @@ def values_table(metric: MetricPlan) -> str:
 
 
 @step("units", UNIT_TOTALS, rows=lambda overlaps: sum(each.rows for each in overlaps.values()), reads_sources=True)
-def unit_totals(work: Workspace, raw_events: dict[str, Extent], exposures: Enrolment) -> dict[str, Overlap]:
+def unit_totals(work: Workspace, raw_events: dict[str, SourceProfile], exposures: Enrolment) -> dict[str, JoinCounts]:
     """From each source, every unit's totals after exposure, before it, and over the experiment's days."""
     warehouse, overlaps = work.warehouse, {}
     for source, timeline in work.timelines(exposures.scope).items():
@@ -76,7 +76,7 @@ def unit_totals(work: Workspace, raw_events: dict[str, Extent], exposures: Enrol
             select = totals.unmatched(timeline.exposed, table, timeline.relation, work.text_ids)
             missing = warehouse.create(unmatched_table(work, source), select)
             unmatched, loose = warehouse.row(sa.select(sa.func.count(), count_if(missing.c.loose)))
-        overlaps[source] = Overlap(rows, unmatched, loose, active, active_exposed)
+        overlaps[source] = JoinCounts(rows, unmatched, loose, active, active_exposed)
     return overlaps
 
 

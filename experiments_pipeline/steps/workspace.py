@@ -16,8 +16,8 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import slug
 from experiments_pipeline.plan.clock import local_day, today, wall_time, yesterday
 from experiments_pipeline.plan.experiment import Plan, plan_experiment
-from experiments_pipeline.plan.scope import Extent, Scope
-from experiments_pipeline.plan.wants import Wants, experiment_wants, geo_wants
+from experiments_pipeline.plan.scope import Scope, SourceProfile
+from experiments_pipeline.plan.wants import Selection, experiment_selections, geo_selections
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.queries import exposures, times
@@ -84,10 +84,10 @@ class Workspace(ExitStack):
         return warehouse
 
     @cached_property
-    def wants(self) -> dict[str, Wants]:
+    def selection(self) -> dict[str, Selection]:
         if self.name in self.project.geo_tests:
-            return geo_wants(self.geo_test, self.project.sources[self.geo_test.source])
-        return experiment_wants(self.plan)
+            return geo_selections(self.geo_test, self.project.sources[self.geo_test.source])
+        return experiment_selections(self.plan)
 
     @cached_property
     def sources(self) -> Sources:
@@ -95,15 +95,15 @@ class Workspace(ExitStack):
 
     def relation(self, source: str) -> Relation:
         if source not in self._relations:
-            self._relations[source] = self.sources.open(source, self.wants[source], self._days_to_copy(source))
+            self._relations[source] = self.sources.open(source, self.selection[source], self._days_to_copy(source))
         return self._relations[source]
 
     def with_columns(self, source: str, columns: Collection[str]) -> Relation:
         """A source with further columns as text, where they can be read. Its rows are not numbered."""
         if not columns:
             return self.relation(source)
-        wants = Wants(self.wants[source].columns - {ROW}, self.wants[source].expressions)
-        return self.sources.open(source, wants, self._days_to_copy(source), also=columns.__contains__)
+        selection = Selection(self.selection[source].columns - {ROW}, self.selection[source].expressions)
+        return self.sources.open(source, selection, self._days_to_copy(source), also=columns.__contains__)
 
     def _days_to_copy(self, source: str) -> Days:
         """The days that are needed of a source with a `url`."""
@@ -143,16 +143,16 @@ class Workspace(ExitStack):
         found = [label for (label,) in self.labels(exposures.experiment_labels(relation), relation, "experiment")]
         return spellings(key, sorted(found)), found
 
-    def extent(self, relation: Relation, *, dated: bool = True) -> Extent:
+    def profile(self, relation: Relation, *, dated: bool = True) -> SourceProfile:
         if dated and relation.source.timestamp:
             strays_from = max(today(self.project.timezone), self.as_of) + _STRAY_AFTER
-            rows, *ends = self.warehouse.row(times.extent(relation, strays_from, quick=True))
+            rows, *ends = self.warehouse.row(times.profile(relation, strays_from, quick=True))
             if rows and None in ends:
-                rows, *ends = self.warehouse.row(times.extent(relation, strays_from, quick=False))
+                rows, *ends = self.warehouse.row(times.profile(relation, strays_from, quick=False))
         else:
             (rows,), ends = self.warehouse.row(sa.select(sa.func.count()).select_from(relation.rows)), [None, None]
         first, last = (None if each is None else self.day_of(relation, each) for each in ends)
-        return Extent(rows, first, last, relation.skipped, relation.first_skipped)
+        return SourceProfile(rows, first, last, relation.skipped, relation.first_skipped)
 
     def day_of(self, relation: Relation, micros: int) -> date:
         """The local day of a time on the relation's own clock."""

@@ -8,7 +8,7 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from experiments_pipeline.connections import Database
-from experiments_pipeline.connections.postgres import Lock, Session
+from experiments_pipeline.connections.postgres import Lock, PostgresSession
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.store.tables import METADATA
@@ -26,7 +26,7 @@ class Store:
     def __init__(self, project: Project) -> None:
         self._database = Database(project.store, "the store", project.root)
         self._schema = None if self._database.file else project.store_schema
-        self._server = Session(self._database, {"search_path": f'"{project.store_schema}"'})
+        self._server = PostgresSession(self._database, {"search_path": f'"{project.store_schema}"'})
         self._connection: sa.Connection | None = None
         self.spool_folder = project.output if self._schema else None
         """Where rows wait for a server. None for a file, which needs no connection that others could be short of."""

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 
 from experiments_pipeline.connections import Database
 from experiments_pipeline.connections.long_names import kept_apart, whole_names
-from experiments_pipeline.connections.postgres import Lock, Session, array_types
+from experiments_pipeline.connections.postgres import Lock, PostgresSession, array_types
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.columns import column_names
 from experiments_pipeline.project.model import Project
@@ -58,7 +58,7 @@ class Postgres(Warehouse):
     def __init__(self, project: Project, prefix: str, local: duckdb.DuckDBPyConnection, home: Path | None) -> None:
         self._project, self._schema, self._prefix = project, project.warehouse_schema, prefix
         self._database = Database(project.warehouse, "the warehouse", project.root)
-        self._session = Session(self._database, {"TimeZone": project.timezone, **_SETTINGS})
+        self._session = PostgresSession(self._database, {"TimeZone": project.timezone, **_SETTINGS})
         self._files = Embedded(local, None)
         self._scratch: set[str] = set()
         self._loaded: dict[str, list[str]] = {}

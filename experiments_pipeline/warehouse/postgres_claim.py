@@ -16,7 +16,7 @@ from threading import Event, Thread
 import sqlalchemy as sa
 
 from experiments_pipeline.connections import Database
-from experiments_pipeline.connections.postgres import Lock, Session
+from experiments_pipeline.connections.postgres import Lock, PostgresSession
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.names import digest
 from experiments_pipeline.waiting import waiting_for, waits_told_to
@@ -27,7 +27,7 @@ _RENEWALS_IN_A_LEASE = 6
 
 
 class Claim:
-    def __init__(self, database: Database, session: Session, table: str, key: str, home: Path) -> None:
+    def __init__(self, database: Database, session: PostgresSession, table: str, key: str, home: Path) -> None:
         """Waits until it is ours. `home` is a folder that the caller holds alone, so its earlier claims are dead."""
         self._database, self._session, self._table = database, session, table
         self._lock, self._run = Lock(key, "another run"), uuid.uuid4().hex
@@ -103,7 +103,7 @@ class Claim:
                 with (
                     suppress(DatabaseError),
                     waits_told_to(lambda _: None),
-                    closing(Session(self._database)) as session,
+                    closing(PostgresSession(self._database)) as session,
                     session.transaction() as connection,
                 ):
                     self._renew(connection)

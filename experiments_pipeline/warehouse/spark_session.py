@@ -46,7 +46,7 @@ class SparkError(DatabaseError):
         """Spark's name for the error, such as PATH_NOT_FOUND, if it has one."""
 
 
-class Session:
+class SparkClient:
     def __init__(self, address: str, folder: Path) -> None:
         self.key = address, folder
         self.remote, self.local = address.startswith("sc://"), address.startswith("local")
@@ -164,10 +164,10 @@ def _silence() -> None:
 
 
 _lock = threading.Lock()
-_sessions: list[Session] = []
+_sessions: list[SparkClient] = []
 
 
-def shared_session(address: str, folder: Path, zone: str) -> Session:
+def shared_session(address: str, folder: Path, zone: str) -> SparkClient:
     """Starting takes seconds, so a session lasts until the process ends, the address changes or it breaks."""
     with _lock:
         if _sessions and _sessions[0].key == (address, folder):
@@ -176,7 +176,7 @@ def shared_session(address: str, folder: Path, zone: str) -> Session:
                 _sessions[0].rows("SELECT 1")
                 return _sessions[0]
         stop_session()
-        session = Session(address, folder)
+        session = SparkClient(address, folder)
         session.start()
         _sessions.append(session)
         session.configure(zone)

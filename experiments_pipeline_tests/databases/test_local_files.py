@@ -11,9 +11,9 @@ import pytest
 import sqlalchemy as sa
 
 from experiments_pipeline.errors import DatabaseError
-from experiments_pipeline.plan.wants import Wants
+from experiments_pipeline.plan.wants import Selection
 from experiments_pipeline.sources.databases import open_remote
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 from experiments_pipeline.steps.inspection import temporary_workspace
 from experiments_pipeline.steps.locks import experiment_lock
 from experiments_pipeline.store.database import Store
@@ -21,7 +21,7 @@ from experiments_pipeline.store.runs import begin_run
 from experiments_pipeline.warehouse import embedded
 from experiments_pipeline_tests import tiny
 
-N = Need("n", Kind.NUMBER)
+N = ColumnSpec("n", Kind.NUMBER)
 
 
 def values(folder, file, *tables):
@@ -33,7 +33,7 @@ def values(folder, file, *tables):
         "experiments.yml", {"warehouse": f"duckdb:///{file}", "sources": sources | {"files": {"file": "one.csv"}}}
     )
     with temporary_workspace(folder.project) as work:
-        columns = [work.sources.open(name, Wants({N})).column(N) for name in sources]
+        columns = [work.sources.open(name, Selection({N})).column(N) for name in sources]
         found = [work.warehouse.row(sa.select(work.warehouse.create("kept", sa.select(c))))[0] for c in columns]
     assert found[: len(tables)] == found[len(tables) :]
     return found[: len(tables)]

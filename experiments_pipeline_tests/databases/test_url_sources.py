@@ -11,9 +11,9 @@ from pydantic import SecretStr
 
 from experiments_pipeline.connections import Database
 from experiments_pipeline.errors import DatabaseError, DataError, PipelineError
-from experiments_pipeline.plan.wants import Wants
+from experiments_pipeline.plan.wants import Selection
 from experiments_pipeline.sources.databases import open_remote
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 from experiments_pipeline.sources.remote_sql import one_query
 from experiments_pipeline.steps.inspection import temporary_workspace
 from experiments_pipeline_tests import tiny
@@ -23,10 +23,10 @@ from experiments_pipeline_tests.postgres_server import connect, home_of
 def read(folder, source, kinds, days=(None, None), **project):
     """The rows of these columns, and how many were skipped."""
     folder.write("experiments.yml", {"sources": {"log": source}, **project})
-    needs = [Need(name, kind) for name, kind in kinds.items()]
+    specs = [ColumnSpec(name, kind) for name, kind in kinds.items()]
     with temporary_workspace(folder.project) as work:
-        relation = work.sources.open("log", Wants(set(needs)), days)
-        return work.warehouse.rows(sa.select(*map(relation.column, needs))), relation.skipped
+        relation = work.sources.open("log", Selection(set(specs)), days)
+        return work.warehouse.rows(sa.select(*map(relation.column, specs))), relation.skipped
 
 
 def version(folder):
@@ -177,8 +177,8 @@ def test_placeholders_at_the_calendars_ends_are_read_in_any_zone(folder, postgre
     query = "select unnest('{0001-01-02 00:00+00, 1800-01-01 00:00+00, 9999-12-31 23:59+00}'::timestamptz[]) as at"
     folder.write("experiments.yml", {"sources": {"log": {"url": postgres, "sql": query}}, "timezone": zone})
     with temporary_workspace(folder.project) as work:
-        relation = work.sources.open("log", Wants({need := Need("at", Kind.TIMESTAMP)}))
-        found = work.warehouse.rows(sa.select(sa.func.epoch(relation.column(need))))
+        relation = work.sources.open("log", Selection({spec := ColumnSpec("at", Kind.TIMESTAMP)}))
+        found = work.warehouse.rows(sa.select(sa.func.epoch(relation.column(spec))))
     assert found == [(-62135510400,), (-5364662400,), (253402300740,)]
 
 

@@ -104,7 +104,7 @@ def test_an_answer_that_comes_after_its_tick_counts_in_the_next(folder, tick, ho
         writer.execute("BEGIN EXCLUSIVE")
         limit(3)
         assert tick() == ["other"]
-    until(lambda: table_versions.Table(folder.project, "orders").answer.version)
+    until(lambda: table_versions.WatchedSource(folder.project, "orders").answer.version)
     assert tick() == ["trial", "again"]
 
 

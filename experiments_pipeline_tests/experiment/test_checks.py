@@ -10,7 +10,7 @@ from experiments_pipeline.experiment.checks.duplicate_rows import Copies, DayCop
 from experiments_pipeline.experiment.checks.join_rate import IdKind, id_kinds, join_rate
 from experiments_pipeline.experiment.checks.missing_days import missing_days
 from experiments_pipeline.experiment.checks.unit_rows import unit_rows
-from experiments_pipeline.plan.scope import Extent, Overlap
+from experiments_pipeline.plan.scope import JoinCounts, SourceProfile
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.queries.relations import rows_of
 from experiments_pipeline.steps.inspection import temporary_workspace
@@ -146,9 +146,9 @@ def test_unit_rows(rows, status):
     ids=["never", "once", "few", "rare events"],
 )
 def test_a_kind_of_id_that_never_appears(kinds, status):
-    overlap = Overlap(1000, sum(lost for _, lost in kinds), 0, 0, 0)
+    overlap = JoinCounts(1000, sum(lost for _, lost in kinds), 0, 0, 0)
     found = [IdKind(prefix, "a number", *counts) for prefix, counts in zip("ab", kinds, strict=True)]
-    assert join_rate("orders", 1000, Extent(1000), overlap, found).status == status
+    assert join_rate("orders", 1000, SourceProfile(1000), overlap, found).status == status
 
 
 def test_kinds_of_id_are_told_by_prefix_and_shape(folder, warehouse):

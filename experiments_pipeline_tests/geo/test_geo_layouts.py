@@ -5,8 +5,8 @@ from datetime import date, timedelta
 import pytest
 import sqlalchemy as sa
 
-from experiments_pipeline.plan.wants import Wants
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.plan.wants import Selection
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 from experiments_pipeline.steps.inspection import temporary_workspace
 from experiments_pipeline_tests.steps.test_database_sources import load
 
@@ -60,11 +60,11 @@ def test_wide_tables_and_queries(folder, analyse, wide, warehouse):
     assert_results(folder.analyse(), analyse, wide, *tests)
 
 
-def read(folder, warehouse, source, needs):
+def read(folder, warehouse, source, specs):
     folder.write("experiments.yml", {"warehouse": warehouse, "sources": {"s": source}})
     with temporary_workspace(folder.project) as work:
-        relation = work.sources.open("s", Wants(set(needs)))
-        return sorted(work.warehouse.rows(sa.select(*map(relation.column, needs))))
+        relation = work.sources.open("s", Selection(set(specs)))
+        return sorted(work.warehouse.rows(sa.select(*map(relation.column, specs))))
 
 
 def assert_weeks_and_dashes_are_read(folder, warehouse):
@@ -73,15 +73,15 @@ def assert_weeks_and_dashes_are_read(folder, warehouse):
     good |= {"2025-W1": date(2024, 12, 30), "2025-09-02": date(2025, 9, 2)}
     values = ", ".join(f"('{each}', ' --')" for each in [*good, "2025-W53", "2025-W00", "2025-W36-8"])
     query = f"select spelt, spelt as week, cost from (values {values}) as t(spelt, cost)"
-    needs = [Need("spelt", Kind.TEXT), Need("week", Kind.TIMESTAMP), Need("cost", Kind.NUMBER)]
-    rows = read(folder, warehouse, {"sql": query, "on_bad_rows": "skip"}, needs)
+    specs = [ColumnSpec("spelt", Kind.TEXT), ColumnSpec("week", Kind.TIMESTAMP), ColumnSpec("cost", Kind.NUMBER)]
+    rows = read(folder, warehouse, {"sql": query, "on_bad_rows": "skip"}, specs)
     assert rows == sorted((spelt.strip(), day, None) for spelt, day in good.items())
 
 
 def assert_wide_query_is_read(folder, warehouse):
     query = """select date '2026-03-02' as week, 1.234 as "New York", 1e7::double as "007", 3 as "Total" """
-    needs = [Need("week", Kind.TIMESTAMP), Need("geo", Kind.TEXT), Need("value", Kind.NUMBER)]
-    rows = read(folder, warehouse, {"sql": query, **WIDE}, needs)
+    specs = [ColumnSpec("week", Kind.TIMESTAMP), ColumnSpec("geo", Kind.TEXT), ColumnSpec("value", Kind.NUMBER)]
+    rows = read(folder, warehouse, {"sql": query, **WIDE}, specs)
     assert rows == [(date(2026, 3, 2), "007", 1e7), (date(2026, 3, 2), "New York", 1.234)]
 
 

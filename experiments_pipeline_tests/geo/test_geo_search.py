@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.stats import tbr
-from experiments_pipeline.stats.geo_scores import Design, Limits
+from experiments_pipeline.stats.geo_scores import GeoDesign, Limits
 from experiments_pipeline.stats.geo_search import DesignSearch, side_totals
 
 TEST = {"start": "2024-06-01", "end": "2024-06-10"}
@@ -30,7 +30,7 @@ def allowed(values, limits):
         if set(np.flatnonzero(limits.included)) <= set(treatment) and share <= (limits.max_treatment_share or 1):
             rest = [geo for geo in np.flatnonzero(limits.controllable).tolist() if geo not in treatment]
             for control in subsets(rest, limits.control_size or (max(1, len(rest)), len(rest))):
-                yield Design(treatment, control)
+                yield GeoDesign(treatment, control)
 
 
 sizes = st.tuples(st.integers(1, 3), st.integers(0, 2)).map(lambda pair: (pair[0], sum(pair)))
@@ -78,7 +78,7 @@ def test_replay_holds_on_later_data_where_the_winners_own_history_does_not():
     for _ in range(500):
         values = 100 + rng.normal(0, 10, (60, 1)) + rng.normal(size=(60, 12)) + rng.normal(0, 0.3, (60, 12)).cumsum(0)
         y, x = side_totals(values, search.best(values[25:55], 5, 1)[0])
-        z = abs(tbr.placebo_z(y, x, tbr.Window(slice(25, 55), slice(55, 60))))
+        z = abs(tbr.placebo_z(y, x, tbr.PlaceboWindow(slice(25, 55), slice(55, 60))))
         own = tbr.calibrate(y[:55], x[:55], 30, 5)
         cautious = levels.more_cautious(30, search.replay(values[:55], 30, 5), own)
         found.append([z > levels.critical(each.df(30)) * each.factor for each in (own, cautious)])

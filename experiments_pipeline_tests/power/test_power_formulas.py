@@ -8,10 +8,10 @@ from pytest import approx
 from scipy import stats
 
 from benchmarks import calibration_power
-from experiments_pipeline.stats.power import Outcome, Trial
+from experiments_pipeline.stats.power import Outcome, PlannedComparison
 
-CONVERSION = Trial(Outcome(0.1, 0.09, 0.09, "proportion"), 0.5, 0.5)
-REVENUE = Trial(Outcome(20, 2500, 1600, "amounts"), 0.5, 0.5)
+CONVERSION = PlannedComparison(Outcome(0.1, 0.09, 0.09, "proportion"), 0.5, 0.5)
+REVENUE = PlannedComparison(Outcome(20, 2500, 1600, "amounts"), 0.5, 0.5)
 TRIALS = [
     CONVERSION,
     REVENUE,
@@ -31,7 +31,7 @@ def test_two_proportions_need_the_textbook_units(tests):
 
 def test_a_small_trial_has_the_power_of_the_noncentral_t():
     # So large a baseline that the lift leaves the variance alone.
-    trial = Trial(Outcome(1e6, 1, 1, "amounts"), 0.5, 0.5)
+    trial = PlannedComparison(Outcome(1e6, 1, 1, "amounts"), 0.5, 0.5)
     exact = stats.nct.sf(stats.t.isf(0.025, 32), 32, math.sqrt(17 / 2))
     assert trial.power(1e-6, 34) == approx(exact, abs=0.003)
 

@@ -11,7 +11,7 @@ from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.simulation.files import write_chunks
 from experiments_pipeline.simulation.shop import simulate
-from experiments_pipeline.simulation.truth import CAMPAIGN, LAST_DAY, TRIALS, Group
+from experiments_pipeline.simulation.truth import CAMPAIGN, LAST_DAY, TRIALS, TrueGroup
 
 SEEDS = Path(__file__).parents[2] / "seeds"
 
@@ -26,7 +26,7 @@ def test_the_committed_seeds_are_what_simulate_writes(tmp_path: Path) -> None:
 def test_the_demo_project_describes_what_was_simulated() -> None:
     project = load_project(SEEDS)
     assert list(project.experiments) == [trial.name for trial in TRIALS]
-    assert set(Group().lifts) <= set(project.metrics)
+    assert set(TrueGroup().lifts) <= set(project.metrics)
     for trial in TRIALS:
         experiment = project.experiments[trial.name]
         steps = {step.begins.date(): step.share for step in experiment.allocation.steps}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from experiments_pipeline.simulation.shop import simulate
-from experiments_pipeline.simulation.truth import BROKEN_SPLIT, CAMPAIGN, LAST_DAY, RAMPED, THREE_GROUPS, Trial
+from experiments_pipeline.simulation.truth import BROKEN_SPLIT, CAMPAIGN, LAST_DAY, RAMPED, THREE_GROUPS, TrueExperiment
 
 UNITS = 220_000
 TOLERANCES = {"revenue": 0.035, "orders": 0.035, "order_value": 0.014, "refund_rate": 0.07, "checkout_time": 0.014}
@@ -19,12 +19,12 @@ def shop(tmp_path_factory: pytest.TempPathFactory) -> Shop:
     return {path.stem: pd.read_parquet(path) for path in files if path.suffix == ".parquet"}
 
 
-def first_exposures(shop: Shop, trial: Trial) -> pd.DataFrame:
+def first_exposures(shop: Shop, trial: TrueExperiment) -> pd.DataFrame:
     log = shop["assignments"][shop["assignments"].experiment == trial.name]
     return log.sort_values("seen_at").drop_duplicates("user_id")
 
 
-def group_metrics(shop: Shop, trial: Trial) -> pd.DataFrame:
+def group_metrics(shop: Shop, trial: TrueExperiment) -> pd.DataFrame:
     exposed = first_exposures(shop, trial)
     orders = shop["orders"].merge(exposed, on="user_id").query("ordered_at >= seen_at").groupby("variant")
     units = exposed.variant.value_counts()
@@ -41,7 +41,7 @@ def group_metrics(shop: Shop, trial: Trial) -> pd.DataFrame:
 
 
 @pytest.mark.parametrize("trial", [RAMPED, THREE_GROUPS], ids=lambda trial: trial.name)
-def test_groups_have_their_lifts_and_equal_sizes(shop: Shop, trial: Trial) -> None:
+def test_groups_have_their_lifts_and_equal_sizes(shop: Shop, trial: TrueExperiment) -> None:
     metrics = group_metrics(shop, trial)
     lifts = (metrics / metrics.loc[trial.control] - 1).to_dict("index")
     for label, group in trial.groups.items():

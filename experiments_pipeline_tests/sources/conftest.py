@@ -12,7 +12,7 @@ import pytest
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files import FileTable, open_files
-from experiments_pipeline.sources.needs import ROW, Kind, Need, TypedParquet
+from experiments_pipeline.sources.needs import ROW, ColumnSpec, Kind, TypedParquet
 
 _numbers = itertools.count()
 
@@ -44,29 +44,29 @@ class Folder:
     def open(self, file: str, timezone: str = "UTC", **keys: Any) -> FileTable:
         return open_files(Source(file=file, **keys), self.root, self.root / "output/cache", timezone, self.connection)
 
-    def typed(self, file: str, *needs: str, **keys: Any) -> TypedParquet:
-        return self.open(file, **keys).read([_need(need) for need in needs])
+    def typed(self, file: str, *specs: str, **keys: Any) -> TypedParquet:
+        return self.open(file, **keys).read([_spec(spec) for spec in specs])
 
-    def scan(self, typed: TypedParquet, *needs: str) -> duckdb.DuckDBPyRelation:
+    def scan(self, typed: TypedParquet, *specs: str) -> duckdb.DuckDBPyRelation:
         relation = self.connection.read_parquet([str(path) for path in typed.paths], hive_partitioning=False)
-        return relation.select(", ".join('"' + typed.columns[_need(need)].replace('"', '""') + '"' for need in needs))
+        return relation.select(", ".join('"' + typed.columns[_spec(spec)].replace('"', '""') + '"' for spec in specs))
 
-    def rows(self, file: str, *needs: str, **keys: Any) -> list[tuple[Any, ...]]:
-        table = self.scan(self.typed(file, *needs, **keys), *needs).to_arrow_table()
+    def rows(self, file: str, *specs: str, **keys: Any) -> list[tuple[Any, ...]]:
+        table = self.scan(self.typed(file, *specs, **keys), *specs).to_arrow_table()
         return list(zip(*(column.to_pylist() for column in table.columns), strict=True))
 
-    def column(self, file: str, need: str, **keys: Any) -> list[Any]:
-        return [row[0] for row in self.rows(file, need, **keys)]
+    def column(self, file: str, spec: str, **keys: Any) -> list[Any]:
+        return [row[0] for row in self.rows(file, spec, **keys)]
 
-    def refusal(self, file: str, *needs: str, **keys: Any) -> str:
+    def refusal(self, file: str, *specs: str, **keys: Any) -> str:
         with pytest.raises(DataError) as raised:
-            self.typed(file, *needs, **keys)
+            self.typed(file, *specs, **keys)
         return str(raised.value)
 
 
-def _need(text: str) -> Need:
+def _spec(text: str) -> ColumnSpec:
     column, _, kind = text.rpartition(":")
-    return ROW if text == "#" else Need(column, Kind(kind))
+    return ROW if text == "#" else ColumnSpec(column, Kind(kind))
 
 
 @pytest.fixture(scope="session")

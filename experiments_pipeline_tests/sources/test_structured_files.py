@@ -15,17 +15,17 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources import limits
 from experiments_pipeline.sources.files import open_parquet
-from experiments_pipeline.sources.needs import Kind, Need
+from experiments_pipeline.sources.needs import ColumnSpec, Kind
 
 CLEAN = "SELECT 1 AS id, 'u-1' AS \"The name\", 2.5::DOUBLE AS v, TIMESTAMP '2026-03-01 10:00' AS t, true AS b"
 
 
 def test_clean_parquet_is_not_copied(folder: Any) -> None:
     names = [folder.parquet(CLEAN, f"events/{part}.parquet") for part in "ab"]
-    needs = ("id:id", "the name:id", "the name:text", "v:number", "v:any", "t:timestamp", "b:boolean")
-    typed = folder.typed("events", *needs)
+    specs = ("id:id", "the name:id", "the name:text", "v:number", "v:any", "t:timestamp", "b:boolean")
+    typed = folder.typed("events", *specs)
     assert typed.paths == tuple(folder.root / name for name in names)
-    assert folder.rows("events", *needs) == [(1, "u-1", "u-1", 2.5, 2.5, datetime(2026, 3, 1, 10), True)] * 2
+    assert folder.rows("events", *specs) == [(1, "u-1", "u-1", 2.5, 2.5, datetime(2026, 3, 1, 10), True)] * 2
     assert folder.column("events", "#") == [1, 2]
 
 
@@ -120,7 +120,7 @@ def test_fetched_parquet_is_named_as_its_source(folder: Any) -> None:
     path = folder.root / folder.parquet("FROM (VALUES ('1'), ('x')) AS t(v)")
     table = open_parquet([path], "table orders", Source(table="orders"), folder.root / "c", "UTC", folder.connection)
     with pytest.raises(DataError, match="table orders, row 2, column 'v': 'x'"):
-        table.read([Need("v", Kind.NUMBER)])
+        table.read([ColumnSpec("v", Kind.NUMBER)])
 
 
 RECORDS = [{"id": 2**70, "v": 1.234}, {"id": "b", "v": "2,5", "tags": [1]}, {"id": 3.0, "at": {"x": {"y": True}}}]

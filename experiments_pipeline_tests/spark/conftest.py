@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from experiments_pipeline.warehouse.spark_session import Session, stop_session
+from experiments_pipeline.warehouse.spark_session import SparkClient, stop_session
 from experiments_pipeline_tests.folder import Folder
 from experiments_pipeline_tests.spark.shop import ZONE, analysed_on_duckdb
 
@@ -83,7 +83,7 @@ def server(tmp_path_factory, spark_environment):
 @pytest.fixture(scope="session")
 def spark(server):
     """Another client of the server, with the product's settings."""
-    session = Session(server.url, server.folder)
+    session = SparkClient(server.url, server.folder)
     session.start()
     session.configure(ZONE)
     yield session

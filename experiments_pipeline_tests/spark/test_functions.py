@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.queries.dialects import primitive, render
-from experiments_pipeline.warehouse.spark_session import Session
+from experiments_pipeline.warehouse.spark_session import SparkClient
 from experiments_pipeline_tests.awkward_rows import ZONE, rows
 from experiments_pipeline_tests.differential import (
     disagreements,
@@ -32,7 +32,7 @@ UNCOMPILED = {
 
 @pytest.fixture(scope="module")
 def run(server, tmp_path_factory):
-    session, file = Session(server.url, server.folder), tmp_path_factory.mktemp("given") / "rows.parquet"
+    session, file = SparkClient(server.url, server.folder), tmp_path_factory.mktemp("given") / "rows.parquet"
     session.start()
     session.configure(ZONE)
     for key, value in UNCOMPILED.items():

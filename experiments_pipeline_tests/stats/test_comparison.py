@@ -133,7 +133,7 @@ def test_a_sequential_p_value_is_one_over_the_mixture_likelihood_ratio():
 
 @pytest.mark.parametrize("expected_units", [None, 5000])
 def test_the_detectable_effect_clears_the_corrected_threshold_with_its_power(expected_units):
-    test = inference.Test(0.05, 1e6, 4000, expected_units)
+    test = inference.SignificanceTest(0.05, 1e6, 4000, expected_units)
     assert test.p_value(test.critical) == approx(0.05)
     assert test.p_value(test.detectable(0.8, tests=4) - stats.norm.ppf(0.8)) == approx(0.05 / 4, rel=1e-4)
 

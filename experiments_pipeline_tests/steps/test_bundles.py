@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from experiments_pipeline.plan.bundles import bundled
+from experiments_pipeline.plan.bundles import group_into_scans
 from experiments_pipeline.plan.experiment import Measure
 from experiments_pipeline.steps import passes
 from experiments_pipeline_tests import shop
@@ -17,13 +17,13 @@ def measure(value, where=None):
 
 def test_conditions_stay_together_and_width_is_bounded():
     sparse = [measure(value, where) for where in "xy" for value in "abcd"]
-    assert bundled([*sparse, measure("e", "x")], lambda each: [each], cheap_scans=True) == [
+    assert group_into_scans([*sparse, measure("e", "x")], lambda each: [each], cheap_scans=True) == [
         [*sparse[:4], measure("e", "x")],
         sparse[4:],
     ]
     wide = [measure(str(n)) for n in range(20)]
-    assert [len(each) for each in bundled(wide, lambda each: [each], cheap_scans=True)] == [16, 4]
-    assert bundled(wide + sparse, lambda each: [each], cheap_scans=False) == [wide + sparse]
+    assert [len(each) for each in group_into_scans(wide, lambda each: [each], cheap_scans=True)] == [16, 4]
+    assert group_into_scans(wide + sparse, lambda each: [each], cheap_scans=False) == [wide + sparse]
 
 
 def test_a_metric_in_a_filtered_scan_has_the_values_that_it_has_alone(folder):

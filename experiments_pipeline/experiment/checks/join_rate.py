@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from experiments_pipeline.analysis.health import Finding, status_of
 from experiments_pipeline.formats import percent
-from experiments_pipeline.plan.scope import Extent, Overlap
+from experiments_pipeline.plan.scope import JoinCounts, SourceProfile
 from experiments_pipeline.queries.dialects import Query, Sql, count_if, primitive, text
 from experiments_pipeline.stats.counts import fisher_p_value
 
@@ -34,7 +34,7 @@ class IdKind(NamedTuple):
     unmatched: int
 
 
-def may_hide_a_kind(units: int, overlap: Overlap) -> bool:
+def may_hide_a_kind(units: int, overlap: JoinCounts) -> bool:
     return _SIZEABLE * units <= overlap.unmatched < units
 
 
@@ -66,12 +66,15 @@ def _prefix(unit: Sql) -> Sql:
     return sa.case((primitive("matches", unit, f"@|^{_UUID}$"), ""), else_=sa.func.concat(word, letters))
 
 
-def join_rate(source: str, units: int, extent: Extent, overlap: Overlap, kinds: Sequence[IdKind]) -> Finding:
+def join_rate(source: str, units: int, profile: SourceProfile, overlap: JoinCounts, kinds: Sequence[IdKind]) -> Finding:
     if not units:
         return Finding("join_rate", source, "pass", None, "There are no exposed units to look for.")
     matched = units - overlap.unmatched
     rate = matched / units
-    status, detail = "pass", f"{percent(rate)} of exposed units appear in it." if extent.rows else "It has no rows yet."
+    status, detail = (
+        "pass",
+        f"{percent(rate)} of exposed units appear in it." if profile.rows else "It has no rows yet.",
+    )
     if overlap.loosely_matched:
         status = "warn" if overlap.loosely_matched > _LOOSE_MATCH_LIMIT * matched else status
         detail += (
@@ -87,7 +90,7 @@ def join_rate(source: str, units: int, extent: Extent, overlap: Overlap, kinds: 
             "effect. Name a `unit` column with the same ids in both sources, or map one kind to the other in an `sql` "
             "source."
         )
-    if not rate and extent.rows:
+    if not rate and profile.rows:
         status = "fail"
         detail += "" if overlap.loosely_matched else " Check that both unit columns hold the same ids."
     return Finding("join_rate", source, status, rate, detail)

@@ -10,7 +10,7 @@ from experiments_pipeline.analysis.health import Finding, some
 from experiments_pipeline.formats import counted
 from experiments_pipeline.plan.clock import Clock, midnight
 from experiments_pipeline.plan.experiment import Plan
-from experiments_pipeline.plan.scope import Extent, Scope
+from experiments_pipeline.plan.scope import Scope, SourceProfile
 from experiments_pipeline.queries import times
 from experiments_pipeline.queries.dialects import Query
 from experiments_pipeline.queries.relations import Relation
@@ -30,9 +30,9 @@ def rows_by_day(relation: Relation, first: date, last: date, zone: str) -> Query
     return sa.select(rows.c.day, total).group_by(rows.c.day)
 
 
-def days_due(plan: Plan, scope: Scope, source: str, extent: Extent) -> list[date]:
+def days_due(plan: Plan, scope: Scope, source: str, profile: SourceProfile) -> list[date]:
     """The days on which a source should have rows. Those after its last row are left to `freshness`."""
-    days = [day for day in scope.days if extent.last_day and day <= extent.last_day]
+    days = [day for day in scope.days if profile.last_day and day <= profile.last_day]
     if source in plan.event_sources and source != plan.experiment.exposures:
         return days
     # Nobody enters after the enrolment has ended, or while the allocation is 0.

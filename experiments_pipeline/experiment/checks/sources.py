@@ -5,25 +5,25 @@ from collections.abc import Iterator, Mapping
 from experiments_pipeline.analysis.health import Finding, bad_rows
 from experiments_pipeline.formats import counted, percent
 from experiments_pipeline.plan.experiment import Plan
-from experiments_pipeline.plan.scope import Extent, Overlap, Scope
+from experiments_pipeline.plan.scope import JoinCounts, Scope, SourceProfile
 
 _ALLOCATION_SLACK = 0.1
 
 
-def skipped_rows(plan: Plan, extents: Mapping[str, Extent]) -> Iterator[Finding]:
-    for name, extent in extents.items():
-        if extent.skipped or plan.project.sources[name].on_bad_rows == "skip":
-            yield bad_rows(name, extent.skipped, extent.first_skipped)
+def skipped_rows(plan: Plan, profiles: Mapping[str, SourceProfile]) -> Iterator[Finding]:
+    for name, profile in profiles.items():
+        if profile.skipped or plan.project.sources[name].on_bad_rows == "skip":
+            yield bad_rows(name, profile.skipped, profile.first_skipped)
 
 
-def freshness(plan: Plan, scope: Scope, extents: Mapping[str, Extent]) -> Iterator[Finding]:
+def freshness(plan: Plan, scope: Scope, profiles: Mapping[str, SourceProfile]) -> Iterator[Finding]:
     experiment = plan.experiment
-    for name, extent in extents.items():
-        if extent.last_day and name in (experiment.exposures, *plan.event_sources):
+    for name, profile in profiles.items():
+        if profile.last_day and name in (experiment.exposures, *plan.event_sources):
             end = experiment.end if name in plan.event_sources else experiment.enrolment_end or experiment.end
             due = min(end or scope.as_of, scope.as_of)
-            behind = max((due - extent.last_day).days, 0)
-            detail = f"It ends on {extent.last_day}, {counted(behind, 'day')} before {due}."
+            behind = max((due - profile.last_day).days, 0)
+            detail = f"It ends on {profile.last_day}, {counted(behind, 'day')} before {due}."
             detail += " If the experiment is over, set its `end`." if behind > 1 and not end else ""
             if behind > 1 and end and name not in plan.event_sources and not experiment.enrolment_end:
                 detail += " If units stopped entering then, set `enrolment_end`."
@@ -32,7 +32,7 @@ def freshness(plan: Plan, scope: Scope, extents: Mapping[str, Extent]) -> Iterat
             )
 
 
-def allocation(scope: Scope, overlaps: Mapping[str, Overlap]) -> Iterator[Finding]:
+def allocation(scope: Scope, overlaps: Mapping[str, JoinCounts]) -> Iterator[Finding]:
     largest = max(step.share for step in scope.traffic)
     for name, overlap in overlaps.items():
         if overlap.active and scope.days:

@@ -9,11 +9,11 @@ from experiments_pipeline.queries.translation.regex_order import is_fixed, may_b
 from experiments_pipeline.queries.translation.regex_syntax import (
     LAST,
     Characters,
-    Group,
     Piece,
     Position,
     Reader,
     Repeat,
+    Subpattern,
     literally,
     others,
 )
@@ -56,11 +56,11 @@ class _Writer:
             if self._postgres and max(piece.least, piece.most or 0) > 255:
                 raise Refused("PostgreSQL repeats at most 255 times")
             inner = self.write(piece.piece)
-            inner = inner if isinstance(piece.piece, Characters | Group) else f"(?:{inner})"
+            inner = inner if isinstance(piece.piece, Characters | Subpattern) else f"(?:{inner})"
             if piece.least == piece.most:
                 return f"{inner}{{{piece.least}}}"
             return f"{inner}{{{piece.least},{'' if piece.most is None else piece.most}}}{'?' * piece.lazy}"
-        if isinstance(piece, Group):
+        if isinstance(piece, Subpattern):
             if piece.number is not None:
                 self.places[piece.number] = next(self._numbers)
             body = "|".join("".join(map(self.write, branch)) for branch in piece.branches)
@@ -98,9 +98,9 @@ def _keeping(piece: Piece, groups: set[int], *, greedy: bool = False) -> Piece:
     """With only these groups captured."""
     if isinstance(piece, Repeat):
         return replace(piece, piece=_keeping(piece.piece, groups, greedy=greedy), lazy=piece.lazy and not greedy)
-    if isinstance(piece, Group):
+    if isinstance(piece, Subpattern):
         branches = tuple(tuple(_keeping(each, groups, greedy=greedy) for each in branch) for branch in piece.branches)
-        return Group(branches, piece.number if piece.number in groups else None)
+        return Subpattern(branches, piece.number if piece.number in groups else None)
     return piece
 
 
@@ -114,7 +114,7 @@ def _matches(call: Call) -> str:
         )
         return f"CASE WHEN {unsure} THEN {failure:BOOLEAN} ELSE {text} {operator} ({pattern}) END"
     tree = _keeping(_read(call[1].fixed("pattern"), _options(call, 2)).tree, set(), greedy=True)
-    tree = Group(((Position("^"), tree, Position("$")),)) if whole else tree
+    tree = Subpattern(((Position("^"), tree, Position("$")),)) if whole else tree
     return f"{text} {operator} {call.literal(_Writer(call).write(tree))}"
 
 
@@ -139,13 +139,13 @@ def _located(call: Call, reader: Reader, groups: set[int], *, once: bool) -> tup
     if max(groups, default=0) > reader.groups:
         raise Refused(f"the pattern has no group {max(groups)}")
     tree = _keeping(reader.tree, groups)
-    assert isinstance(tree, Group)
+    assert isinstance(tree, Subpattern)
     for each in walk(tree):
         if isinstance(each, Repeat) and each.most != 1:
-            captures = any(isinstance(inner, Group) and inner.number for inner in walk(each.piece))
+            captures = any(isinstance(inner, Subpattern) and inner.number for inner in walk(each.piece))
             if may_be_empty(each.piece) or (captures and call.postgres and not is_fixed(each.piece)):
                 raise Refused("a repeated group that may be empty, or is captured, is matched differently")
-    rest = Group(((Repeat(_ANY, 0, None, False),),), -1)
+    rest = Subpattern(((Repeat(_ANY, 0, None, False),),), -1)
     whole = [0]
     if call.postgres and not same_match(tree):
         # Once the match must reach the end of the text, each captured piece chooses for itself, from the left.
@@ -153,12 +153,13 @@ def _located(call: Call, reader: Reader, groups: set[int], *, once: bool) -> tup
         if not once or len(tree.branches) > 1 or not all(map(same_match, pieces)):
             raise Refused(_OTHER_MATCH)
         numbered = [
-            each if is_fixed(each) and 0 not in groups else Group(((each,),), -2 - n) for n, each in enumerate(pieces)
+            each if is_fixed(each) and 0 not in groups else Subpattern(((each,),), -2 - n)
+            for n, each in enumerate(pieces)
         ]
-        tree, whole = Group(((*numbered, rest, Position("$")),)), [-2 - n for n in range(len(pieces))]
+        tree, whole = Subpattern(((*numbered, rest, Position("$")),)), [-2 - n for n in range(len(pieces))]
     elif once and not call.postgres and call.name == "regexp_replace":
         # Spark replaces every match, so the first takes the rest of the text with it.
-        tree = Group(((replace(tree, number=0), rest),))
+        tree = Subpattern(((replace(tree, number=0), rest),))
     writer = _Writer(call)
     written = writer.write(tree)
     places = {group: [place] for group, place in writer.places.items()}
@@ -196,7 +197,7 @@ def _extract_all(call: Call) -> str:
     pattern, places = _every_match(call, 3, {group})
     if not call.postgres:
         reader = _read(call[1].fixed("pattern"), "")
-        if group and not any(isinstance(each, Group) and each.number == group for each in reader.tree.branches[0]):
+        if group and not any(isinstance(each, Subpattern) and each.number == group for each in reader.tree.branches[0]):
             raise Refused("a group that may take no part in a match is empty there, not NULL")
         return f"regexp_extract_all({text}, {pattern}, {places[group][0]})"
     found = f"ARRAY(SELECT found_[1] FROM regexp_matches({text}, {pattern}, 'g') AS found_)"

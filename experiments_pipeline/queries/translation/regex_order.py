@@ -8,21 +8,28 @@ tests are sufficient, not necessary: they may doubt a pattern that is safe.
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
-from experiments_pipeline.queries.translation.regex_syntax import Characters, Group, Piece, Position, Ranges, Repeat
+from experiments_pipeline.queries.translation.regex_syntax import (
+    Characters,
+    Piece,
+    Position,
+    Ranges,
+    Repeat,
+    Subpattern,
+)
 
 
 def walk(piece: Piece) -> Iterator[Piece]:
     yield piece
     if isinstance(piece, Repeat):
         yield from walk(piece.piece)
-    elif isinstance(piece, Group):
+    elif isinstance(piece, Subpattern):
         for branch in piece.branches:
             for each in branch:
                 yield from walk(each)
 
 
 def may_be_empty(piece: Piece) -> bool:
-    if isinstance(piece, Group):
+    if isinstance(piece, Subpattern):
         return any(all(map(may_be_empty, branch)) for branch in piece.branches)
     return isinstance(piece, Position) or (isinstance(piece, Repeat) and (not piece.least or may_be_empty(piece.piece)))
 
@@ -30,7 +37,8 @@ def may_be_empty(piece: Piece) -> bool:
 def is_fixed(piece: Piece) -> bool:
     """Whether it leaves no choice."""
     return not any(
-        (isinstance(each, Repeat) and each.least != each.most) or (isinstance(each, Group) and len(each.branches) > 1)
+        (isinstance(each, Repeat) and each.least != each.most)
+        or (isinstance(each, Subpattern) and len(each.branches) > 1)
         for each in walk(piece)
     )
 
@@ -39,7 +47,7 @@ def _flat(pieces: Sequence[Piece]) -> list[Piece]:
     """Without the brackets that change nothing, and without positions."""
     flat: list[Piece] = []
     for piece in pieces:
-        if isinstance(piece, Group) and len(piece.branches) == 1:
+        if isinstance(piece, Subpattern) and len(piece.branches) == 1:
             flat += _flat(piece.branches[0])
         elif not isinstance(piece, Position):
             flat.append(piece)
@@ -58,7 +66,7 @@ def _first(pieces: Sequence[Piece]) -> Ranges:
             ranges += piece.ranges
         elif isinstance(piece, Repeat):
             ranges += _first([piece.piece])
-        elif isinstance(piece, Group):
+        elif isinstance(piece, Subpattern):
             ranges += tuple(each for branch in piece.branches for each in _first(branch))
         if not may_be_empty(piece):
             break
@@ -89,7 +97,7 @@ def _settled(piece: Piece, rest: Sequence[Piece]) -> bool:
         apart = apart or (piece.most == 1 and _exclude(inner, rest))
         onwards = rest if piece.most == 1 else [Repeat(piece.piece, 0, None, False), *rest]
         return apart and not may_be_empty(piece.piece) and _settled(piece.piece, onwards)
-    if isinstance(piece, Group):
+    if isinstance(piece, Subpattern):
         return all(_exclude(a, b) for a, b in combinations(piece.branches, 2)) and all(
             _settled(each, [*branch[n + 1 :], *rest]) for branch in piece.branches for n, each in enumerate(branch)
         )
@@ -104,7 +112,7 @@ def _longest_first(pieces: Sequence[Piece]) -> bool:
     first, *rest = pieces
     if rest:
         return _settled(first, rest) and _longest_first(rest)
-    if isinstance(first, Group):
+    if isinstance(first, Subpattern):
         in_order = all(_exclude(a, b) or _never_shorter(a, b) for a, b in combinations(first.branches, 2))
         return in_order and all(map(_longest_first, first.branches))
     assert isinstance(first, Repeat)

@@ -26,7 +26,7 @@ class Position:
 
 
 @dataclass(frozen=True)
-class Group:
+class Subpattern:
     branches: tuple[tuple["Piece", ...], ...]
     number: int | None = None
 
@@ -39,7 +39,7 @@ class Repeat:
     lazy: bool
 
 
-Piece = Characters | Position | Group | Repeat
+Piece = Characters | Position | Subpattern | Repeat
 
 _POSIX = {
     "alnum": "0-9A-Za-z",
@@ -117,7 +117,7 @@ class Reader:
             self._rest = self._rest[found.end() :]
         return found
 
-    def _group(self, number: int | None, flags: str = "") -> Group:
+    def _group(self, number: int | None, flags: str = "") -> Subpattern:
         outer = set(self._flags)
         self._set(flags)
         branches: list[list[Piece]] = [[]]
@@ -134,7 +134,7 @@ class Reader:
             else:
                 branches[-1].append(self._atom())
         self._flags = outer
-        return Group(tuple(map(tuple, branches)), number)
+        return Subpattern(tuple(map(tuple, branches)), number)
 
     def _set(self, flags: str) -> None:
         on, _, off = flags.partition("-")
