@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import special
 
 from benchmarks.calibration_rows import Claim, Row, tally
-from experiments_pipeline.analysis import geo
+from experiments_pipeline.geo import overview as geo
 from experiments_pipeline.project.geo import GeoTest
 
 ALPHA, POWER = 0.1, 0.8

@@ -14,7 +14,7 @@ import pandas as pd
 
 from benchmarks.calibration_geo import regional_sales
 from benchmarks.calibration_rows import Claim, Row, tally
-from experiments_pipeline.analysis import geo
+from experiments_pipeline.geo import overview as geo
 from experiments_pipeline.project.geo import GeoTest
 
 CAUGHT = Claim("caught", 1.0, (0.95, 1.0))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from benchmarks.calibration_rows import Claim, Row, covers, tally
-from experiments_pipeline.analysis.health import status_of
+from experiments_pipeline.runtime.checks import status_of
 from experiments_pipeline.stats import adjust_p_values, compare, estimate_quantile, sample_ratio_p_value, summarize
 from experiments_pipeline.stats.effect import Group
 

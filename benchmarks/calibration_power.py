@@ -18,14 +18,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from benchmarks.calibration_rows import Claim, Row, generator
-from experiments_pipeline.analysis.power import Forecast
-from experiments_pipeline.analysis.power_design import REPLAY, PowerDesign, design_of, replayed
-from experiments_pipeline.analysis.scorecard import comparisons, judge
-from experiments_pipeline.plan.experiment import Plan, plan_experiment
+from experiments_pipeline.experiment.plan import Plan, plan_experiment
+from experiments_pipeline.experiment.tables.scorecard import comparisons, judge
+from experiments_pipeline.planning.design import REPLAY, PowerDesign, design_of, replayed
+from experiments_pipeline.planning.forecast import Forecast
+from experiments_pipeline.planning.replay import plan_power
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.stats import estimate_quantile, summarize
 from experiments_pipeline.stats.effect import Group
-from experiments_pipeline.steps.power import plan_power
 
 USERS = 120_000
 RUNS = 2000

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments_pipeline.analysis import geo
+from experiments_pipeline.geo import overview as geo
+from experiments_pipeline.geo.search.designs import DesignSearch
+from experiments_pipeline.geo.search.scores import Limits
 from experiments_pipeline.project.geo import GeoTest
-from experiments_pipeline.stats.geo_scores import Limits
-from experiments_pipeline.stats.geo_search import DesignSearch
 
 DESIGNS_A_SECOND = 100_000
 SECONDS = 10

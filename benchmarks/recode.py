@@ -17,7 +17,7 @@ import duckdb
 
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files import open_files
-from experiments_pipeline.sources.needs import ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Kind
 
 _NEEDS = (
     ColumnSpec("Kunde", Kind.ID),

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from experiments_pipeline.experiment.lineage import EXPERIMENT_ANALYSIS
 from experiments_pipeline.project.load import load_project
-from experiments_pipeline.steps.lineage import EXPERIMENT_ANALYSIS
-from experiments_pipeline.steps.workspace import Workspace
+from experiments_pipeline.runtime.connections import Workspace
 
 USERS, DAYS = 5000, 14
 START, DAY, SECOND = pd.Timestamp("2026-03-02"), pd.Timedelta(days=1), pd.Timedelta(seconds=1)

@@ -13,9 +13,9 @@ import duckdb
 import sqlglot
 from sqlglot import exp
 
+from experiments_pipeline.engines.sql import translate
+from experiments_pipeline.engines.translation.rules import KIND
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.queries.dialects import translate
-from experiments_pipeline.queries.translation.rules import KIND
 from experiments_pipeline_tests.awkward_rows import KINDS, ZONE, rows
 from experiments_pipeline_tests.expressions import EXPRESSIONS
 

@@ -14,9 +14,9 @@ import pandas as pd
 import yaml
 
 from experiments_pipeline.cli.main import main
+from experiments_pipeline.experiment.lineage import EXPERIMENT_STEPS, GEO_STEPS, STEPS
 from experiments_pipeline.project.load import load_project
-from experiments_pipeline.steps.lineage import EXPERIMENT_STEPS, GEO_STEPS, STEPS
-from experiments_pipeline.steps.run import Run
+from experiments_pipeline.runtime.run import Run
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.tables import TABLES
 

@@ -2,7 +2,7 @@
 
 from experiments_pipeline.project.schema import SCHEMA_FILE, json_schema
 from experiments_pipeline.schemas.catalog import STORE_TABLES
-from experiments_pipeline.schemas.contract import PROVENANCE
+from experiments_pipeline.store.contract import PROVENANCE
 from experiments_pipeline_tests.folder import REPOSITORY
 
 _INTRODUCTION = """\

@@ -4,7 +4,7 @@ import os
 
 import dagster as dg
 
-from experiments_pipeline.definitions import build_definitions
+from experiments_pipeline.defs.build import build_definitions
 
 KEYS = dg.DynamicPartitionsDefinition(name="experiments")
 

@@ -9,10 +9,10 @@ import pytest
 import yaml
 
 from experiments_pipeline.cli.main import parser
+from experiments_pipeline.geo.contracts import GEO_CHECK_NAMES
 from experiments_pipeline.project.schema import json_schema
-from experiments_pipeline.schemas.contract import REASONS
-from experiments_pipeline.schemas.geo import GEO_CHECK_NAMES
 from experiments_pipeline.schemas.results import CHECKS
+from experiments_pipeline.store.contract import REASONS
 from experiments_pipeline.store.database import Store
 from experiments_pipeline_tests import generated
 from experiments_pipeline_tests.folder import REPOSITORY

@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from experiments_pipeline.defs.instance import open_instance
-from experiments_pipeline.steps.locks import experiment_lock
+from experiments_pipeline.runtime.locks import experiment_lock
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.processes import dagster_statuses, wait_for
 

@@ -6,7 +6,7 @@ import time
 import dagster as dg
 from dagster._core.remote_origin import RegisteredCodeLocationOrigin, RemoteJobOrigin, RemoteRepositoryOrigin
 
-from experiments_pipeline.definitions import build_definitions
+from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline_tests import tiny
 
 ORIGIN = RemoteRepositoryOrigin(RegisteredCodeLocationOrigin("here"), "repository")

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments_pipeline.schemas.contract import Table
+from experiments_pipeline.store.contract import Table
 
 
 def records(table: Table, frame: pd.DataFrame) -> list[dict[str, Any]]:

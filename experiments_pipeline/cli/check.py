@@ -4,13 +4,14 @@ from argparse import Namespace
 from collections.abc import Sized
 
 from experiments_pipeline.cli.console import complain, say
+from experiments_pipeline.cli.inspection import examine, examine_experiment, never_true
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.formats import counted
-from experiments_pipeline.plan.wants import project_selections
 from experiments_pipeline.project.cron import never_comes
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.report.direction import Labels
-from experiments_pipeline.steps.inspection import examine, examine_experiment, never_true, temporary_workspace
+from experiments_pipeline.runtime.connections import temporary_workspace
+from experiments_pipeline.sources.selection import project_selections
 
 
 def check(arguments: Namespace) -> int:

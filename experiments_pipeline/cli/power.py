@@ -6,17 +6,17 @@ from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
-from experiments_pipeline.analysis.power import WEEK, Duration, Forecast, nearest
-from experiments_pipeline.analysis.power_design import PowerDesign, design_of
 from experiments_pipeline.cli.console import console, say
 from experiments_pipeline.formats import amount, counted, percent
+from experiments_pipeline.metrics.base import Metric
+from experiments_pipeline.planning.design import PowerDesign, design_of
+from experiments_pipeline.planning.forecast import WEEK, Duration, Forecast, nearest
+from experiments_pipeline.planning.replay import Planned, plan_power
 from experiments_pipeline.project.load import load_project
-from experiments_pipeline.project.metric import Metric
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.report.direction import Labels
 from experiments_pipeline.report.screen import Line, Screen
 from experiments_pipeline.report.wording import MISSING
-from experiments_pipeline.steps.power import Planned, plan_power
 
 _ASKED = ("experiment", "population", "allocation", "split", "power", "lift", "weeks")
 

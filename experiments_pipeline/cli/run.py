@@ -7,13 +7,13 @@ from experiments_pipeline.cli.console import complain, console, require_known, s
 from experiments_pipeline.cli.in_process import materialize_here
 from experiments_pipeline.cli.progress import Progress
 from experiments_pipeline.cli.workers import default_jobs, share
-from experiments_pipeline.plan.clock import yesterday
+from experiments_pipeline.clock import yesterday
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.report.terminal import print_results
-from experiments_pipeline.steps.changes import is_unchanged, what_is_published
-from experiments_pipeline.steps.locks import dead_among
-from experiments_pipeline.steps.pages import report_folder, restore_pages
+from experiments_pipeline.runtime.changes import is_unchanged, what_is_published
+from experiments_pipeline.runtime.locks import dead_among
+from experiments_pipeline.runtime.pages import report_folder, restore_pages
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.read import read_results
 from experiments_pipeline.store.runs import unfinished_runs

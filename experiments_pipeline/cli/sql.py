@@ -6,8 +6,8 @@ import sqlglot
 from sqlglot.errors import SqlglotError
 
 from experiments_pipeline.cli.console import require_known, say
+from experiments_pipeline.cli.inspection import statements
 from experiments_pipeline.project.load import load_project
-from experiments_pipeline.steps.inspection import statements
 
 
 def sql(arguments: Namespace) -> int:

@@ -9,8 +9,8 @@ from experiments_pipeline.errors import PipelineError, ProjectError
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.report import export, terminal
-from experiments_pipeline.steps.locks import experiment_lock
-from experiments_pipeline.steps.pages import report_folder, write_pages
+from experiments_pipeline.runtime.locks import experiment_lock
+from experiments_pipeline.runtime.pages import report_folder, write_pages
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.publish import remove
 from experiments_pipeline.store.read import SHOWN_TABLES, read_results
@@ -55,7 +55,7 @@ def report(arguments: Namespace) -> int:
 
 def prune(arguments: Namespace) -> int:
     from experiments_pipeline.report.site import remove_page
-    from experiments_pipeline.steps.workspace import Workspace, work_folder
+    from experiments_pipeline.runtime.connections import Workspace, work_folder
 
     project = load_project(arguments.project)
     if kept := [name for name in arguments.names if name in project.names]:

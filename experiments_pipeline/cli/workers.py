@@ -25,7 +25,7 @@ Inbox = SimpleQueue[tuple["_Worker", tuple[Any, ...]]]
 
 def default_jobs(project: Project) -> int:
     """Spark is left to one process, since each would start a driver, and the first may take the whole cluster."""
-    from experiments_pipeline.warehouse.embedded import runs_that_fit
+    from experiments_pipeline.engines.duckdb.warehouse import runs_that_fit
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return 1 if project.engine == "spark" else max(min(_JOBS, cores, runs_that_fit(project, _PYTHON_BYTES)), 1)

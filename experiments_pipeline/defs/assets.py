@@ -10,13 +10,13 @@ from experiments_pipeline.defs.execution import StepOutcome, outcome_of
 from experiments_pipeline.defs.metadata import column_schema, result_metadata
 from experiments_pipeline.defs.naming import IO_MANAGER, Naming
 from experiments_pipeline.errors import PipelineError
-from experiments_pipeline.plan.versions import sources_of
+from experiments_pipeline.geo.contracts import GEO_CHECK_NAMES
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.schemas.contract import Table
-from experiments_pipeline.schemas.geo import GEO_CHECK_NAMES
+from experiments_pipeline.runtime.run import Run
+from experiments_pipeline.runtime.step import Step
+from experiments_pipeline.runtime.versions import sources_of
 from experiments_pipeline.schemas.results import CHECKS
-from experiments_pipeline.steps.run import Run
-from experiments_pipeline.steps.step import Step
+from experiments_pipeline.store.contract import Table
 
 _CHECKS = {"health_checks": CHECKS, "geo_checks": {**GEO_CHECK_NAMES, "bad_rows": CHECKS["bad_rows"]}}
 

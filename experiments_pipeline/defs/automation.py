@@ -8,19 +8,19 @@ from pathlib import Path
 import dagster as dg
 from dagster._grpc.utils import default_schedule_grpc_timeout, default_sensor_grpc_timeout
 
+from experiments_pipeline.clock import yesterday
 from experiments_pipeline.defs.naming import Naming, kind_of, names_of
 from experiments_pipeline.defs.partitions import register_partitions
 from experiments_pipeline.defs.runs import close_dead_records, close_dead_runs
 from experiments_pipeline.defs.turns import owed, put_off, take_turns
 from experiments_pipeline.errors import DatabaseError, ProjectError
-from experiments_pipeline.plan.clock import yesterday
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.steps.alerts import load_or_alert, send_unsent
-from experiments_pipeline.steps.changes import due_in_time, tell_of_unfinished, what_is_published
-from experiments_pipeline.steps.patience import Budget, Overdue, within
-from experiments_pipeline.steps.table_versions import likely_to_hang
-from experiments_pipeline.steps.watching import Changes, Watch
+from experiments_pipeline.runtime.alerts import load_or_alert, send_unsent
+from experiments_pipeline.runtime.changes import due_in_time, tell_of_unfinished, what_is_published
+from experiments_pipeline.runtime.patience import Budget, Overdue, within
+from experiments_pipeline.runtime.table_versions import likely_to_hang
+from experiments_pipeline.runtime.watching import Changes, Watch
 
 # A deployment may allow ticks more than Dagster's default, but a longer one would only keep quick sources waiting.
 _LONGEST_LIMIT = 60

@@ -10,9 +10,9 @@ from experiments_pipeline.defs.automation import change_sensor, daily_schedule
 from experiments_pipeline.defs.naming import EXPERIMENT, GEO_TEST, IO_MANAGER, KINDS, Naming
 from experiments_pipeline.defs.resources import no_values, project_resource
 from experiments_pipeline.errors import ProjectError
+from experiments_pipeline.experiment.lineage import EXPERIMENT_STEPS, GEO_STEPS
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.steps.lineage import EXPERIMENT_STEPS, GEO_STEPS
 
 Definitions = dg.Definitions
 # A process for each step would cost more than its work.

@@ -15,12 +15,12 @@ import dagster as dg
 from experiments_pipeline.defs.naming import Naming
 from experiments_pipeline.defs.resources import ProjectResource
 from experiments_pipeline.errors import PipelineError
+from experiments_pipeline.experiment.lineage import STEPS
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.steps.lineage import STEPS
-from experiments_pipeline.steps.locks import lock
-from experiments_pipeline.steps.notes import read_note, write_note
-from experiments_pipeline.steps.run import Run
-from experiments_pipeline.steps.step import Step
+from experiments_pipeline.runtime.locks import lock
+from experiments_pipeline.runtime.notes import read_note, write_note
+from experiments_pipeline.runtime.run import Run
+from experiments_pipeline.runtime.step import Step
 
 
 @dataclass(frozen=True)

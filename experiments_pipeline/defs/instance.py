@@ -11,7 +11,7 @@ from experiments_pipeline.defs.partitions import register_partitions
 from experiments_pipeline.defs.runs import close_dead_records, close_dead_runs
 from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.steps.locks import lock
+from experiments_pipeline.runtime.locks import lock
 
 _SETTINGS = """\
 # Written at every start. To change it, put a dagster.yaml beside experiments.yml.

@@ -16,7 +16,7 @@ from experiments_pipeline.defs.interrupts import noting_interrupts
 from experiments_pipeline.defs.naming import PLAIN, kind_of
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.steps.locks import alive
+from experiments_pipeline.runtime.locks import alive
 
 
 class Listener(Protocol):

@@ -9,10 +9,10 @@ import pandas as pd
 from experiments_pipeline.analysis.records import records
 from experiments_pipeline.formats import plain
 from experiments_pipeline.report.direction import as_plain_text
-from experiments_pipeline.schemas.contract import Table
+from experiments_pipeline.runtime.run import Run
+from experiments_pipeline.runtime.step import Step
 from experiments_pipeline.schemas.working import REPORT
-from experiments_pipeline.steps.run import Run
-from experiments_pipeline.steps.step import Step
+from experiments_pipeline.store.contract import Table
 
 _PREVIEW_ROWS = 20
 _PREVIEW_COLUMNS = {

@@ -8,11 +8,11 @@ from pathlib import Path
 import dagster as dg
 
 from experiments_pipeline.errors import ProjectError
-from experiments_pipeline.project.values import parse_day
-from experiments_pipeline.steps.alerts import load_or_alert
-from experiments_pipeline.steps.lineage import STEPS
-from experiments_pipeline.steps.locks import alive
-from experiments_pipeline.steps.run import Run
+from experiments_pipeline.experiment.lineage import STEPS
+from experiments_pipeline.fields import parse_day
+from experiments_pipeline.runtime.alerts import load_or_alert
+from experiments_pipeline.runtime.locks import alive
+from experiments_pipeline.runtime.run import Run
 
 
 class ProjectResource(ExitStack):

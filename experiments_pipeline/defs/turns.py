@@ -12,8 +12,8 @@ import dagster as dg
 
 from experiments_pipeline.defs.runs import under_way
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.steps.locks import lock
-from experiments_pipeline.steps.notes import read_note, write_note
+from experiments_pipeline.runtime.locks import lock
+from experiments_pipeline.runtime.notes import read_note, write_note
 
 # A daemon that is killed leaves its tick as started.
 _LONGEST_TICK_SECONDS = 600

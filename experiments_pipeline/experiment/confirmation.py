@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from experiments_pipeline.analysis.moments import MomentTable
-from experiments_pipeline.plan.experiment import Plan
+from experiments_pipeline.experiment.moments import MomentTable
+from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.stats.cells import Cells
 from experiments_pipeline.stats.counts import fisher_p_value
 from experiments_pipeline.stats.effect import Group

@@ -4,9 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from experiments_pipeline.names import fold, suggest
-from experiments_pipeline.project.metric import Prior
-from experiments_pipeline.project.values import (
+from experiments_pipeline.fields import (
     MAX_DAYS,
     MAX_METRICS,
     Day,
@@ -21,6 +19,8 @@ from experiments_pipeline.project.values import (
     Span,
     Weights,
 )
+from experiments_pipeline.metrics.base import Prior
+from experiments_pipeline.names import fold, suggest
 
 Role = Literal["primary", "secondary", "guardrail"]
 MAX_DIMENSIONS = 20

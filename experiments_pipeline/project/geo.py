@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from experiments_pipeline.fields import MAX_DAYS, Day, KeyProblem, Label, Labels, Model, Probability, Share
 from experiments_pipeline.names import fold
-from experiments_pipeline.project.values import MAX_DAYS, Day, KeyProblem, Label, Labels, Model, Probability, Share
 
 MAX_DURATIONS = 20
 MIN_PRETEST = 3

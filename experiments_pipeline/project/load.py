@@ -11,11 +11,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from experiments_pipeline.errors import ProjectError
+from experiments_pipeline.fields import KeyProblem
 from experiments_pipeline.names import suggest
 from experiments_pipeline.project.document import Document, KeyPath, read_document
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.references import broken_references
-from experiments_pipeline.project.values import KeyProblem
 
 PROJECT_FILE = "experiments.yml"
 MAX_FILES = 5000

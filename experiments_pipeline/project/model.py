@@ -6,12 +6,12 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, model_validator
 
+from experiments_pipeline.fields import KeyProblem, Label, Labels, Model, Zone
+from experiments_pipeline.metrics.base import Metric
 from experiments_pipeline.project.cron import valid_cron
 from experiments_pipeline.project.experiment import Analysis, Experiment
 from experiments_pipeline.project.geo import GeoTest
-from experiments_pipeline.project.metric import Metric
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.project.values import KeyProblem, Label, Labels, Model, Zone
 
 SchemaName = Annotated[str, Field(pattern=r"^[a-z_][a-z0-9_]{0,62}$")]
 _WAREHOUSES = {

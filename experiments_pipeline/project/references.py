@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from experiments_pipeline.fields import KeyProblem
+from experiments_pipeline.metrics.base import PER_UNIT, Metric
 from experiments_pipeline.names import ALL, fold, suggest
 from experiments_pipeline.project.document import KeyPath
-from experiments_pipeline.project.metric import PER_UNIT, Metric
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, parse_expression, source_query
-from experiments_pipeline.project.values import KeyProblem
 
 Problems = Iterator[KeyProblem]
 _NO_VARIANCE = (

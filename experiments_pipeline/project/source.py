@@ -4,8 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
+from experiments_pipeline.fields import KeyProblem, Label, Labels, Model
 from experiments_pipeline.names import fold
-from experiments_pipeline.project.values import KeyProblem, Label, Labels, Model
 
 WIDE_VALUE = "value"
 """The column that holds the figures of a source with `layout: wide`."""

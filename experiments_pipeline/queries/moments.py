@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement
 
 import sqlalchemy as sa
 
-from experiments_pipeline.queries.dialects import Query, Sql, double, primitive, text
-from experiments_pipeline.queries.exposures import units_in
+from experiments_pipeline.engines.sql import Query, Sql, double, primitive, text
+from experiments_pipeline.experiment.units.exposures_sql import units_in
 
 HASH_RANGE = 2**28
 

@@ -5,13 +5,14 @@ from datetime import date
 
 import sqlalchemy as sa
 
-from experiments_pipeline.plan.clock import Clock
-from experiments_pipeline.plan.experiment import Plan
-from experiments_pipeline.plan.scope import Scope
-from experiments_pipeline.queries import exposures, times
-from experiments_pipeline.queries.dialects import Query, text
-from experiments_pipeline.queries.relations import Relation, spec_key
-from experiments_pipeline.sources.needs import ColumnSpec, Kind
+from experiments_pipeline.clock import Clock
+from experiments_pipeline.engines.sql import Query, text
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import Scope
+from experiments_pipeline.experiment.units import exposures_sql as exposures
+from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources.relations import Relation, spec_key
+from experiments_pipeline.sources.specs import ColumnSpec, Kind
 
 _GROUP = "_planned_group"
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime
 
 from experiments_pipeline.errors import ProjectError
+from experiments_pipeline.geo.contracts import GEO_TABLES
 from experiments_pipeline.names import printable, suggest
-from experiments_pipeline.schemas.geo import GEO_TABLES
 from experiments_pipeline.schemas.results import DECISION_HISTORY, EXPERIMENT_TABLES
 from experiments_pipeline.store.read import Results
 

@@ -8,7 +8,7 @@ from experiments_pipeline.report import wording
 from experiments_pipeline.report.outline import Decision
 from experiments_pipeline.report.scores import Score, Scorecard
 from experiments_pipeline.report.wording import ShownEstimate
-from experiments_pipeline.schemas.contract import REASONS
+from experiments_pipeline.store.contract import REASONS
 from experiments_pipeline.store.read import Row
 
 _COUNTED_ONCE = ("proportion", "distinct")

@@ -1,6 +1,6 @@
 """Every table of the store."""
 
-from experiments_pipeline.schemas.geo import GEO_TABLES
+from experiments_pipeline.geo.contracts import GEO_TABLES
 from experiments_pipeline.schemas.results import DECISION_HISTORY, EXPERIMENT_TABLES, EXPOSURES, RUNS, UNIT_METRICS
 
 REPLACED = (*EXPERIMENT_TABLES, EXPOSURES, UNIT_METRICS, *GEO_TABLES)

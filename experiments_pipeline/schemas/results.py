@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from experiments_pipeline.schemas.contract import REASON, Column, Table, count, key, number, text
+from experiments_pipeline.store.contract import REASON, Column, Table, count, key, number, text
 
 _EXPERIMENT = key("experiment", "The experiment's name in the project file.")
 _METRIC = key("metric", "The metric's name in the project file.")

@@ -1,6 +1,6 @@
 """The tables that stay in the warehouse, as the Dagster UI describes them."""
 
-from experiments_pipeline.schemas.contract import Column, Table, key, number, text
+from experiments_pipeline.store.contract import Column, Table, key, number, text
 
 _UNIT = text("unit", "The unit's id.")
 _TIMESTAMP = Column("timestamp", "timestamp", "The row's date or time, if the source has one.")

@@ -1,1 +1,1 @@
-"""The lineage without Dagster: each step fetches, calls a pure function, and has its result staged."""
+"""Steps."""

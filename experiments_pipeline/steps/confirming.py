@@ -7,19 +7,20 @@ from itertools import product
 import pandas as pd
 import sqlalchemy as sa
 
-from experiments_pipeline.analysis.group_summaries import periods_of
-from experiments_pipeline.analysis.moments import MomentTable
+from experiments_pipeline.engines.sql import Sql
+from experiments_pipeline.experiment import quantiles
 from experiments_pipeline.experiment.confirmation import BucketMoments, Row, confirm, exact_p_value, side
+from experiments_pipeline.experiment.moments import MomentTable
+from experiments_pipeline.experiment.plan import MetricPlan
+from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.tables.group_summaries import periods_of
+from experiments_pipeline.experiment.units.unit_metrics_sql import segment_column
 from experiments_pipeline.names import ALL
-from experiments_pipeline.plan.experiment import MetricPlan
-from experiments_pipeline.plan.scope import Enrolment
-from experiments_pipeline.queries import moments, quantiles
-from experiments_pipeline.queries.dialects import Sql
-from experiments_pipeline.queries.unit_metrics import segment_column
+from experiments_pipeline.queries import moments
+from experiments_pipeline.runtime.connections import Workspace
 from experiments_pipeline.stats.rerandomisation import buckets_for
 from experiments_pipeline.steps.quantiles import Distribution
 from experiments_pipeline.steps.summaries import moments_by_metric, quantile_values
-from experiments_pipeline.steps.workspace import Workspace
 
 # Bounds the moments that are in memory at once: each group in each segment has a row for every bucket.
 _VALUES_AT_ONCE = 5_000_000

@@ -6,15 +6,15 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from experiments_pipeline.analysis.moments import MomentTable, zeros
+from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.plan.experiment import MetricPlan
-from experiments_pipeline.queries import quantiles as queries
+from experiments_pipeline.experiment import quantiles as queries
+from experiments_pipeline.experiment.moments import MomentTable, zeros
+from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.queries.moments import moments
 from experiments_pipeline.stats.cells import pool
 from experiments_pipeline.stats.quantiles import bracket, quantile_estimate, unit_share_variance
 from experiments_pipeline.stats.summary import Estimate
-from experiments_pipeline.warehouse.base import Warehouse
 
 Cell = tuple[Any, ...]
 

@@ -6,23 +6,24 @@ from functools import partial
 import pandas as pd
 import sqlalchemy as sa
 
-from experiments_pipeline.analysis import decisions as deciding
-from experiments_pipeline.analysis import impact
-from experiments_pipeline.analysis import scorecard as scoring
-from experiments_pipeline.analysis import scorecard_daily as scoring_daily
-from experiments_pipeline.analysis.moments import MomentTable
 from experiments_pipeline.experiment.checks.sample_ratio import broken_segments
-from experiments_pipeline.plan.bundles import group_into_scans
-from experiments_pipeline.plan.experiment import MetricPlan
-from experiments_pipeline.plan.scope import Enrolment, SourceProfile, Topline, UnitValues
-from experiments_pipeline.queries import daily
-from experiments_pipeline.queries.events import Timeline
+from experiments_pipeline.experiment.moments import MomentTable
+from experiments_pipeline.experiment.plan import MetricPlan
+from experiments_pipeline.experiment.scope import Enrolment, SourceProfile, Topline, UnitValues
+from experiments_pipeline.experiment.tables import decisions as deciding
+from experiments_pipeline.experiment.tables import impact
+from experiments_pipeline.experiment.tables import scorecard as scoring
+from experiments_pipeline.experiment.tables import scorecard_daily as scoring_daily
+from experiments_pipeline.experiment.units import daily
+from experiments_pipeline.experiment.units import shards as passes
+from experiments_pipeline.experiment.units import unit_metrics as units
+from experiments_pipeline.experiment.units.events import Timeline
+from experiments_pipeline.experiment.units.scans import group_into_scans
+from experiments_pipeline.runtime.connections import Workspace
+from experiments_pipeline.runtime.step import step
 from experiments_pipeline.schemas import results
-from experiments_pipeline.steps import passes, units
 from experiments_pipeline.steps.confirming import confirm_verdicts
-from experiments_pipeline.steps.step import step
 from experiments_pipeline.steps.summaries import moments_by_metric
-from experiments_pipeline.steps.workspace import Workspace
 
 
 @step("results", results.SCORECARD, after=(units.unit_metrics,))

@@ -6,20 +6,20 @@ from typing import Any
 import pandas as pd
 import sqlalchemy as sa
 
-from experiments_pipeline.analysis import allocation_history as allocation
-from experiments_pipeline.analysis import group_summaries as summaries
-from experiments_pipeline.analysis.moments import MomentTable
+from experiments_pipeline.experiment.moments import MomentTable
+from experiments_pipeline.experiment.plan import MetricPlan
+from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.tables import allocation_history as allocation
+from experiments_pipeline.experiment.tables import group_summaries as summaries
+from experiments_pipeline.experiment.units.unit_metrics import unit_metrics, values_table
+from experiments_pipeline.experiment.units.unit_metrics_sql import segment_column
 from experiments_pipeline.names import ALL
-from experiments_pipeline.plan.experiment import MetricPlan
-from experiments_pipeline.plan.scope import Enrolment
 from experiments_pipeline.queries.moments import moments
-from experiments_pipeline.queries.unit_metrics import segment_column
+from experiments_pipeline.runtime.connections import Workspace
+from experiments_pipeline.runtime.step import step
 from experiments_pipeline.schemas.results import ALLOCATION_HISTORY, GROUP_SUMMARIES
 from experiments_pipeline.stats.effect import Group
 from experiments_pipeline.steps.quantiles import quantile_estimates
-from experiments_pipeline.steps.step import step
-from experiments_pipeline.steps.units import unit_metrics, values_table
-from experiments_pipeline.steps.workspace import Workspace
 
 # PostgreSQL allows 1,664 columns in a result, and a capped ratio with its pre-period takes 21.
 _METRICS_AT_ONCE = 60

@@ -12,8 +12,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from experiments_pipeline.schemas.catalog import REPLACED
-from experiments_pipeline.schemas.contract import Table
 from experiments_pipeline.schemas.results import DECISION_HISTORY, DECISIONS
+from experiments_pipeline.store.contract import Table
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.tables import TABLES
 

@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from experiments_pipeline.schemas.contract import Table
-from experiments_pipeline.schemas.geo import GEO_TABLES
+from experiments_pipeline.geo.contracts import GEO_TABLES
 from experiments_pipeline.schemas.results import DECISION_HISTORY, EXPERIMENT_TABLES
+from experiments_pipeline.store.contract import Table
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import latest_failures
 from experiments_pipeline.store.tables import TABLES

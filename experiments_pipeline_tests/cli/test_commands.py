@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import pytest
 
 from experiments_pipeline import __version__
-from experiments_pipeline.plan import versions
+from experiments_pipeline.runtime import versions
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.folder import REPOSITORY
 

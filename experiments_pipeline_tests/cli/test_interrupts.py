@@ -10,7 +10,7 @@ import pytest
 import sqlalchemy as sa
 
 from experiments_pipeline.defs.interrupts import noting_interrupts
-from experiments_pipeline.steps.locks import experiment_lock
+from experiments_pipeline.runtime.locks import experiment_lock
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.processes import dagster_statuses
 

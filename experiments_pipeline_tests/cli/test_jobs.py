@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from experiments_pipeline.cli.workers import default_jobs
-from experiments_pipeline.steps.locks import experiment_lock
+from experiments_pipeline.runtime.locks import experiment_lock
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.processes import dagster_statuses, wait_for
 

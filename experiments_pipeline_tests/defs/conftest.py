@@ -3,7 +3,7 @@ import shutil
 import dagster as dg
 import pytest
 
-from experiments_pipeline.definitions import build_definitions
+from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline.defs.instance import open_instance
 from experiments_pipeline.defs.partitions import register_partitions
 from experiments_pipeline.project.model import Project

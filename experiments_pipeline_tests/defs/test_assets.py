@@ -5,8 +5,9 @@ from datetime import date
 import dagster as dg
 import pytest
 
-from experiments_pipeline.definitions import build_definitions, demo
-from experiments_pipeline.steps.lineage import EXPERIMENT_STEPS
+from experiments_pipeline.definitions import demo
+from experiments_pipeline.defs.build import build_definitions
+from experiments_pipeline.experiment.lineage import EXPERIMENT_STEPS
 from experiments_pipeline_tests import tiny
 
 

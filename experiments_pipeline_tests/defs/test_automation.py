@@ -8,9 +8,9 @@ from datetime import timedelta
 import dagster as dg
 import pytest
 
-from experiments_pipeline.definitions import build_definitions
-from experiments_pipeline.plan.clock import yesterday
-from experiments_pipeline.steps.changes import due_daily, what_is_published
+from experiments_pipeline.clock import yesterday
+from experiments_pipeline.defs.build import build_definitions
+from experiments_pipeline.runtime.changes import due_daily, what_is_published
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.ticks import scheduled, settle, two_experiments
 

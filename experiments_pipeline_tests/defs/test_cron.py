@@ -6,7 +6,7 @@ import re
 import pytest
 from dagster._utils.schedules import is_valid_cron_string
 
-from experiments_pipeline.definitions import build_definitions
+from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline.project.cron import valid_cron
 from experiments_pipeline_tests import tiny
 

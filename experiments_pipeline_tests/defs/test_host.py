@@ -6,7 +6,8 @@ import dagster as dg
 import pytest
 from dagster._core.definitions.reconstruct import ReconstructableRepository
 
-from experiments_pipeline.definitions import build_definitions, demo
+from experiments_pipeline.definitions import demo
+from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline.defs.partitions import register_partitions
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.folder import REPOSITORY, Folder

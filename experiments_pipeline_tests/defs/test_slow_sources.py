@@ -9,9 +9,9 @@ import duckdb
 import psycopg
 import pytest
 
-from experiments_pipeline.definitions import build_definitions
+from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline.errors import DatabaseError
-from experiments_pipeline.steps import table_versions, watching
+from experiments_pipeline.runtime import table_versions, watching
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.ticks import leave_run, scheduled, settle, two_experiments
 

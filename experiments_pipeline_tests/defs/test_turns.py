@@ -7,11 +7,11 @@ import pytest
 from dagster._core.remote_origin import RemoteInstigatorOrigin
 from dagster._core.scheduler import instigation
 
-from experiments_pipeline.definitions import build_definitions
-from experiments_pipeline.plan.clock import yesterday
-from experiments_pipeline.steps.lineage import STEPS
-from experiments_pipeline.steps.locks import alive
-from experiments_pipeline.steps.run import Run
+from experiments_pipeline.clock import yesterday
+from experiments_pipeline.defs.build import build_definitions
+from experiments_pipeline.experiment.lineage import STEPS
+from experiments_pipeline.runtime.locks import alive
+from experiments_pipeline.runtime.run import Run
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.ticks import ORIGIN, leave_run, scheduled, settle, two_experiments
 

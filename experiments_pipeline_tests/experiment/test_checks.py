@@ -10,10 +10,10 @@ from experiments_pipeline.experiment.checks.duplicate_rows import Copies, DayCop
 from experiments_pipeline.experiment.checks.join_rate import IdKind, id_kinds, join_rate
 from experiments_pipeline.experiment.checks.missing_days import missing_days
 from experiments_pipeline.experiment.checks.unit_rows import unit_rows
-from experiments_pipeline.plan.scope import JoinCounts, SourceProfile
+from experiments_pipeline.experiment.scope import JoinCounts, SourceProfile
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.queries.relations import rows_of
-from experiments_pipeline.steps.inspection import temporary_workspace
+from experiments_pipeline.runtime.connections import temporary_workspace
+from experiments_pipeline.sources.relations import rows_of
 
 ORDERS = Source(file="orders.csv", unit="user", timestamp="at")
 MONDAY = date(2026, 3, 2)

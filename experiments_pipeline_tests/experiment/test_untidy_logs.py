@@ -6,10 +6,9 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from experiments_pipeline_tests.experiment import untidy
+from experiments_pipeline_tests.experiment import naive, untidy
 from experiments_pipeline_tests.experiment.untidy import DAY, END, ENTRY_END, LEAD, ORDERS, SEEN, START, TOTALS, VIEWS
 from experiments_pipeline_tests.folder import Folder
-from experiments_pipeline_tests.steps import naive
 
 
 def _entered():

@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments_pipeline.analysis import geo
+from experiments_pipeline.geo import overview as geo
+from experiments_pipeline.geo.contracts import GEO_DESIGNS, GEO_TABLES
 from experiments_pipeline.project.geo import GeoTest
-from experiments_pipeline.schemas.geo import GEO_DESIGNS, GEO_TABLES
 
 
 class Analysed:

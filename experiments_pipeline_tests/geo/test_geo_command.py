@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 
-from experiments_pipeline.steps.changes import due_daily, what_is_published
+from experiments_pipeline.runtime.changes import due_daily, what_is_published
 
 ROLES = {"timestamp": "day", "geo": "geo"}
 TEST = {"start": "2024-07-01", "end": "2024-07-28"}

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments_pipeline.analysis import geo
 from experiments_pipeline.errors import DataError
+from experiments_pipeline.geo import overview as geo
 
 TEST = {"start": "2024-06-01", "end": "2024-06-14"}
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import f, t
 
-from experiments_pipeline.stats import tbr
+from experiments_pipeline.geo.methods import tbr
 
 TEST = {"start": "2024-06-01", "end": "2024-06-14"}
 START = 152

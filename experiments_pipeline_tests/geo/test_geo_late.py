@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments_pipeline.analysis import geo
+from experiments_pipeline.geo import overview as geo
 from experiments_pipeline.report.geo import GeoSummary
 
 KEYS = {"treatment": "a", "durations": [7], "test": {"start": "2024-04-01", "end": "2024-04-14"}}

@@ -5,10 +5,10 @@ from datetime import date, timedelta
 import pytest
 import sqlalchemy as sa
 
-from experiments_pipeline.plan.wants import Selection
-from experiments_pipeline.sources.needs import ColumnSpec, Kind
-from experiments_pipeline.steps.inspection import temporary_workspace
-from experiments_pipeline_tests.steps.test_database_sources import load
+from experiments_pipeline.runtime.connections import temporary_workspace
+from experiments_pipeline.sources.selection import Selection
+from experiments_pipeline.sources.specs import ColumnSpec, Kind
+from experiments_pipeline_tests.sources.sql.test_database_sources import load
 
 TEST = {"value": "value", "treatment": ["007"], "durations": [2], "test": {"start": "2024-06-03", "end": "2024-07-22"}}
 WIDE = {"layout": "wide", "timestamp": "week"}

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.stats import tbr
-from experiments_pipeline.stats.geo_scores import GeoDesign, Limits
-from experiments_pipeline.stats.geo_search import DesignSearch, side_totals
+from experiments_pipeline.geo.methods import tbr
+from experiments_pipeline.geo.search.designs import DesignSearch, side_totals
+from experiments_pipeline.geo.search.scores import GeoDesign, Limits
 
 TEST = {"start": "2024-06-01", "end": "2024-06-10"}
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.stats.geo_sums import find_sums
+from experiments_pipeline.geo.sums.detect import find_sums
 
 pytestmark = pytest.mark.slow
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from experiments_pipeline.analysis.health import Finding
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.formats import counted, percent
 from experiments_pipeline.names import ALL
-from experiments_pipeline.plan.experiment import Plan
-from experiments_pipeline.plan.scope import Enrolment
+from experiments_pipeline.runtime.checks import Finding
 
 _CROSSOVER_LIMIT = 0.01
 _CARRY_OVER_LIMIT = 0.01

@@ -13,13 +13,13 @@ import numpy as np
 import sqlalchemy as sa
 from scipy import special
 
-from experiments_pipeline.analysis.health import Finding, some, status_of
+from experiments_pipeline.clock import Clock
+from experiments_pipeline.engines.sql import Query, Sql, constant, count_if, primitive, text
 from experiments_pipeline.formats import counted, percent
-from experiments_pipeline.plan.clock import Clock
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.queries import times
-from experiments_pipeline.queries.dialects import Query, Sql, constant, count_if, primitive, text
-from experiments_pipeline.queries.relations import Dropped, Relation
+from experiments_pipeline.runtime.checks import Finding, some, status_of
+from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources.relations import Dropped, Relation
 
 TRICKLE = 0.05
 """The share of a day's rows that may be copies without a fault."""

@@ -11,11 +11,11 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from experiments_pipeline.analysis.health import Finding, p_text, status_of
+from experiments_pipeline.engines.sql import Query, count_if
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.formats import percent
-from experiments_pipeline.plan.experiment import Plan
-from experiments_pipeline.plan.scope import Enrolment
-from experiments_pipeline.queries.dialects import Query, count_if
+from experiments_pipeline.runtime.checks import Finding, p_text, status_of
 from experiments_pipeline.stats.counts import independence_p_value
 
 

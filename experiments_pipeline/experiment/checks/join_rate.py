@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from experiments_pipeline.analysis.health import Finding, status_of
+from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive, text
+from experiments_pipeline.experiment.scope import JoinCounts, SourceProfile
 from experiments_pipeline.formats import percent
-from experiments_pipeline.plan.scope import JoinCounts, SourceProfile
-from experiments_pipeline.queries.dialects import Query, Sql, count_if, primitive, text
+from experiments_pipeline.runtime.checks import Finding, status_of
 from experiments_pipeline.stats.counts import fisher_p_value
 
 _LOOSE_MATCH_LIMIT = 0.01

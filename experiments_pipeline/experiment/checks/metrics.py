@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from experiments_pipeline.analysis.group_summaries import overall_periods
-from experiments_pipeline.analysis.health import Finding, p_text, status_of
-from experiments_pipeline.analysis.moments import MomentTable
+from experiments_pipeline.experiment.moments import MomentTable
+from experiments_pipeline.experiment.plan import MetricPlan, Plan
+from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.tables.group_summaries import overall_periods
 from experiments_pipeline.formats import percent
-from experiments_pipeline.plan.experiment import MetricPlan, Plan
-from experiments_pipeline.plan.scope import Enrolment
+from experiments_pipeline.runtime.checks import Finding, p_text, status_of
 from experiments_pipeline.stats import Summary, compare, estimate_quantile
 from experiments_pipeline.stats.cells import pool
 from experiments_pipeline.stats.effect import Group

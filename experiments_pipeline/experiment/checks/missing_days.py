@@ -6,14 +6,14 @@ from statistics import median
 
 import sqlalchemy as sa
 
-from experiments_pipeline.analysis.health import Finding, some
+from experiments_pipeline.clock import Clock, midnight
+from experiments_pipeline.engines.sql import Query
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import Scope, SourceProfile
 from experiments_pipeline.formats import counted
-from experiments_pipeline.plan.clock import Clock, midnight
-from experiments_pipeline.plan.experiment import Plan
-from experiments_pipeline.plan.scope import Scope, SourceProfile
-from experiments_pipeline.queries import times
-from experiments_pipeline.queries.dialects import Query
-from experiments_pipeline.queries.relations import Relation
+from experiments_pipeline.runtime.checks import Finding, some
+from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources.relations import Relation
 
 # A quieter source has empty days by chance.
 _BUSY = 10

@@ -7,11 +7,11 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments_pipeline.analysis.health import Finding, p_text, some, status_of
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import Enrolment, Scope
 from experiments_pipeline.formats import percent
 from experiments_pipeline.names import ALL
-from experiments_pipeline.plan.experiment import Plan
-from experiments_pipeline.plan.scope import Enrolment, Scope
+from experiments_pipeline.runtime.checks import Finding, p_text, some, status_of
 from experiments_pipeline.stats import sample_ratio_p_value
 from experiments_pipeline.stats.counts import independence_p_value, split_p_value
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-from experiments_pipeline.analysis.health import Finding, bad_rows
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import JoinCounts, Scope, SourceProfile
 from experiments_pipeline.formats import counted, percent
-from experiments_pipeline.plan.experiment import Plan
-from experiments_pipeline.plan.scope import JoinCounts, Scope, SourceProfile
+from experiments_pipeline.runtime.checks import Finding, bad_rows
 
 _ALLOCATION_SLACK = 0.1
 

@@ -11,12 +11,12 @@ from math import prod
 
 import sqlalchemy as sa
 
-from experiments_pipeline.analysis.health import Finding, some
+from experiments_pipeline.engines.sql import Query, Sql, primitive
 from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL, fold
-from experiments_pipeline.queries.dialects import Query, Sql, primitive
 from experiments_pipeline.queries.moments import HASH_RANGE
-from experiments_pipeline.sources.needs import MISSING_WORDS, NO_ID_WORDS
+from experiments_pipeline.runtime.checks import Finding, some
+from experiments_pipeline.sources.specs import MISSING_WORDS, NO_ID_WORDS
 
 MOST_ROWS = 10_000
 """Up to so many rows are fetched. A larger source is no summary, and only its id-like columns are sampled."""

@@ -1,0 +1,46 @@
+"""Each group's share of traffic and its enrolment, day by day."""
+
+from collections import Counter
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from experiments_pipeline.clock import midnight
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.schemas.results import ALLOCATION_HISTORY
+
+
+def allocation_history(plan: Plan, enrolment: Enrolment) -> pd.DataFrame:
+    scope, zone = enrolment.scope, plan.project.timezone
+    layer = np.array([step.share for step in scope.traffic])
+    parts = np.array([step.parts for step in scope.traffic])
+    population = layer[:, None] * parts
+    if plan.experiment.allocation.sticky:
+        layer, population = np.maximum.accumulate(layer), np.maximum.accumulate(population)
+    edges = np.array([*(step.begins for step in scope.traffic), np.iinfo(np.int64).max])
+
+    new: Counter[tuple[int, int]] = Counter()
+    for group, _, ordinal, units in enrolment.new_units:
+        new[group, ordinal] += units
+    rows, enrolled = [], [0] * len(scope.groups)
+    for day in scope.days:
+        # Each step counts for its part of the day.
+        held = np.diff(np.clip(edges, midnight(day, zone), midnight(day + timedelta(days=1), zone)))
+        weights = held / max(held.sum(), 1)
+        for group, name in enumerate(scope.groups):
+            enrolled[group] += new[group, day.toordinal()]
+            rows.append(
+                {
+                    "experiment": plan.name,
+                    "day": day,
+                    "group_name": name,
+                    "layer_allocation": min(weights @ layer, 1),
+                    "group_share": min(weights @ parts[:, group], 1),
+                    "population_share": min(weights @ population[:, group], 1),
+                    "new_units": new[group, day.toordinal()],
+                    "cumulative_units": enrolled[group],
+                }
+            )
+    return ALLOCATION_HISTORY.frame(rows)

@@ -1,0 +1,200 @@
+"""A recommendation for each treatment group, and the reasons in plain words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from experiments_pipeline.analysis.records import records
+from experiments_pipeline.experiment.plan import MetricPlan, Plan
+from experiments_pipeline.experiment.scope import Enrolment, Scope
+from experiments_pipeline.experiment.tables.overview import status
+from experiments_pipeline.formats import amount, impact_amount, lift_decimals, percent
+from experiments_pipeline.names import ALL
+from experiments_pipeline.runtime.checks import some
+from experiments_pipeline.schemas.results import DECISIONS, HEALTH_CHECKS, PROJECTED_IMPACT, SCORECARD, is_unconfirmed
+from experiments_pipeline.store.contract import REASONS
+
+Row = dict[str, Any]
+_CITED = 3
+# A failure of these makes an experiment invalid: always, or where the subject is a primary metric's source.
+_FATAL = ("sample_ratio", "daily_ratio", "crossover", "unit_rows")
+_FATAL_FOR_PRIMARY = ("join_rate", "early_events")
+
+
+@dataclass(frozen=True)
+class _Result:
+    """One metric's overall result for one group."""
+
+    metric: MetricPlan
+    score: Row
+    projected: Row
+
+    def is_(self, verdict: str, *roles: str) -> bool:
+        return self.score["verdict"] == verdict and self.metric.role in roles
+
+    @property
+    def unconfirmed(self) -> bool:
+        return is_unconfirmed(self.score)
+
+    @property
+    def looks(self) -> str:
+        return "better" if self.score["chance_to_win"] > 0.5 else "worse"
+
+    @property
+    def emptied_by_window(self) -> bool:
+        return self.metric.windowed and not (self.score["units"] or self.score["control_units"])
+
+    def effect(self) -> str:
+        if figures := self._figures():
+            return "{} {} ({} to {}{})".format(self.metric.name, *figures, ", not confirmed" * self.unconfirmed)
+        return f"{self.metric.name} has no result ({REASONS[self.score['reason']]})"
+
+    def ruled_out(self) -> str:
+        if self.unconfirmed:
+            return ""  # Its interval is in doubt, so it rules nothing out.
+        if figures := self._figures():
+            return f"For {self.metric.name}, the data rule out a change below {figures[1]} or above {figures[2]}."
+        return f"{self.effect()}."
+
+    def launch(self) -> str:
+        if self.unconfirmed or not (values := _estimate(self.projected, "impact")):
+            return ""
+        kind, currency, largest = self.metric.definition.type, self.metric.definition.currency, max(map(abs, values))
+        impact, *ends = (impact_amount(each, kind, self.metric.format, currency, beside=largest) for each in values)
+        bounds = " to ".join(ends).replace(" a day", "")
+        once = ", counting each once over the experiment's days" if kind in ("proportion", "distinct") else ""
+        sentence = f"A launch projects to {impact} ({bounds}) in {self.metric.name}{once}."
+        if values[0] * (self.score["delta"] or 0) < 0:
+            sentence += " Its sign differs from the lift's because the projection uses neither CUPED nor caps."
+        return sentence
+
+    def _figures(self) -> list[str]:
+        """The lift and its bounds, or else the absolute effect and its bounds, in one precision."""
+        if lifts := _estimate(self.score, "lift"):
+            return [percent(each, signed=True, decimals=lift_decimals(*lifts[1:])) for each in lifts]
+        deltas, currency = _estimate(self.score, "delta"), self.metric.definition.currency
+        return [
+            amount(each, self.metric.format, currency, signed=True, beside=max(map(abs, deltas))) for each in deltas
+        ]
+
+
+def _estimate(row: Row, key: str) -> list[float]:
+    """A figure and its bounds, if it has bounds."""
+    return [] if row[f"{key}_lower"] is None else [row[key], row[f"{key}_lower"], row[f"{key}_upper"]]
+
+
+def decisions(
+    plan: Plan, enrolment: Enrolment, scorecard: pd.DataFrame, projected: pd.DataFrame, health: pd.DataFrame
+) -> pd.DataFrame:
+    scope = enrolment.scope
+    overall = records(SCORECARD, scorecard[scorecard["dimension"] == ALL])
+    scores = {(row["metric"], row["group_name"]): row for row in overall}
+    impacts = {(row["metric"], row["group_name"]): row for row in records(PROJECTED_IMPACT, projected)}
+    doubts = [row for row in records(HEALTH_CHECKS, health) if row["status"] != "pass"]
+    rows = []
+    for group in scope.groups[1:]:
+        results = [_Result(each, scores[each.name, group], impacts[each.name, group]) for each in plan.metrics]
+        recommendation, lead, sentences = _recommend(plan, scope, results, doubts)
+        if recommendation != "invalid":
+            sentences += [*_withheld(scope, results, enrolment.units), *_caveats(plan, scope, doubts)]
+        figures = {key: lead.score[key] for key in ("metric", "lift", "lift_lower", "lift_upper")}
+        rows.append(
+            {
+                "experiment": plan.name,
+                "group_name": group,
+                "recommendation": recommendation,
+                "explanation": " ".join(filter(None, sentences)),
+                "projected_impact": lead.projected["impact"],
+                **figures,
+            }
+        )
+    return DECISIONS.frame(rows)
+
+
+def _recommend(plan: Plan, scope: Scope, results: list[_Result], doubts: list[Row]) -> tuple[str, _Result, list[str]]:
+    primary = [each for each in results if each.metric.role == "primary"]
+    main = primary or results[:1]
+    gains = [each for each in primary if each.is_("better", "primary")]
+    harms = [each for each in results if each.is_("worse", "primary", "guardrail")]
+    running, end = status(plan, scope) == "running", plan.experiment.end
+    sources = {side.measure.source for each in primary for side in each.metric.sides}
+    broken = [
+        f"{_label(row)} fails. {row['detail']}"
+        for row in doubts
+        if row["status"] == "fail"
+        and (row["check_name"] in _FATAL or (row["check_name"] in _FATAL_FOR_PRIMARY and row["subject"] in sources))
+    ]
+    if broken:
+        return (
+            "invalid",
+            main[0],
+            [f"The results cannot be trusted: {broken[0]}", *broken[1:], "Find the cause before you use any figure."],
+        )
+    if running and not plan.analysis.sequential:
+        guardrails = [each for each in harms if each.metric.role == "guardrail"]
+        warning = f"A guardrail is already worse: {_listed(guardrails)}." if guardrails else ""
+        return (
+            "keep_running",
+            main[0],
+            [f"It runs until {end}, and an early look is not a result.", warning, f"So far: {_listed(main)}."],
+        )
+    if gains and harms:
+        weigh = f"Weigh a gain against a loss. Better: {_listed(gains)}. Worse: {_listed(harms)}."
+        return "review", gains[0], [weigh, gains[0].launch(), harms[0].launch()]
+    if harms:
+        return "do_not_ship", harms[0], [f"Worse than control: {_listed(harms)}.", harms[0].launch()]
+    if gains:
+        guarded = "No guardrail is shown to be worse." if plan.experiment.guardrails else ""
+        return "ship", gains[0], [f"Better than control: {_listed(gains)}.", gains[0].launch(), guarded]
+    if running:
+        return "keep_running", main[0], [f"No clear effect yet, and it runs until {end}.", f"So far: {_listed(main)}."]
+    opening = "No primary metric changed clearly." if primary else "There is no primary metric to decide on."
+    return "inconclusive", main[0], [opening, *(each.ruled_out() for each in main[:_CITED]), main[0].launch()]
+
+
+def _withheld(scope: Scope, results: list[_Result], units: int) -> Iterator[str]:
+    """Why metrics that could have decided give no verdict."""
+    deciding = [each for each in results if each.metric.role != "secondary"]
+    if unconfirmed := [each for each in deciding if each.unconfirmed]:
+        looks = "; ".join(f"{each.metric.name} looks {each.looks}" for each in unconfirmed[:_CITED])
+        yield (
+            f"Not confirmed: {looks}, but random splits of the same units too often give a difference this large. "
+            "Rare, skewed or tied values need more units than the interval suggests."
+        )
+    if units and (emptied := [each.metric for each in results if each.emptied_by_window]):
+        sources = {side.measure.source for metric in emptied for side in metric.sides}
+        late = [f"{name!r} ends on {end}" for name, end in scope.source_ends.items() if name in sources]
+        yield (
+            f"No unit has been followed long enough for the window of {some([each.name for each in emptied])}"
+            f"{f' ({some(late)})' if late else ''}. To go on measuring after units stop entering, give that day as "
+            "`enrolment_end`, and a later `end`."
+        )
+
+
+def _caveats(plan: Plan, scope: Scope, doubts: list[Row]) -> list[str]:
+    sentences = []
+    if doubts:
+        subjects: dict[str, list[str]] = {}
+        for row in doubts:
+            subjects.setdefault(row["check_name"], []).append(row["subject"])
+        named = [name if each == [ALL] else f"{name} ({', '.join(each)})" for name, each in subjects.items()]
+        sentences.append(f"In doubt: {', '.join(named)}.")
+    entry, has_impact = plan.experiment.enrolment_end, any(metric.additive for metric in plan.metrics)
+    if entry and has_impact and scope.last_day and entry < scope.last_day:
+        sentences.append(f"The impact covers only units that entered by {entry}, so a launch may do more.")
+    if scope.days and plan.experiment.end is None and not plan.analysis.sequential:
+        sentences.append("It has no end, so this is judged as it stands: repeated looks need `end` or `sequential`.")
+    if plan.analysis.sequential and plan.analysis.engine == "bayesian" and status(plan, scope) != "ended":
+        sentences.append("A Bayesian verdict is not sequential: acting on an early one raises the risk of a false win.")
+    return sentences
+
+
+def _label(row: Row) -> str:
+    return str(row["check_name"] if row["subject"] == ALL else f"{row['check_name']} ({row['subject']})")
+
+
+def _listed(results: list[_Result]) -> str:
+    more = f" and {len(results) - _CITED} more" if len(results) > _CITED else ""
+    return "; ".join(each.effect() for each in results[:_CITED]) + more

@@ -1,0 +1,170 @@
+"""A source's events beside their unit's exposure, and the rules for when an event counts."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import sqlalchemy as sa
+
+from experiments_pipeline.clock import DAY, SECOND, midnight
+from experiments_pipeline.engines.sql import Sql, constant, primitive
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.experiment.plan import Measure, Plan
+from experiments_pipeline.experiment.scope import Scope
+from experiments_pipeline.experiment.units.exposures_sql import clock_of
+from experiments_pipeline.fields import Span
+from experiments_pipeline.metrics.base import Window
+from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources.relations import Relation
+from experiments_pipeline.sources.selection import value_kind
+from experiments_pipeline.sources.specs import Kind
+
+
+def require_times(spans: Iterable[Span | None], source: str) -> None:
+    """For a source that has no times."""
+    if short := next((span for span in spans if span and not span.in_days and span.amount), None):
+        unit = {"h": "hours", "m": "minutes", "s": "seconds"}[short.unit]
+        raise DataError(f"{short} is a length in {unit}, but the source {source!r} has no times: write it in days.")
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Compares one source's events with exposures: by instant, or by day if either has no times."""
+
+    plan: Plan
+    scope: Scope
+    relation: Relation
+    exposed: sa.FromClause
+    timed: bool
+    """Whether the events have times, not only dates."""
+    share: tuple[int, int] = (0, 1)
+    """Which part of the units it holds, of how many."""
+
+    def part(self, number: int, parts: int) -> "Timeline":
+        if parts == 1:
+            return self
+        own = replace(self, share=(number, parts))
+        return replace(own, exposed=sa.select(self.exposed).where(own.holds(self.exposed.c.unit)).subquery("part"))
+
+    def holds(self, unit: Sql) -> Sql:
+        number, parts = self.share
+        lowest, beyond = (2**64 * each // parts for each in (number, number + 1))
+        return sa.true() if parts == 1 else primitive("hash_between", unit, lowest, beyond - 1)
+
+    @property
+    def dated(self) -> bool:
+        return self.relation.source.timestamp is not None and self.scope.first_day is not None
+
+    @property
+    def by_day(self) -> bool:
+        return not (self.scope.timed and self.timed)
+
+    @property
+    def first_event_day(self) -> date | None:
+        """The first day on which an event can count. With `lead`, that may be before the experiment's first day."""
+        return self.scope.first_day and self.scope.first_day - timedelta(days=self.plan.experiment.lead.days)
+
+    def after(self, span: Span, sign: int = 1, *, ever: bool = False) -> Sql:
+        """The exposure moved by a length of time. Days keep the wall time across a change of offset.
+
+        ever: Takes the unit's first exposure ever, which may be before `start`.
+        """
+        prefix = "_first" if ever and self.scope.earliest_day else ""
+        at, local, day = (self.exposed.c[prefix + name] for name in ("_at", "_local", "_day"))
+        if self.by_day:
+            require_times([span], self.relation.name if self.scope.timed else self.plan.experiment.exposures)
+            return day + sign * span.amount if span.amount else day
+        if not span.amount:
+            return at
+        clock, shift = clock_of(self.plan, self.scope), sign * span.seconds * SECOND
+        return times.to_instant(local + shift, clock) if span.in_days and clock.changes else at + shift
+
+    def less_lead(self, moment: Sql) -> Sql:
+        """Where days are compared, the whole day of exposure counts anyway, so only a lead's whole days matter."""
+        lead = self.plan.experiment.lead.seconds * SECOND
+        lead = lead // DAY if self.by_day else lead
+        return moment - lead if lead else moment
+
+    def eligible(self, window: Window | None) -> Sql:
+        """Whether a unit's window has opened, or closed if it must be complete, by the end of the source's data."""
+        if window is None or not (self.dated and self.scope.last_day):
+            return sa.true()
+        following = self.scope.source_ends.get(self.relation.name, self.scope.last_day) + timedelta(days=1)
+        end = following.toordinal() if self.by_day else midnight(following, self.plan.project.timezone)
+        return self.after(window.closes) <= end if window.complete and window.closes else self.after(window.opens) < end
+
+
+class Events:
+    """The rows of one source up to the last day, with the values and conditions of some measures."""
+
+    def __init__(self, timeline: Timeline, measures: Sequence[Measure], since: date | None, text_ids: bool) -> None:
+        self.timeline = timeline
+        plan, scope, relation = timeline.plan, timeline.scope, timeline.relation
+        self._names: dict[tuple[str, Kind], str] = {}
+        self._conditions = dict.fromkeys(measure.where for measure in measures)
+        for measure in measures:
+            for written, kind in ((measure.value, value_kind(measure)), (measure.where, Kind.BOOLEAN)):
+                if written:
+                    self._names.setdefault((written, kind), f"e{len(self._names)}")
+        columns: list[Sql] = [relation.unit(text_ids).label("unit")]
+        if relation.source.timestamp:
+            clock = clock_of(plan, scope)
+            if scope.first_day is None:
+                clock = replace(clock, first=date(1990, 1, 1))
+            columns += [times.day_of(times.local_of(relation, clock)).label("day")]
+            columns += [times.instant_of(relation, clock).label("instant")]
+        columns += [relation.expression(*asked).label(name) for asked, name in self._names.items()]
+        in_days = times.between_days(relation, since, scope.last_day, plan.project.timezone)
+        self.rows = sa.select(*columns).where(in_days, timeline.holds(relation.unit(text_ids))).subquery("events")
+
+    @property
+    def _when(self) -> Sql:
+        return self.rows.c.day if self.timeline.by_day else self.rows.c.instant
+
+    def after_exposure(self, window: Window | None) -> Sql:
+        if not self.timeline.dated:
+            return self.timeline.exposed.c.unit.is_not(None)
+        after, opens = self.timeline.after, window.opens if window else Span(0)
+        opened = self._when >= (after(opens) if opens.amount else self.timeline.less_lead(after(opens)))
+        return sa.and_(opened, self._when < after(window.closes)) if window and window.closes else opened
+
+    def before_exposure(self, length: Span, *, ever: bool) -> Sql:
+        """Whether a row is in the time just before a unit's events count. `ever` is as in `Timeline.after`."""
+        if not self.timeline.dated:
+            return sa.false()
+        begins, ends = (self.timeline.less_lead(self.timeline.after(each, -1, ever=ever)) for each in (length, Span(0)))
+        return sa.and_(self._when >= begins, self._when < ends)
+
+    def in_days(self) -> Sql:
+        first = self.timeline.scope.first_day
+        if not (first and self.timeline.dated):
+            return sa.true()
+        if self.timeline.by_day:
+            return self.rows.c.day >= first.toordinal()
+        return self.rows.c.instant >= midnight(first, self.timeline.plan.project.timezone)
+
+    def value(self, measure: Measure) -> Sql:
+        if measure.aggregate == "active_days":
+            return self.rows.c.day
+        return self.rows.c[self._names[measure.value, value_kind(measure)]] if measure.value else constant(1)
+
+    def meets(self, condition: str | None) -> Sql:
+        return self.rows.c[self._names[condition, Kind.BOOLEAN]] if condition else sa.true()
+
+    def counts(self, measure: Measure) -> Sql:
+        """Whether a row meets the measure's condition and has a value that counts."""
+        tests = [self.meets(measure.where)]
+        if measure.value:
+            value = self.value(measure)
+            tests.append(value != 0 if measure.rows == "nonzero" else value.is_not(None))
+        return sa.and_(*tests)
+
+    def wanted(self) -> Sql:
+        """Whether a row meets any measure's condition."""
+        if None in self._conditions:
+            return sa.true()
+        return sa.or_(*map(self.meets, self._conditions))
+
+    def joined(self, *, keep_unexposed: bool = False) -> sa.Join:
+        exposed = self.timeline.exposed
+        return self.rows.join(exposed, exposed.c.unit == self.rows.c.unit, isouter=keep_unexposed)

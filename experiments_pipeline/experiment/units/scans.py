@@ -1,0 +1,36 @@
+"""Splits wide work into several filtered scans, for an engine on which a scan is cheap.
+
+Every aggregate of a query is paid for on every row, also where its condition fails. So sixty metrics with different
+conditions are several times faster as ten queries, each over the rows that its own conditions keep.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from experiments_pipeline.experiment.plan import Measure
+
+T = TypeVar("T")
+
+_WORTH_A_SCAN = 4
+_WIDEST = 16
+
+
+def group_into_scans(
+    items: Iterable[T], measures_of: Callable[[T], Iterable[Measure]], *, cheap_scans: bool
+) -> list[list[T]]:
+    """Items with the same conditions stay together, and a bundle takes on new conditions only while it is small."""
+    scans: list[tuple[list[T], set[Measure]]] = []
+    for item in items:
+        own = {measure.whole for measure in measures_of(item)}
+        fitting = [each for each in scans if _conditions(own) <= _conditions(each[1]) and len(own | each[1]) <= _WIDEST]
+        fitting += [each for each in scans if len(each[1]) < _WORTH_A_SCAN or not cheap_scans]
+        if fitting:
+            fitting[0][0].append(item)
+            fitting[0][1].update(own)
+        else:
+            scans.append(([item], own))
+    return [members for members, _ in scans]
+
+
+def _conditions(measures: set[Measure]) -> set[tuple[str, str | None]]:
+    return {(measure.source, measure.where) for measure in measures}

@@ -1,0 +1,1 @@
+"""Geo tests: experiments that treat whole regions."""

@@ -1,0 +1,1 @@
+"""A geo test's health checks."""

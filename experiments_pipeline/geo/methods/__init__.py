@@ -1,0 +1,1 @@
+"""The methods that predict the treatment geos from the control geos."""

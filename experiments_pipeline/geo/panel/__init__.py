@@ -1,0 +1,1 @@
+"""A geo test's data as a matrix of periods by geos."""

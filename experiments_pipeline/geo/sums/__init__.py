@@ -1,0 +1,1 @@
+"""Finds geos that are sums of other geos."""

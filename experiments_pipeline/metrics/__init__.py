@@ -1,0 +1,1 @@
+"""One class for each metric type, and the aggregates that they share."""

@@ -1,1 +1,0 @@
-"""What an experiment asks for, worked out from the project file before any row is read."""

@@ -1,0 +1,82 @@
+"""Lists and objects of JSON files with their types. This takes a second pass, so it is made only when one is needed."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from experiments_pipeline.names import fold
+from experiments_pipeline.sources.formats.json_records import records_of
+from experiments_pipeline.sources.formats.json_shapes import Shape
+from experiments_pipeline.sources.part import Field, Part
+from experiments_pipeline.sources.quoting import literal, parquet_scan
+from experiments_pipeline.sources.rows import Rows
+from experiments_pipeline.sources.staging import Row, stage_rows, write_parquet
+
+_DECODER = json.JSONDecoder(parse_constant=lambda word: None if word == "NaN" else float(word), strict=False)
+_STARTS = {"[": "a list", "{": "an object"}
+
+
+def stage_nested(
+    rows: Rows, names: Sequence[str], folder: Path, connection: duckdb.DuckDBPyConnection
+) -> tuple[Part, ...]:
+    """The parts, of which each JSON file is staged anew in `folder`, with these lists or objects as further columns."""
+    shapes = {name: {start: Shape() for start in _STARTS} for name in names}
+    staged = {
+        index: folder / f"values-{index}.parquet" for index, part in enumerate(rows.parts) if part.sparse and part.rows
+    }
+    for index, target in staged.items():
+        stage_rows(_values(rows.parts[index], shapes), target, connection, len(names))
+    parts = list(rows.parts)
+    for index, values in staged.items():
+        first = len(connection.sql(f"FROM {parquet_scan([rows.path(parts[index])])}").columns)
+        items, faults, fields = [], ["flat.fault"], []
+        for at, (name, seen) in enumerate(shapes.items()):
+            start, value = "[" if seen["["].items else "{", f"deep.c{at}"
+            fits = f"starts_with({value}, '{start}')"
+            problem = f"{name!r} is not {_STARTS[start]}, as it is in other records"
+            faults.append(f"CASE WHEN NOT {fits} THEN {literal(problem)} END")
+            typed = f"from_json(CASE WHEN {fits} THEN {value} END, {literal(json.dumps(seen[start].type))})"
+            items.append(f"{typed} AS c{first + at}")
+            fields.append(Field(name=name, position=first + at, type=seen[start].type, typed=f"c{first + at}"))
+        target = folder / f"typed-{index}.parquet"
+        write_parquet(
+            f"SELECT flat.* REPLACE (coalesce({', '.join(faults)}) AS fault), {', '.join(items)} "
+            f"FROM {parquet_scan([rows.path(parts[index])])} AS flat POSITIONAL JOIN {parquet_scan([values])} AS deep",
+            first + 20 * len(names),
+            target,
+            connection,
+        )
+        parts[index] = parts[index].model_copy(update={"parsed": target.name, "nested": tuple(fields)})
+        values.unlink()
+    return tuple(parts)
+
+
+def _values(part: Part, shapes: dict[str, dict[str, Shape]]) -> Iterator[Row]:
+    """A row for each of the part's, with the JSON of each named value. The shapes learn what they hold."""
+    wanted = {fold(name): seen for name, seen in shapes.items()}
+    for line, record in records_of(part.origin, part.shown, part.detected["encoding"], _DECODER):
+        row: list[object] = [line, None]
+        for name, seen in wanted.items():
+            value = _find(record, name) if isinstance(record, dict) else None
+            text = None if value in (None, "") else json.dumps(value)
+            if text and text[0] in seen:
+                seen[text[0]].add(value)
+            row.append(text)
+        if record != {}:
+            yield row
+
+
+def _find(record: dict[str, Any], name: str) -> Any:
+    """The value under a folded name such as `a.b`, in which a point may also be part of a key."""
+    for key, value in record.items():
+        folded, found = fold(key), None
+        if folded == name:
+            found = value
+        elif isinstance(value, dict) and name.startswith(f"{folded}."):
+            found = _find(value, name[len(folded) + 1 :])
+        if found is not None:
+            return found
+    return None

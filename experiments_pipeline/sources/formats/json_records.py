@@ -1,0 +1,183 @@
+"""JSON Lines and JSON arrays as all-text Parquet, streamed. A nested field is a column named `a.b`."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import duckdb
+
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.project.source import Source
+from experiments_pipeline.sources import limits
+from experiments_pipeline.sources.formats.encoding import SAMPLE_BYTES, detect_encoding, open_text
+from experiments_pipeline.sources.formats.header import check_column_count
+from experiments_pipeline.sources.part import EXACT, Field, Part
+from experiments_pipeline.sources.quoting import parquet_scan
+from experiments_pipeline.sources.staging import Row, stage_rows, text_fields
+
+# Numbers stay text, so that no digit of a long id is lost. Objects are tuples of pairs, so that no repeated key is.
+_DECODER = json.JSONDecoder(
+    parse_int=str, parse_float=lambda text: text + EXACT, parse_constant=str, object_pairs_hook=tuple, strict=False
+)
+_BETWEEN = re.compile(r"(?:[\s,\ufeff\x1e]+|(?://|#|```).*)*")
+_WRAPPER = re.compile(r'\{\s*"[^"]*"\s*:\s*(?=\[\s*[{\]])')
+
+
+def parse_json(path: Path, shown: str, source: Source, target: Path, connection: duckdb.DuckDBPyConnection) -> Part:
+    encoding = detect_encoding(path, shown, source.encoding, whole=True)
+    with open_text(path, shown, encoding) as text:
+        if not text.read(SAMPLE_BYTES).strip() and not text.read(1):
+            return Part(shown=shown, origin=path)
+    positions: dict[tuple[str, int], int] = {}
+    nested: dict[str, None] = {}
+    count = stage_rows(_rows(records_of(path, shown, encoding, _DECODER), positions, nested, shown), target, connection)
+    if count and not positions:
+        raise DataError(f"{shown} has no JSON records. Expected an object on each line, or an array of objects.")
+    return Part(
+        shown=shown,
+        origin=path,
+        parsed=target.name,
+        fields=_with_values(text_fields(name for name, _ in positions), nested, target, connection),
+        nested_names=tuple(nested),
+        rows=count,
+        numbered=True,
+        sparse=True,
+        detected={"format": "JSON", "encoding": encoding},
+    )
+
+
+def records_of(path: Path, shown: str, encoding: str, decoder: json.JSONDecoder) -> Iterator[tuple[int, Any]]:
+    """Each record with its line. A line of JSON Lines that does not parse gives its error instead."""
+    with open_text(path, shown, encoding) as text:
+        yield from _records(text, shown, decoder, may_be_wrapped=".json" in map(str.lower, path.suffixes))
+
+
+def _with_values(
+    fields: tuple[Field, ...], nested: dict[str, None], staged: Path, connection: duckdb.DuckDBPyConnection
+) -> tuple[Field, ...]:
+    """An object that is null in some records is not, for that, also a column that is always missing."""
+
+    def has_values(field: Field) -> bool:
+        query = f"SELECT 1 FROM {parquet_scan([staged])} WHERE c{field.position} IS NOT NULL LIMIT 1"
+        return bool(connection.execute(query).fetchall())
+
+    return tuple(field for field in fields if field.name not in nested or has_values(field))
+
+
+def _rows(
+    records: Iterator[tuple[int, Any]], positions: dict[tuple[str, int], int], nested: dict[str, None], shown: str
+) -> Iterator[Row]:
+    """Each record's cells. `positions` gains the columns that are met, and `nested` the lists and objects."""
+    for line, record in records:
+        if not isinstance(record, tuple):
+            problem = (
+                f"is not valid JSON ({record.msg})"
+                if isinstance(record, json.JSONDecodeError)
+                else "is not a JSON object"
+            )
+            yield [line, f"the record {problem}"]
+            continue
+        row: list[object] = [line, None, *[None] * len(positions)]
+        for name, cell in _cells(record, "", 1, nested, f"{shown}, line {line}"):
+            # A key that a record repeats becomes a second column of that name, which is refused only if it is used.
+            repeat = 0
+            while (position := positions.setdefault((name, repeat), len(positions)) + 2) < len(row):
+                if row[position] is None:
+                    row[position] = cell
+                    break
+                repeat += 1
+            else:
+                check_column_count(len(positions), shown)
+                row.append(cell)
+        if record:
+            yield row
+
+
+def _cells(
+    pairs: tuple[tuple[str, Any], ...], prefix: str, depth: int, nested: dict[str, None], place: str
+) -> list[tuple[str, object]]:
+    if depth > limits.JSON_DEPTH:
+        raise _too_deep(place)
+    cells: list[tuple[str, object]] = []
+    for key, value in pairs:
+        name = prefix + key.strip()
+        if isinstance(value, str) or value is None:
+            cells.append((name, value))
+        elif isinstance(value, tuple):
+            nested[name] = None
+            cells += _cells(value, name + ".", depth + 1, nested, place)
+        else:
+            if isinstance(value, list):
+                nested[name] = None
+            cells.append((name, json.dumps(_plain(value, depth, place), ensure_ascii=False)))
+    return cells
+
+
+def _plain(value: Any, depth: int, place: str) -> object:
+    if depth > limits.JSON_DEPTH:
+        raise _too_deep(place)
+    if isinstance(value, tuple):
+        return {key: _plain(each, depth + 1, place) for key, each in value}
+    if isinstance(value, list):
+        return [_plain(each, depth + 1, place) for each in value]
+    return value.removesuffix(EXACT) if isinstance(value, str) else value
+
+
+def _too_deep(place: str) -> DataError:
+    return DataError(f"{place}: the record is nested deeper than the limit of {limits.JSON_DEPTH} levels.")
+
+
+def _records(
+    text: IO[str], shown: str, decoder: json.JSONDecoder, *, may_be_wrapped: bool
+) -> Iterator[tuple[int, Any]]:
+    buffer, at, line = "", 0, 1
+    ended = in_array = started = wrapped = False
+
+    def advance(to: int) -> None:
+        nonlocal at, line
+        line += buffer.count("\n", at, to)
+        at = to
+
+    while True:
+        # With a whole record's length in hand, a failure to parse is the file's fault and not the buffer's.
+        if not ended and len(buffer) - at <= limits.LINE_LENGTH:
+            block = text.read(limits.LINE_LENGTH + SAMPLE_BYTES)
+            buffer, at, ended = buffer[at:] + block, 0, not block
+            continue
+        if (gap := _BETWEEN.match(buffer, at)) and gap.end() > at:
+            advance(gap.end())
+            if not ended and len(buffer) - at <= limits.LINE_LENGTH:
+                continue
+        if at == len(buffer):
+            if in_array:
+                raise DataError(f"{shown} ends on line {line} before its JSON array does, so it may be cut off.")
+            return
+        if not started and may_be_wrapped and (wrapper := _WRAPPER.match(buffer, at)):
+            wrapped = True
+            advance(wrapper.end())
+        if buffer[at] == ("]" if in_array else "[") and (in_array or not started):
+            in_array, started, at = not in_array, True, at + 1
+            if wrapped and not in_array:
+                if (buffer[at:] + text.read(SAMPLE_BYTES)).strip() != "}":
+                    raise DataError(f"{shown}, line {line}: more follows the array. Save only the array of records.")
+                return
+            continue
+        started = True
+        try:
+            record, end = decoder.raw_decode(buffer, at)
+        except RecursionError:
+            raise _too_deep(f"{shown}, line {line}") from None
+        except json.JSONDecodeError as error:
+            record, end = error, buffer.find("\n", at) % (len(buffer) + 1)
+            if in_array and (ended or (error.pos - at < limits.LINE_LENGTH and "Unterminated" not in error.msg)):
+                advance(error.pos)
+                raise DataError(f"{shown}, line {line} is not valid JSON ({error.msg}), or is cut off.") from error
+            end = len(buffer) if in_array else end
+        if end - at > limits.LINE_LENGTH:
+            raise DataError(
+                f"{shown}, line {line}: the record is longer than the limit of {limits.LINE_LENGTH:,} characters."
+            )
+        yield line, record
+        advance(end)

@@ -1,0 +1,105 @@
+"""A database's result in a file on this machine, from which columns and days are cut."""
+
+import json
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import sqlalchemy as sa
+
+from experiments_pipeline.sources.part import EXACT
+from experiments_pipeline.sources.remote.text import INSTANT, texts
+
+ISO_DAY = r"^\d{4}-\d\d-\d\d"
+# Wider than any zone's offset, since the days are cut exactly later.
+MARGIN = timedelta(days=2)
+_BATCH_CELLS = 200_000
+
+Days = tuple[int, date | None, date | None]
+"""The position of the timestamp, and the first and last day."""
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """The columns are text, and are known by their positions, since a result may have a name twice."""
+
+    path: Path
+
+    def write(self, result: sa.CursorResult[Any]) -> None:
+        """Streams the result. The file is whole or absent."""
+        names, draft = list(result.keys()), self.path.with_suffix(".draft")
+        postgres = result.dialect.name == "postgresql"
+        codes = [each[1] if postgres else None for each in result.cursor.description or ()]
+        schema = pa.schema([(str(at), pa.string()) for at in range(len(names))])
+        types, fractional = [set[type]() for _ in names], set[int]()
+        with result, pq.ParquetWriter(draft, schema) as writer:
+            for rows in result.partitions(max(_BATCH_CELLS // max(len(names), 4), 1)):
+                arrays = []
+                for at, values in enumerate(zip(*rows, strict=True)):
+                    arrays.append(texts(values, instants=codes[at] == INSTANT))
+                    types[at].update(map(type, values))
+                    fractional.update([at] if pc.any(pc.ends_with(arrays[at], EXACT)).as_py() else [])
+                writer.write_batch(pa.record_batch(arrays, schema))
+            numbers = [at for at in fractional if types[at] <= {int, float, Decimal, type(None)}]
+            facts = {"names": names, "types": codes, "fractional": numbers}
+            writer.add_key_value_metadata({key: json.dumps(fact) for key, fact in facts.items()})
+        draft.replace(self.path)
+
+    @property
+    def names(self) -> list[str]:
+        return self._fact("names")
+
+    @property
+    def types(self) -> list[int]:
+        return self._fact("types")
+
+    @property
+    def rows(self) -> int:
+        return int(pq.read_metadata(self.path).num_rows)
+
+    def latest(self, at: int, *, dates_only: bool = False) -> str | None:
+        """The greatest text in a column."""
+        columns = (batch.column(0) for batch in self._batches([at]))
+        ends = (pc.max(each.filter(_is_date(each)) if dates_only else each).as_py() for each in columns)
+        return max(filter(None, ends), default=None)
+
+    def cut(self, columns: Mapping[str, int], exact: Collection[int], path: Path, days: Days | None = None) -> None:
+        """Writes columns under these names. Those that hold only numbers, some with fractions, become doubles."""
+        doubles = set(self._fact("fractional")) - set(exact)
+        schema = pa.schema([(name, pa.float64() if at in doubles else pa.string()) for name, at in columns.items()])
+        newest = self.latest(days[0], dates_only=True) if days else None
+        with pq.ParquetWriter(path, schema) as writer:
+            for batch in self._batches([*columns.values(), *(days[:1] if days else ())]):
+                kept = batch.filter(_in_days(batch[str(days[0])], *days[1:], newest)) if days and newest else batch
+                arrays = [
+                    pc.utf8_rtrim(kept[str(at)], EXACT).cast(pa.float64()) if at in doubles else kept[str(at)]
+                    for at in columns.values()
+                ]
+                writer.write_batch(pa.record_batch(arrays, schema))
+
+    def _fact(self, key: str) -> list[Any]:
+        return list(json.loads(pq.read_metadata(self.path).metadata[key.encode()]))
+
+    def _batches(self, positions: Sequence[int]) -> Iterator[pa.RecordBatch]:
+        with pq.ParquetFile(self.path, pre_buffer=False) as file:
+            yield from file.iter_batches(columns=[str(at) for at in sorted(set(positions))])
+
+
+def _is_date(times: pa.Array) -> pa.Array:
+    iso = pc.and_not(pc.match_substring_regex(times, ISO_DAY), pc.ends_with(times, " BC"))
+    return iso.fill_null(False)
+
+
+def _in_days(times: pa.Array, first: date | None, last: date | None, newest: str) -> pa.Array:
+    """Also holds for the newest row, which settles the last day, and for a time in any other spelling or none."""
+    outside = pc.less(times, str(first - MARGIN) if first else "")
+    if last:
+        outside = pc.or_(outside, pc.greater_equal(times, str(last + MARGIN)))
+    dropped = pc.and_(pc.and_(outside, _is_date(times)), pc.not_equal(times, newest))
+    return pc.invert(dropped.fill_null(False))

@@ -1,0 +1,1 @@
+"""Reads text as ids, labels, numbers, booleans and times."""

@@ -1,0 +1,119 @@
+"""A column to be examined, and the SQL that then reads it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from typing import Any, Self
+
+import duckdb
+
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.project.source import Source
+from experiments_pipeline.sources.part import EXACT
+from experiments_pipeline.sources.quoting import literal, matches
+from experiments_pipeline.sources.rows import Rows, as_text
+from experiments_pipeline.sources.specs import MISSING_WORDS
+
+PADDING = r"[\s\p{Z}\x{FEFF}\x{200B}\x00\x1f]"
+_MISSING = f"(?i){'|'.join(MISSING_WORDS)}"
+# NULL as Snowflake, MySQL, Hive and PostgreSQL write it, which is no one's id or label.
+_NULL = r"\\\\?N"
+
+
+def trimmed(value: str) -> str:
+    """Text without surrounding space of any kind, or NULL if nothing is left."""
+    # Most values start and end with a visible ASCII character, which is quicker to see than to trim.
+    stripped = f"nullif(regexp_replace({value}, {literal(f'^{PADDING}+|{PADDING}+$')}, '', 'g'), '')"
+    return f"CASE WHEN {matches(value, '(?s)[!-~](.*[!-~])?')} THEN {value} ELSE {stripped} END"
+
+
+def excerpt(value: str | None) -> str:
+    text = (value or "").removesuffix(EXACT)
+    return repr(text if len(text) <= 80 else text[:79] + "…")
+
+
+@dataclass(frozen=True)
+class RawColumn:
+    name: str
+    raw: str
+    """Its alias in queries."""
+    type: str
+    rows: Rows
+    source: Source
+    timezone: str
+    connection: duckdb.DuckDBPyConnection
+    steps: tuple[str, ...] = ()
+    """Values derived from it in turn. Each is a projection, as DuckDB would recompute it in every branch of a CASE."""
+
+    def derive(self, suffix: str, value: str) -> tuple[Self, str]:
+        """The column with one more step, and that step's alias."""
+        alias = f"{self.raw}_{suffix}"
+        return replace(self, steps=(*self.steps, f"{value} AS {alias}")), alias
+
+    def text(self) -> tuple[Self, str]:
+        """Derives the trimmed text."""
+        column, text = self.derive("cast", as_text(self.raw, self.type))
+        column, text = column.derive("trimmed", trimmed(text))
+        return column.derive("text", f"CASE WHEN NOT {matches(text, _NULL)} THEN {text} END")
+
+    def present(self) -> tuple[Self, str]:
+        """Derives the trimmed text, or NULL for the words that mean a missing number or time."""
+        column, text = self.text()
+        return column.derive("present", f"CASE WHEN NOT {matches(text, _MISSING)} THEN {text} END")
+
+    def query(self) -> str:
+        """The rows that are whole, with every step."""
+        return with_steps(f"FROM ({self.rows.select({self.raw: self.name})}) WHERE fault IS NULL", [self])
+
+    def aggregate(self, *aggregates: str) -> tuple[Any, ...]:
+        return self.connection.execute(f"SELECT {', '.join(aggregates)} FROM ({self.query()})").fetchall()[0]
+
+    def count(self, *conditions: str) -> tuple[int, ...]:
+        return self.aggregate(*map(_counted, conditions))
+
+    def count_by_part(self, *conditions: str) -> dict[int, tuple[int, ...]]:
+        query = f"SELECT part, {', '.join(map(_counted, conditions))} FROM ({self.query()}) GROUP BY part ORDER BY part"
+        return {part: tuple(counts) for part, *counts in self.connection.execute(query).fetchall()}
+
+    def any(self, condition: str) -> bool:
+        """As a filter, the condition lets DuckDB skip the row groups that Parquet's statistics rule out."""
+        return bool(self.connection.execute(f"SELECT 1 FROM ({self.query()}) WHERE {condition} LIMIT 1").fetchall())
+
+    def first(self, condition: str) -> str:
+        """The file, line, column and value of the first row that meets a condition."""
+        query = f"SELECT part, ordinal, line, {self.raw}::VARCHAR FROM ({self.query()}) WHERE {condition}"
+        part, ordinal, line, value = self.connection.execute(f"{query} ORDER BY ordinal LIMIT 1").fetchall()[0]
+        heading = self.rows.heading(self.name, part, ordinal)
+        return f"{self.rows.place(part, ordinal, line)}, column {heading!r}: {excerpt(value)}"
+
+    def refusal(self, condition: str, problem: str) -> DataError:
+        """An error about the column as a whole, which dropping rows would not mend."""
+        return DataError(f"{self.first(condition)} {problem}")
+
+
+@dataclass(frozen=True)
+class Parsing:
+    column: RawColumn
+    value: str
+    bad: Mapping[str, str] = field(default_factory=dict)
+    """Conditions under which a value cannot be read, each with what to say of such a value."""
+    detected: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def unchanged(self) -> bool:
+        return self.value == self.column.raw and not self.bad
+
+
+def with_steps(query: str, columns: Iterable[RawColumn]) -> str:
+    """The query with the columns' steps, side by side, as DuckDB limits the depth of a query."""
+    for steps in zip_longest(*(column.steps for column in columns)):
+        query = f"SELECT *, {', '.join(filter(None, steps))} FROM ({query})"
+    return query
+
+
+def in_parts(parts: list[int]) -> str:
+    return f"list_contains({parts}, part)" if parts else "false"
+
+
+def _counted(condition: str) -> str:
+    return f"count(CASE WHEN {condition} THEN 1 END)"

@@ -1,0 +1,85 @@
+"""Unit ids and labels."""
+
+from experiments_pipeline.sources.part import EXACT
+from experiments_pipeline.sources.quoting import literal, matches, replaced
+from experiments_pipeline.sources.rows import INTEGERS
+from experiments_pipeline.sources.values.column import Parsing, RawColumn
+
+_ROUNDED = (
+    "is an id that was stored as a floating-point number and has lost digits, so different units may share it. "
+    "Export the column as text, and do not save the file from a spreadsheet."
+)
+# Not `1.000`, which may be a thousand.
+_FLOAT_ZEROS = r"^(?:(-?\d+)[.,](?:0|00|0000+)|(-?\d{4,})\.000)$"
+# R writes 100000 so, and only when no digit is lost.
+_SHORT_EXPONENT = r"[1-9](\.\d{1,4})?e\+(0[5-9]|10)"
+_EXPONENT = r"(?i)-?\d([.,]\d+e\+?|e\+)\d+"
+# A spreadsheet keeps 15 digits, and shows the rest as zeros.
+ZERO_FILLED = r"[1-9]\d{13}[1-9]0+"
+_ENOUGH_TO_TELL = 10
+# The largest integers below which a float has every integer.
+_EXACT_BELOW = {"FLOAT": 2**24, "DOUBLE": 2**53}
+
+
+def read_id(column: RawColumn) -> Parsing:
+    raw = column.raw
+    if column.type in INTEGERS:
+        return Parsing(column, raw)
+    if column.type in _EXACT_BELOW:
+        rounded = f"NOT isnan({raw}) AND abs({raw}) >= {_EXACT_BELOW[column.type]}"
+        if column.any(rounded):
+            raise column.refusal(rounded, _ROUNDED)
+    column, text = column.text()
+    cleaned = replaced(text, ('^="(.*)"$', r"\1"), (_FLOAT_ZEROS, r"\1\2"))
+    ungrouped = f"regexp_replace({text}, '[^0-9]', '', 'g')"
+    whole = f"{text}::DOUBLE::BIGINT::VARCHAR"
+    column, id_ = column.derive(
+        "id",
+        f"""CASE WHEN {matches(text, _SHORT_EXPONENT)} THEN {whole}
+            WHEN {matches(text, _grouped(column, text))} THEN {ungrouped} ELSE nullif({cleaned}, '') END""",
+    )
+    too_long = matches(text, r"-?\d{16,}\.0") + f" AND abs(try_cast({text} AS DOUBLE)) >= {_EXACT_BELOW['DOUBLE']}"
+    rounded = f"({matches(id_, _EXPONENT)} OR ({too_long}))"
+    lost, filled, other, changed = column.count(
+        rounded, matches(id_, ZERO_FILLED), f"NOT {_is_integer(id_)}", f"{id_} IS DISTINCT FROM {raw}::VARCHAR"
+    )
+    if lost:
+        raise column.refusal(rounded, _ROUNDED)
+    if filled:
+        _check_zero_filled(column, id_)
+    if not other:
+        return Parsing(column, f"try_cast({id_} AS BIGINT)")
+    return Parsing(column, id_ if changed or column.type != "VARCHAR" else raw)
+
+
+def read_text(column: RawColumn) -> Parsing:
+    raw = column.raw
+    derived, text = column.text()
+    if column.type == "VARCHAR" and not derived.any(f"{text} IS DISTINCT FROM {raw}"):
+        return Parsing(column, raw)
+    # A label such as 2 that was stored as a float is still 2.
+    was_number = f"ends_with({raw}_cast, {literal(EXACT)})"
+    return Parsing(derived, f"CASE WHEN {was_number} THEN {replaced(text, (r'[.]0+$', ''))} ELSE {text} END")
+
+
+def _check_zero_filled(column: RawColumn, id_: str) -> None:
+    """Refuses long ids that all have only zeros past their 15th digit, where a number format hides the exponent."""
+    filled = matches(id_, ZERO_FILLED)
+    if column.any(matches(id_, r"[1-9]\d{14}0*[1-9]\d*")):
+        return
+    if column.aggregate(f"count(DISTINCT CASE WHEN {filled} THEN {id_} END)")[0] >= _ENOUGH_TO_TELL:
+        raise column.refusal(filled, _ROUNDED)
+
+
+def _grouped(column: RawColumn, text: str) -> str:
+    """The pattern of ids to which a spreadsheet has added thousands separators."""
+    # Points are part of many ids, so they count only where all ids have them so and the file may use them so.
+    plain_files = any(part.point_is_decimal for part in column.rows.parts)
+    dotted = matches(text, r"[1-9]\d{0,2}(\.\d{3}){0,2}") + f" AND NOT ends_with({column.raw}_cast, {literal(EXACT)})"
+    point = "" if plain_files or column.any(f"NOT ({dotted})") else "."
+    return rf"[1-9]\d{{0,2}}([{point},'’\x{{a0}}\x{{202f}}]\d{{3}})+"
+
+
+def _is_integer(text: str) -> str:
+    """Whether the text is how a BIGINT is written, so that nothing is lost by making it one."""
+    return f"({matches(text, '0|-?[1-9][0-9]*')} AND try_cast({text} AS BIGINT) IS NOT NULL OR {text} IS NULL)"

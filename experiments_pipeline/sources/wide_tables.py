@@ -1,0 +1,31 @@
+"""A warehouse table or query with `layout: wide`, copied so that it is read by the same rules as a file."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import sqlalchemy as sa
+
+from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.engines.sql import primitive, text
+from experiments_pipeline.sources.relations import TIMES, Native, rows_of
+
+
+def copy_table(warehouse: Warehouse, origin: str, path: Path) -> None:
+    """Such a table is small, since it has one row for each date. Times travel as integers, and the rest as text."""
+    types = warehouse.describe(origin)
+    raw = rows_of(origin, types, "raw")
+    values = [
+        primitive(f"{native}_micros", raw.c[name]) if native in TIMES else text(raw.c[name])
+        for name, native in types.items()
+    ]
+    rows = warehouse.rows(sa.select(*(value.label(f"c{at}") for at, value in enumerate(values))).select_from(raw))
+    columns = [_array([row[at] for row in rows], native) for at, native in enumerate(types.values())]
+    pq.write_table(pa.table(columns, names=list(types)), path)
+
+
+def _array(values: list[object], native: Native) -> pa.Array:
+    if native not in TIMES:
+        return pa.array(values, pa.string())
+    times = pa.array(values, pa.timestamp("us", "UTC" if native == "instant" else None))
+    return times.cast(pa.date32()) if native == "date" else times
