@@ -16,7 +16,7 @@ from pathlib import Path
 import duckdb
 
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.files import open_files
+from experiments_pipeline.sources.files.table import open_files
 from experiments_pipeline.sources.specs import ColumnSpec, Kind
 
 _NEEDS = (

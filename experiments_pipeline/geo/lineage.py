@@ -14,8 +14,8 @@ from experiments_pipeline.runtime.connections import Workspace
 from experiments_pipeline.runtime.step import step
 from experiments_pipeline.runtime.versions import sources_of
 from experiments_pipeline.schemas.working import GEO_SERIES
+from experiments_pipeline.sources.files.wide import NO_REGIONS
 from experiments_pipeline.sources.selection import Selection, declared_specs
-from experiments_pipeline.sources.wide import NO_REGIONS
 
 
 @step("geo", GEO_SERIES, reads_sources=True)

@@ -13,7 +13,7 @@ from experiments_pipeline.experiment.plan import plan_experiment
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, other_tables, source_query
-from experiments_pipeline.sources.locate import files_version, find_files
+from experiments_pipeline.sources.files.locate import files_version, find_files
 
 REST_OF_WEEK = timedelta(days=6)
 """A week of geo data may be dated by its first day, and counts only once it is over."""

@@ -15,10 +15,10 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, other_tables, source_query
 from experiments_pipeline.sources import relations
+from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.relations import NESTED, Relation
 from experiments_pipeline.sources.specs import Kind, TypedParquet
 from experiments_pipeline.sources.sql.usage import columns_used, expression_tree
-from experiments_pipeline.sources.staging import write_parquet
 
 
 class NeedsDuckDB(Exception):

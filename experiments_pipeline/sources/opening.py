@@ -18,9 +18,9 @@ from experiments_pipeline.names import digest, fold
 from experiments_pipeline.project.columns import column_names
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.sources import relations, unique
-from experiments_pipeline.sources.files import FileTable, open_files, open_parquet
+from experiments_pipeline.sources.files.locate import files_version
+from experiments_pipeline.sources.files.table import FileTable, open_files, open_parquet
 from experiments_pipeline.sources.handover import NeedsDuckDB, handed_over, require_only_files
-from experiments_pipeline.sources.locate import files_version
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.relations import NESTED, Conversion, Dropped, Native, Relation, spec_key
 from experiments_pipeline.sources.remote.databases import open_remote

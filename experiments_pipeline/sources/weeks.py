@@ -4,7 +4,7 @@ import sqlalchemy as sa
 
 from experiments_pipeline.clock import DAY, EPOCH_DAY
 from experiments_pipeline.engines.sql import Sql, primitive, text
-from experiments_pipeline.sources.values.dates import WEEK
+from experiments_pipeline.sources.files.values.dates import WEEK
 
 
 def is_week(word: Sql) -> Sql:

@@ -16,9 +16,9 @@ from experiments_pipeline.names import fold
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, source_query
 from experiments_pipeline.runtime.connections import Workspace
+from experiments_pipeline.sources.files.row_hashes import sampling_step
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.relations import Relation, rows_of, spec_key
-from experiments_pipeline.sources.row_hashes import sampling_step
 from experiments_pipeline.sources.selection import role_spec
 from experiments_pipeline.sources.specs import TypedParquet
 

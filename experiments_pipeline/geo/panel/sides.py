@@ -12,7 +12,7 @@ from experiments_pipeline.geo.search.scores import GeoDesign, Limits, Mask
 from experiments_pipeline.geo.sums.detect import Sums
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.geo import GeoTest
-from experiments_pipeline.sources.formats.total_labels import is_total
+from experiments_pipeline.sources.files.formats.total_labels import is_total
 
 
 def mask_of(geos: Iterable[int], labels: GeoLabels) -> Mask:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import sqlalchemy as sa
 
-from experiments_pipeline.sources.part import EXACT
+from experiments_pipeline.sources.files.part import EXACT
 from experiments_pipeline.sources.remote.text import INSTANT, texts
 
 ISO_DAY = r"^\d{4}-\d\d-\d\d"

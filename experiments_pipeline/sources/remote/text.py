@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 import sqlalchemy as sa
 
-from experiments_pipeline.sources.part import EXACT
+from experiments_pipeline.sources.files.part import EXACT
 
 # PostgreSQL's numbers for its types.
 INSTANT = 1184

@@ -11,7 +11,7 @@ import pytest
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.files import FileTable, open_files
+from experiments_pipeline.sources.files.table import FileTable, open_files
 from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind, TypedParquet
 
 _numbers = itertools.count()

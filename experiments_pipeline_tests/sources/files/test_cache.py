@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from experiments_pipeline.sources.cache import Cache
+from experiments_pipeline.sources.files.cache import Cache
 
 # Builds version 1, and stays alive until its input closes: within the build, or after it.
 READER = """

@@ -4,7 +4,7 @@ import pytest
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.locate import files_version, find_files
+from experiments_pipeline.sources.files.locate import files_version, find_files
 
 
 def found(folder: Any, pattern: str) -> list[str]:

@@ -13,8 +13,8 @@ import pytest
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources import limits
-from experiments_pipeline.sources.files import open_parquet
+from experiments_pipeline.sources.files import limits
+from experiments_pipeline.sources.files.table import open_parquet
 from experiments_pipeline.sources.specs import ColumnSpec, Kind
 
 CLEAN = "SELECT 1 AS id, 'u-1' AS \"The name\", 2.5::DOUBLE AS v, TIMESTAMP '2026-03-01 10:00' AS t, true AS b"

@@ -5,7 +5,7 @@ from typing import Any
 
 import pytest
 
-from experiments_pipeline.sources import limits
+from experiments_pipeline.sources.files import limits
 
 NEEDS = ("id:id", "amount:number")
 

@@ -1,8 +1,8 @@
 """The dashes that reports write where they have no figure."""
 
+from experiments_pipeline.sources.files.values.column import RawColumn
 from experiments_pipeline.sources.quoting import matches
 from experiments_pipeline.sources.specs import DASHES
-from experiments_pipeline.sources.values.column import RawColumn
 
 # DuckDB would make a join of a long IN list, and then take seconds to plan the reading of a date.
 _DASH = "|".join(DASHES)

@@ -5,11 +5,11 @@ import re
 import duckdb
 
 from experiments_pipeline.errors import DataError
+from experiments_pipeline.sources.files.rows import ZONED
+from experiments_pipeline.sources.files.values import dates
+from experiments_pipeline.sources.files.values.blanks import filled
+from experiments_pipeline.sources.files.values.column import Parsing, RawColumn, in_parts
 from experiments_pipeline.sources.quoting import literal, matches
-from experiments_pipeline.sources.rows import ZONED
-from experiments_pipeline.sources.values import dates
-from experiments_pipeline.sources.values.blanks import filled
-from experiments_pipeline.sources.values.column import Parsing, RawColumn, in_parts
 
 TIMES = ("DATE", "TIMESTAMP", ZONED)
 _START = r"(?i)(?:[a-z]+\.?,? +)?"

@@ -10,15 +10,19 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-from experiments_pipeline.sources.formats.layout import data_records
-from experiments_pipeline.sources.formats.total_labels import is_advertising_total, is_marked_total, is_plain_total
-from experiments_pipeline.sources.part import Part
+from experiments_pipeline.sources.files.formats.layout import data_records
+from experiments_pipeline.sources.files.formats.total_labels import (
+    is_advertising_total,
+    is_marked_total,
+    is_plain_total,
+)
+from experiments_pipeline.sources.files.part import Part
+from experiments_pipeline.sources.files.staging import write_parquet
+from experiments_pipeline.sources.files.values import dates
+from experiments_pipeline.sources.files.values.column import trimmed
+from experiments_pipeline.sources.files.values.numbers import bare_number, number_value
 from experiments_pipeline.sources.quoting import literal, literals, matches, parquet_scan
 from experiments_pipeline.sources.specs import DASHES
-from experiments_pipeline.sources.staging import write_parquet
-from experiments_pipeline.sources.values import dates
-from experiments_pipeline.sources.values.column import trimmed
-from experiments_pipeline.sources.values.numbers import bare_number, number_value
 
 _END_ROWS = 10
 _NAME, _GAP = r"[^\d\s:]{3,10}", "[-/., 年月]+"

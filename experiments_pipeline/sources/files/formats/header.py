@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources import limits
+from experiments_pipeline.sources.files import limits
 
 SAMPLE_ROWS = 400
 _VALUE = re.compile(r"[-+(]?[$€£]?\d[-+\d.,:/ TZ]*[%)€]?\x1f?")

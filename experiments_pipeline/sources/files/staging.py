@@ -6,8 +6,8 @@ from pathlib import Path
 
 import duckdb
 
-from experiments_pipeline.sources import limits
-from experiments_pipeline.sources.part import Field
+from experiments_pipeline.sources.files import limits
+from experiments_pipeline.sources.files.part import Field
 from experiments_pipeline.sources.quoting import exact_path, literal
 
 Row = Sequence[object]

@@ -1,10 +1,10 @@
 """Numbers and booleans, as people and spreadsheets spell them."""
 
-from experiments_pipeline.sources.part import EXACT
+from experiments_pipeline.sources.files.part import EXACT
+from experiments_pipeline.sources.files.rows import INTEGERS, is_fractional
+from experiments_pipeline.sources.files.values.blanks import filled
+from experiments_pipeline.sources.files.values.column import Parsing, RawColumn, in_parts
 from experiments_pipeline.sources.quoting import literal, matches, replaced
-from experiments_pipeline.sources.rows import INTEGERS, is_fractional
-from experiments_pipeline.sources.values.blanks import filled
-from experiments_pipeline.sources.values.column import Parsing, RawColumn, in_parts
 
 TRUE = "(?i)true|yes|wahr|vrai|verdadero|ja|oui"
 FALSE = "(?i)false|no|falsch|faux|falso|nein|non"

@@ -12,18 +12,18 @@ from experiments_pipeline import __version__
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest, fold
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.cache import Cache
-from experiments_pipeline.sources.formats.detect import parse_file
-from experiments_pipeline.sources.formats.json_nested import stage_nested
-from experiments_pipeline.sources.formats.parquet import check_pages, describe_parquet
-from experiments_pipeline.sources.locate import files_version, find_files, shown_path
+from experiments_pipeline.sources.files.cache import Cache
+from experiments_pipeline.sources.files.formats.detect import parse_file
+from experiments_pipeline.sources.files.formats.json_nested import stage_nested
+from experiments_pipeline.sources.files.formats.parquet import check_pages, describe_parquet
+from experiments_pipeline.sources.files.locate import files_version, find_files, shown_path
+from experiments_pipeline.sources.files.part import Part
+from experiments_pipeline.sources.files.row_hashes import write_row_hashes
+from experiments_pipeline.sources.files.rows import Rows
+from experiments_pipeline.sources.files.typed import Typing, type_columns
+from experiments_pipeline.sources.files.wide import WideRows, as_long
 from experiments_pipeline.sources.nesting import Header
-from experiments_pipeline.sources.part import Part
-from experiments_pipeline.sources.row_hashes import write_row_hashes
-from experiments_pipeline.sources.rows import Rows
 from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind, TypedParquet
-from experiments_pipeline.sources.typed import Typing, type_columns
-from experiments_pipeline.sources.wide import WideRows, as_long
 
 _PARTS = TypeAdapter(tuple[Part, ...])
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.sources import limits
+from experiments_pipeline.sources.files import limits
 
 SPACES = " "
 """The separator of columns that are set apart by any number of spaces."""

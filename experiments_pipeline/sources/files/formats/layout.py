@@ -9,9 +9,9 @@ from pathlib import Path
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources import limits
-from experiments_pipeline.sources.formats.encoding import open_text, read_lines
-from experiments_pipeline.sources.formats.header import (
+from experiments_pipeline.sources.files import limits
+from experiments_pipeline.sources.files.formats.encoding import open_text, read_lines
+from experiments_pipeline.sources.files.formats.header import (
     SAMPLE_ROWS,
     column_names,
     find_header,
@@ -20,7 +20,7 @@ from experiments_pipeline.sources.formats.header import (
     known_name,
     width,
 )
-from experiments_pipeline.sources.formats.records import (
+from experiments_pipeline.sources.files.formats.records import (
     SPACES,
     WIDE_SPACES,
     Record,

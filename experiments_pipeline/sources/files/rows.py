@@ -8,9 +8,9 @@ from pathlib import Path
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold, suggest
-from experiments_pipeline.sources.formats.delimited import line_of
-from experiments_pipeline.sources.formats.parquet import INSTANT
-from experiments_pipeline.sources.part import EXACT, Field, Part
+from experiments_pipeline.sources.files.formats.delimited import line_of
+from experiments_pipeline.sources.files.formats.parquet import INSTANT
+from experiments_pipeline.sources.files.part import EXACT, Field, Part
 from experiments_pipeline.sources.quoting import literal, literals, parquet_scan
 
 INTEGERS = frozenset({"TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER"})

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import duckdb
 
-from experiments_pipeline.sources.formats.marked_totals import without_marked_totals
-from experiments_pipeline.sources.formats.total_labels import TOTAL
-from experiments_pipeline.sources.part import EXACT, Part
+from experiments_pipeline.sources.files.formats.marked_totals import without_marked_totals
+from experiments_pipeline.sources.files.formats.total_labels import TOTAL
+from experiments_pipeline.sources.files.part import EXACT, Part
+from experiments_pipeline.sources.files.values.column import trimmed
+from experiments_pipeline.sources.files.values.numbers import bare_number, number_value
 from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 from experiments_pipeline.sources.specs import DASHES
-from experiments_pipeline.sources.values.column import trimmed
-from experiments_pipeline.sources.values.numbers import bare_number, number_value
 
 _TAIL_ROWS = 10
 # Names too, or the start of names, so they mark a total only where it adds up.

@@ -12,7 +12,7 @@ from typing import IO, cast
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.code_pages import code_pages, foreign_words
-from experiments_pipeline.sources import limits
+from experiments_pipeline.sources.files import limits
 
 SAMPLE_BYTES = 1 << 18
 # UTF-32 comes first because its mark starts with that of UTF-16.

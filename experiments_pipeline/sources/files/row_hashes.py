@@ -8,13 +8,13 @@ import duckdb
 
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.part import EXACT
+from experiments_pipeline.sources.files.part import EXACT
+from experiments_pipeline.sources.files.rows import Rows
+from experiments_pipeline.sources.files.staging import write_parquet
+from experiments_pipeline.sources.files.values.column import RawColumn, with_steps
+from experiments_pipeline.sources.files.values.kinds import read_as
 from experiments_pipeline.sources.quoting import literal, matches, replaced
-from experiments_pipeline.sources.rows import Rows
 from experiments_pipeline.sources.specs import Kind
-from experiments_pipeline.sources.staging import write_parquet
-from experiments_pipeline.sources.values.column import RawColumn, with_steps
-from experiments_pipeline.sources.values.kinds import read_as
 
 _ALL_UP_TO = 1_000_000
 _SAMPLE = 250_000

@@ -9,13 +9,19 @@ from pathlib import Path
 import duckdb
 
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources import limits
-from experiments_pipeline.sources.formats.encoding import SAMPLE_BYTES, detect_encoding, is_gzip, open_bytes, open_text
-from experiments_pipeline.sources.formats.header import width
-from experiments_pipeline.sources.formats.layout import RULE, Layout, data_records, detect_layout
-from experiments_pipeline.sources.part import Part
+from experiments_pipeline.sources.files import limits
+from experiments_pipeline.sources.files.formats.encoding import (
+    SAMPLE_BYTES,
+    detect_encoding,
+    is_gzip,
+    open_bytes,
+    open_text,
+)
+from experiments_pipeline.sources.files.formats.header import width
+from experiments_pipeline.sources.files.formats.layout import RULE, Layout, data_records, detect_layout
+from experiments_pipeline.sources.files.part import Part
+from experiments_pipeline.sources.files.staging import Row, csv_scan, stage_rows, text_fields, write_parquet
 from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
-from experiments_pipeline.sources.staging import Row, csv_scan, stage_rows, text_fields, write_parquet
 
 # With its default buffers, DuckDB's memory grows with the file.
 _ROOM = f"max_line_size = {limits.LINE_LENGTH}, buffer_size = {4 * limits.LINE_LENGTH}"

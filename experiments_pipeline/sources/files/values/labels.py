@@ -1,9 +1,9 @@
 """Unit ids and labels."""
 
-from experiments_pipeline.sources.part import EXACT
+from experiments_pipeline.sources.files.part import EXACT
+from experiments_pipeline.sources.files.rows import INTEGERS
+from experiments_pipeline.sources.files.values.column import Parsing, RawColumn
 from experiments_pipeline.sources.quoting import literal, matches, replaced
-from experiments_pipeline.sources.rows import INTEGERS
-from experiments_pipeline.sources.values.column import Parsing, RawColumn
 
 _ROUNDED = (
     "is an id that was stored as a floating-point number and has lost digits, so different units may share it. "

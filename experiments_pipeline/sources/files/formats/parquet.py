@@ -9,8 +9,8 @@ import duckdb
 from duckdb.sqltypes import DuckDBPyType
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.sources.formats.header import check_column_count
-from experiments_pipeline.sources.part import Field, Part
+from experiments_pipeline.sources.files.formats.header import check_column_count
+from experiments_pipeline.sources.files.part import Field, Part
 from experiments_pipeline.sources.quoting import exact_path, literal, name_in_sql, parquet_scan
 
 INSTANT = "INSTANT"

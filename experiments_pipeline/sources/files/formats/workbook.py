@@ -17,10 +17,10 @@ import openpyxl
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources import limits
-from experiments_pipeline.sources.formats.header import SAMPLE_ROWS, column_names, find_header, known_name, width
-from experiments_pipeline.sources.part import EXACT, Part
-from experiments_pipeline.sources.staging import Row, stage_rows, text_fields
+from experiments_pipeline.sources.files import limits
+from experiments_pipeline.sources.files.formats.header import SAMPLE_ROWS, column_names, find_header, known_name, width
+from experiments_pipeline.sources.files.part import EXACT, Part
+from experiments_pipeline.sources.files.staging import Row, stage_rows, text_fields
 
 # openpyxl lets through whatever its zip and XML readers raise.
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, IndexError, ValueError, TypeError, SyntaxError)

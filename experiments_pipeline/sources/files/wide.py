@@ -10,14 +10,14 @@ import duckdb
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.source import WIDE_VALUE, Source
-from experiments_pipeline.sources.formats.total_labels import is_total
-from experiments_pipeline.sources.part import Field, Part
+from experiments_pipeline.sources.files.formats.total_labels import is_total
+from experiments_pipeline.sources.files.part import Field, Part
+from experiments_pipeline.sources.files.rows import Rows, as_text
+from experiments_pipeline.sources.files.staging import write_parquet
+from experiments_pipeline.sources.files.values.column import trimmed
+from experiments_pipeline.sources.files.values.numbers import bare_number, grammar
 from experiments_pipeline.sources.quoting import literal, literals, matches, parquet_scan
-from experiments_pipeline.sources.rows import Rows, as_text
 from experiments_pipeline.sources.specs import DASHES, MISSING_WORDS
-from experiments_pipeline.sources.staging import write_parquet
-from experiments_pipeline.sources.values.column import trimmed
-from experiments_pipeline.sources.values.numbers import bare_number, grammar
 
 NO_REGIONS = "left out as no regions"
 """The key in `detected` of the columns whose absence a person should confirm."""

@@ -5,12 +5,12 @@ Each function gives what the full rules would, or None to leave the column to th
 
 import re
 
+from experiments_pipeline.sources.files.values import dates
+from experiments_pipeline.sources.files.values.column import Parsing, RawColumn
+from experiments_pipeline.sources.files.values.labels import ZERO_FILLED
+from experiments_pipeline.sources.files.values.numbers import MARK_NAMES, grammar
+from experiments_pipeline.sources.files.values.times import time_faults
 from experiments_pipeline.sources.quoting import literal, matches
-from experiments_pipeline.sources.values import dates
-from experiments_pipeline.sources.values.column import Parsing, RawColumn
-from experiments_pipeline.sources.values.labels import ZERO_FILLED
-from experiments_pipeline.sources.values.numbers import MARK_NAMES, grammar
-from experiments_pipeline.sources.values.times import time_faults
 
 _SLASHED = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}( \d\d?:\d\d(:\d\d)?( [AP]M)?)?")
 _WHOLE_EPOCHS = {"seconds": (10, 10**6), "milliseconds": (13, 10**3), "microseconds": (16, 1)}

@@ -8,12 +8,12 @@ from typing import Any
 import duckdb
 
 from experiments_pipeline.names import fold
-from experiments_pipeline.sources.formats.json_records import records_of
-from experiments_pipeline.sources.formats.json_shapes import Shape
-from experiments_pipeline.sources.part import Field, Part
+from experiments_pipeline.sources.files.formats.json_records import records_of
+from experiments_pipeline.sources.files.formats.json_shapes import Shape
+from experiments_pipeline.sources.files.part import Field, Part
+from experiments_pipeline.sources.files.rows import Rows
+from experiments_pipeline.sources.files.staging import Row, stage_rows, write_parquet
 from experiments_pipeline.sources.quoting import literal, parquet_scan
-from experiments_pipeline.sources.rows import Rows
-from experiments_pipeline.sources.staging import Row, stage_rows, write_parquet
 
 _DECODER = json.JSONDecoder(parse_constant=lambda word: None if word == "NaN" else float(word), strict=False)
 _STARTS = {"[": "a list", "{": "an object"}

@@ -10,12 +10,12 @@ import duckdb
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources import limits
-from experiments_pipeline.sources.formats.encoding import SAMPLE_BYTES, detect_encoding, open_text
-from experiments_pipeline.sources.formats.header import check_column_count
-from experiments_pipeline.sources.part import EXACT, Field, Part
+from experiments_pipeline.sources.files import limits
+from experiments_pipeline.sources.files.formats.encoding import SAMPLE_BYTES, detect_encoding, open_text
+from experiments_pipeline.sources.files.formats.header import check_column_count
+from experiments_pipeline.sources.files.part import EXACT, Field, Part
+from experiments_pipeline.sources.files.staging import Row, stage_rows, text_fields
 from experiments_pipeline.sources.quoting import parquet_scan
-from experiments_pipeline.sources.staging import Row, stage_rows, text_fields
 
 # Numbers stay text, so that no digit of a long id is lost. Objects are tuples of pairs, so that no repeated key is.
 _DECODER = json.JSONDecoder(

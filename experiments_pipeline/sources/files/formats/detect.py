@@ -9,12 +9,12 @@ import duckdb
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.formats.delimited import parse_delimited
-from experiments_pipeline.sources.formats.encoding import is_gzip, open_bytes
-from experiments_pipeline.sources.formats.json_records import parse_json
-from experiments_pipeline.sources.formats.parquet import damaged, describe_parquet
-from experiments_pipeline.sources.formats.totals import without_totals
-from experiments_pipeline.sources.part import Part
+from experiments_pipeline.sources.files.formats.delimited import parse_delimited
+from experiments_pipeline.sources.files.formats.encoding import is_gzip, open_bytes
+from experiments_pipeline.sources.files.formats.json_records import parse_json
+from experiments_pipeline.sources.files.formats.parquet import damaged, describe_parquet
+from experiments_pipeline.sources.files.formats.totals import without_totals
+from experiments_pipeline.sources.files.part import Part
 
 _UNREAD = {
     rb"\xd0\xcf\x11\xe0": "an xls or password-protected workbook. Save it as xlsx without a password, or as CSV",
@@ -60,7 +60,7 @@ def _parse(path: Path, shown: str, source: Source, target: Path, connection: duc
         return parse_json(path, shown, source, target, connection)
     if start.startswith(b"PK\x03\x04"):
         # openpyxl takes a while to import.
-        from experiments_pipeline.sources.formats.workbook import parse_workbook
+        from experiments_pipeline.sources.files.formats.workbook import parse_workbook
 
         unpacked = target.with_suffix(".xlsx")
         book = _unpacked(path, shown, unpacked) if is_gzip(path) else path

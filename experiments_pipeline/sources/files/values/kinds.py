@@ -1,12 +1,10 @@
 """The reading of a column as the kind that is needed, or as the kind that it shows."""
 
-from experiments_pipeline.sources.quoting import matches
-from experiments_pipeline.sources.specs import Kind
-from experiments_pipeline.sources.values import dates
-from experiments_pipeline.sources.values.blanks import among_figures
-from experiments_pipeline.sources.values.column import Parsing, RawColumn
-from experiments_pipeline.sources.values.labels import read_id, read_text
-from experiments_pipeline.sources.values.numbers import (
+from experiments_pipeline.sources.files.values import dates
+from experiments_pipeline.sources.files.values.blanks import among_figures
+from experiments_pipeline.sources.files.values.column import Parsing, RawColumn
+from experiments_pipeline.sources.files.values.labels import read_id, read_text
+from experiments_pipeline.sources.files.values.numbers import (
     FALSE,
     INFINITY,
     INTEGER,
@@ -16,8 +14,10 @@ from experiments_pipeline.sources.values.numbers import (
     read_boolean,
     read_number,
 )
-from experiments_pipeline.sources.values.plain import plain_id, plain_number, plain_text, plain_time
-from experiments_pipeline.sources.values.times import TIMES, read_time
+from experiments_pipeline.sources.files.values.plain import plain_id, plain_number, plain_text, plain_time
+from experiments_pipeline.sources.files.values.times import TIMES, read_time
+from experiments_pipeline.sources.quoting import matches
+from experiments_pipeline.sources.specs import Kind
 
 # Versions and codes, which have three numbers as dates do.
 _NOT_A_DATE = r"\d{1,3}\.\d+\.\d{1,3}|\d{1,3}\W\d+\W(\d|\d{3})|\d{3}\W.*"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from experiments_pipeline.sources.formats.layout import Layout
+from experiments_pipeline.sources.files.formats.layout import Layout
 
 EXACT = "\x1f"
 """Ends the text of a number that its file stored as a number, whose point is therefore a decimal point."""
