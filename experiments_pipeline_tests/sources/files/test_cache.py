@@ -11,7 +11,7 @@ from experiments_pipeline.sources.files.cache import Cache
 READER = """
 import sys
 from pathlib import Path
-from experiments_pipeline.sources.cache import Cache
+from experiments_pipeline.sources.files.cache import Cache
 
 def pause(when):
     if sys.argv[2] == when:
