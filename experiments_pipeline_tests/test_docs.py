@@ -15,7 +15,7 @@ from experiments_pipeline.schemas.results import CHECKS
 from experiments_pipeline.store.contract import REASONS
 from experiments_pipeline.store.database import Store
 from experiments_pipeline_tests import generated
-from experiments_pipeline_tests.folder import REPOSITORY
+from experiments_pipeline_tests.folder import REPOSITORY, Folder
 
 PAGES = {page.stem: page for page in (REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md")))}
 
@@ -25,7 +25,9 @@ def text(page):
 
 
 def blocks(language, *pages):
-    return [block for page in pages or PAGES for block in re.findall(rf"(?ms)^```{language}\n(.*?)^```", text(page))]
+    return [
+        block for page in pages or PAGES for block in re.findall(rf"(?ms)^```(?:{language})\n(.*?)^```", text(page))
+    ]
 
 
 @pytest.mark.parametrize("path", generated.FILES, ids=lambda path: path.name)
@@ -37,8 +39,39 @@ def test_the_readme_leads_from_a_csv_to_a_report(folder):
     folder.write("users.csv", blocks("csv", "README")[0])
     folder.write("experiments.yml", blocks("yaml", "README")[0])
     assert folder.command("check").status == 0
-    assert "index.html" in folder.run().out
+    output = folder.run().out
+    assert "index.html" in output
+    assert_quoted(blocks("text", "README")[0], output)
     assert folder.row("scorecard", metric="revenue")["delta"] == 6.75
+
+
+def assert_quoted(quote, output):
+    """In `quote`, a line of three dots stands for any lines."""
+    parts = [re.escape(part) for part in re.split(r"(?m)^\.\.\.\n", quote)]
+    assert re.search("(?ms)^" + ".*?^".join(parts), output), f"The page has\n{quote}\nbut the output is\n{output}"
+
+
+@pytest.mark.slow
+def test_the_tutorial_prints_what_it_quotes(tmp_path, monkeypatch):
+    """Follows the page: each YAML block is added to the project file, and each command is run."""
+    monkeypatch.chdir(tmp_path)
+    shop, project, output = Folder(tmp_path / "shop"), "", ""
+    for language, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text("tutorial")):
+        if language == "yaml":
+            project += block
+            shop.write("experiments.yml", project)
+        elif language == "csv":
+            assert any(file.read_text(encoding="utf-8").startswith(block) for file in shop.path.glob("data/*.csv"))
+        else:
+            for command in re.findall(r"(?m)^\$ experiments-pipeline (.*)", block):
+                finished = shop.command(*command.split())
+                assert finished.status == 0, finished.err
+                output = finished.out
+            assert_quoted(re.sub(r"(?m)^\$ .*\n", "", block), output)
+    prose = re.sub(r"(?ms)^```.*?^```", "", text("tutorial"))
+    figures = re.findall(r"\$[\d,]*\d|\d+\.\d%", prose)
+    assert figures
+    assert [each for each in figures if each not in "".join(blocks("console|text", "tutorial"))] == []
 
 
 def test_the_example_project_runs_on_the_demos_data(folder):
