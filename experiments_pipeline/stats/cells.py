@@ -38,17 +38,17 @@ class Cells:
         sizes = self.units * taken
         units = float(sizes.sum())
         means = sizes @ self.means / max(units, 1)
-        apart = self.means - means
-        scatter = (taken @ self.scatter.reshape(-1, width**2)).reshape(width, width) + (apart.T * sizes) @ apart
+        offsets = self.means - means
+        scatter = (taken @ self.scatter.reshape(-1, width**2)).reshape(width, width) + (offsets.T * sizes) @ offsets
         return Summary(round(units), means, scatter / max(units - 1, 1), ratio=self.ratio)
 
     def merged(self, other: "Cells") -> "Cells":
         """Each cell joined with the cell in the same place in `other`."""
         units = self.units + other.units
         weight = other.units / np.maximum(units, 1)
-        apart = other.means - self.means
-        between = (self.units * weight)[:, None, None] * apart[:, :, None] * apart[:, None, :]
-        return Cells(units, self.means + weight[:, None] * apart, self.scatter + other.scatter + between, self.ratio)
+        offsets = other.means - self.means
+        between = (self.units * weight)[:, None, None] * offsets[:, :, None] * offsets[:, None, :]
+        return Cells(units, self.means + weight[:, None] * offsets, self.scatter + other.scatter + between, self.ratio)
 
     def spread(self, places: Any, size: int) -> "Cells":
         """These cells at the given, distinct places among `size` otherwise empty ones."""

@@ -174,8 +174,8 @@ def _fieller(found: Effect, critical: float) -> tuple[float, float] | None:
     lift = found.delta / abs(found.baseline)
     k = scale * found.covariance * math.copysign(1, found.baseline)
     # The discriminant with L² cancelled by hand, which keeps the digits of a narrow interval.
-    reach = math.sqrt(max(k * k - 2 * lift * k + g * lift**2 + (1 - g) * scale * found.variance, 0))
-    return (lift - k - reach) / (1 - g), (lift - k + reach) / (1 - g)
+    half_width = math.sqrt(max(k * k - 2 * lift * k + g * lift**2 + (1 - g) * scale * found.variance, 0))
+    return (lift - k - half_width) / (1 - g), (lift - k + half_width) / (1 - g)
 
 
 def _with_posterior(
@@ -184,12 +184,12 @@ def _with_posterior(
     if prior:
         weight = prior[1] ** 2 / (prior[1] ** 2 + sd**2)
         mean, sd = weight * mean + (1 - weight) * prior[0], sd * math.sqrt(weight)
-    reach, z = -float(special.ndtri(alpha / 2)) * sd, sign * mean / sd
+    half_width, z = -float(special.ndtri(alpha / 2)) * sd, sign * mean / sd
     return replace(
         result,
         posterior_lift=mean,
-        posterior_lift_lower=mean - reach,
-        posterior_lift_upper=mean + reach,
+        posterior_lift_lower=mean - half_width,
+        posterior_lift_upper=mean + half_width,
         chance_to_win=float(special.ndtr(z)),
         risk_ship=sd * _expected_shortfall(z),
         risk_keep=sd * _expected_shortfall(-z),

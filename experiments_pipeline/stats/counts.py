@@ -11,9 +11,9 @@ from experiments_pipeline.stats.sample_ratio import sample_ratio_p_value
 from experiments_pipeline.stats.summary import Floats
 
 # The chi-square distribution fits a table in which every cell expects at least so many.
-_EXPECTED = 5
+_MIN_EXPECTED = 5
 # The chance of a count further from its mean than so many standard deviations, plus a margin, is below 1e-30.
-_REACH, _MARGIN = 12, 60
+_TAIL_SDS, _TAIL_MARGIN = 12, 60
 
 
 def independence_p_value(tables: Sequence[ArrayLike]) -> float | None:
@@ -27,14 +27,14 @@ def independence_p_value(tables: Sequence[ArrayLike]) -> float | None:
     statistic = df = 0.0
     small = []
     for table in counts:
-        if len(pooled := _pooled(table)) < 2:
+        if len(pooled := _pool_small_rows(table)) < 2:
             small.append(table)
             continue
         expected = np.outer(pooled.sum(axis=1), pooled.sum(axis=0)) / pooled.sum()
         statistic += ((pooled - expected) ** 2 / expected).sum()
         df += (pooled.shape[0] - 1) * (pooled.shape[1] - 1)
     p_values = [float(special.chdtrc(df, statistic))] if df else []
-    return _smallest([*p_values, *map(_exact_halves, small)])
+    return _bonferroni([*p_values, *map(_exact_halves, small)])
 
 
 def split_p_value(units: ArrayLike, weights: ArrayLike) -> float | None:
@@ -42,39 +42,40 @@ def split_p_value(units: ArrayLike, weights: ArrayLike) -> float | None:
     counts, shares = _floats(units), _floats(weights)
     shares = shares / shares.sum(axis=1, keepdims=True)
     totals = counts.sum(axis=1)
-    large = ((totals[:, None] * shares >= _EXPECTED) | (shares == 0)).all(axis=1)
+    large = ((totals[:, None] * shares >= _MIN_EXPECTED) | (shares == 0)).all(axis=1)
     p_values = [sample_ratio_p_value(counts[large], shares[large])] if large.any() else []
     for row, parts, total in zip(counts[~large], shares[~large], totals[~large], strict=True):
         below, above = special.bdtr(row, int(total), parts), special.bdtrc(row - 1, int(total), parts)
         # With two groups, the second one's test is the first one's again.
         tests = 1 if len(row) == 2 else len(row)
         p_values += [min(1.0, 2 * tests * float(np.minimum(below, above).min()))] if total else []
-    return _smallest([each for each in p_values if each is not None])
+    return _bonferroni(p_values)
 
 
 def fisher_p_value(tables: Sequence[ArrayLike]) -> float:
     """Fisher's exact two-sided test of 2 × 2 tables. Several tables are strata, and their first cells are summed."""
-    observed, chances = 0, np.ones(1)
+    observed, probabilities = 0, np.ones(1)
     for table in map(_floats, tables):
         lowest, own = _hypergeometric(table)
         observed += round(table[0, 0]) - lowest
-        chances = own if len(chances) == 1 else _convolved(chances, own)
-    if not 0 <= observed < len(chances):
+        probabilities = own if len(probabilities) == 1 else _convolved(probabilities, own)
+    if not 0 <= observed < len(probabilities):
         return 0.0
-    return min(1.0, float(chances[chances <= chances[observed] * (1 + 1e-7)].sum()))
+    return min(1.0, float(probabilities[probabilities <= probabilities[observed] * (1 + 1e-7)].sum()))
 
 
 def _floats(table: ArrayLike) -> Floats:
     return np.array(table, dtype=float, ndmin=2)
 
 
-def _smallest(p_values: Sequence[float]) -> float | None:
+def _bonferroni(p_values: Sequence[float | None]) -> float | None:
     """Several tests as one, by Bonferroni's correction."""
-    return min(1.0, min(p_values) * len(p_values)) if p_values else None
+    tested = [each for each in p_values if each is not None]
+    return min(1.0, min(tested) * len(tested)) if tested else None
 
 
-def _pooled(table: Floats) -> Floats:
-    least = _EXPECTED * table.sum() / table.sum(axis=0).min()
+def _pool_small_rows(table: Floats) -> Floats:
+    least = _MIN_EXPECTED * table.sum() / table.sum(axis=0).min()
     rows: list[Floats] = []
     for row in table:
         if rows and rows[-1].sum() < least:
@@ -86,28 +87,27 @@ def _pooled(table: Floats) -> Floats:
     return np.array(rows)
 
 
-def _exact_halves(table: Floats) -> float:
+def _exact_halves(table: Floats) -> float | None:
     """The first half of the rows against the second, for each column against the others."""
     running = table.sum(axis=1).cumsum()
     cut = int(np.abs(running[:-1] - running[-1] / 2).argmin()) + 1
     halves = np.array([table[:cut].sum(axis=0), table[cut:].sum(axis=0)])
     columns = halves.T[:1] if halves.shape[1] == 2 else halves.T
-    p_values = [fisher_p_value([np.column_stack([own, halves.sum(axis=1) - own])]) for own in columns]
-    return min(1.0, min(p_values) * len(p_values))
+    return _bonferroni([fisher_p_value([np.column_stack([own, halves.sum(axis=1) - own])]) for own in columns])
 
 
 def _hypergeometric(table: Floats) -> tuple[int, Floats]:
     """The lowest value of the first cell that matters, and the chance of each value from it on, given the margins."""
     row, column, total = table[0].sum(), table[:, 0].sum(), table.sum()
     mean = row * column / max(total, 1)
-    reach = _REACH * math.sqrt(mean * (total - row) * (total - column)) / max(total, 1) + _MARGIN
+    reach = _TAIL_SDS * math.sqrt(mean * (total - row) * (total - column)) / max(total, 1) + _TAIL_MARGIN
     lowest = int(max(0, row + column - total, mean - reach))
     k = np.arange(lowest, int(min(row, column, mean + reach)), dtype=float)
     # Each chance follows from the one before, which keeps digits that factorials of large counts would lose.
     steps = np.log((row - k) * (column - k) / ((k + 1) * (total - row - column + k + 1)))
     logs = np.concatenate([[0], steps.cumsum()])
-    chances = np.exp(logs - logs.max())
-    return lowest, chances / chances.sum()
+    probabilities = np.exp(logs - logs.max())
+    return lowest, probabilities / probabilities.sum()
 
 
 def _convolved(first: Floats, second: Floats) -> Floats:

@@ -59,6 +59,17 @@ def effect(control: Sequence[Group], treatment: Sequence[Group]) -> Effect | Non
     return Effect(control_units, units, cuped=any(each.cuped for each in periods), **combined)
 
 
+def cuped_slope(both: Summary) -> float | None:
+    """CUPED's θ: the slope of the outcome on its pre-period value, in the two groups pooled.
+
+    None if there is no pre-period, if it does not vary, or if a ratio's denominator is zero.
+    """
+    if not (has_pre_period(both) and (post := linearise(both)) and (pre := linearise(both, pre=True))):
+        return None
+    pre_variance = variance_of(pre[1], both.covariance)
+    return float(post[1] @ both.covariance @ pre[1]) / pre_variance if pre_variance else None
+
+
 def _within_period(control: Group, treatment: Group) -> Effect | None:
     c, t = observed(control), observed(treatment)
     if c.mean is None or c.variance is None or t.mean is None or t.variance is None or min(c.units, t.units) < 2:
@@ -76,14 +87,11 @@ def _within_period(control: Group, treatment: Group) -> Effect | None:
 def _with_cuped(plain: Effect, control: Summary, treatment: Summary) -> Effect | None:
     if not (has_pre_period(control) and has_pre_period(treatment)):
         return None
-    both = pool([control, treatment])
-    linear = [linearise(group, pre=pre) for group in (both, control, treatment) for pre in (False, True)]
-    if len(found := [each for each in linear if each]) < len(linear):
+    theta = cuped_slope(pool([control, treatment]))
+    linear = [each for group in (control, treatment) for pre in (False, True) if (each := linearise(group, pre=pre))]
+    if theta is None or len(linear) < 4:
         return None
-    (_, post), (_, pre), (_, post_c), (before_c, pre_c), (_, post_t), (before_t, pre_t) = found
-    if not (pre_variance := variance_of(pre, both.covariance)):
-        return None
-    theta = float(post @ both.covariance @ pre) / pre_variance
+    (_, post_c), (before_c, pre_c), (_, post_t), (before_t, pre_t) = linear
     adjusted_c, adjusted_t = post_c - theta * pre_c, post_t - theta * pre_t
     return replace(
         plain,

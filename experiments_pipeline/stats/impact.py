@@ -87,9 +87,8 @@ def impact(
             variance += variance_of(slope, summary.covariance) / max(summary.units, 1)
         return math.sqrt(variance)
 
-    critical = SignificanceTest(
-        alpha, comparison.df, comparison.control_units + comparison.units, expected_units
-    ).critical
+    units = comparison.control_units + comparison.units
+    critical = SignificanceTest(alpha, comparison.df, units, expected_units).critical
     se = standard_error(1.0)
     result = replace(result, impact_se=se, impact_lower=absolute - critical * se, impact_upper=absolute + critical * se)
     if (relative := result.impact_rel) is None:

@@ -24,10 +24,7 @@ class SignificanceTest:
     @property
     def critical(self) -> float:
         """How many standard errors an interval reaches to each side."""
-        if self.expected_units is None:
-            return -float(special.stdtrit(self.df, self.alpha / 2))
-        u = self._u(self.expected_units)
-        return math.sqrt(2 * u / (u - 1) * math.log(math.sqrt(u) / self.alpha))
+        return self._critical(tests=1)
 
     def p_value(self, z: float) -> float:
         if self.expected_units is None:
@@ -37,13 +34,14 @@ class SignificanceTest:
 
     def detectable(self, power: float, tests: int = 1) -> float:
         """The effect, in standard errors, that is found with this power when p must be below alpha/tests."""
+        return self._critical(tests) + float(special.stdtrit(self.df, power))
+
+    def _critical(self, tests: int) -> float:
         if self.expected_units is None:
-            critical = -float(special.stdtrit(self.df, self.alpha / tests / 2))
-        else:
-            # A correction divides the threshold; the sequence stays tuned to alpha.
-            u = self._u(self.expected_units)
-            critical = math.sqrt(2 * u / (u - 1) * math.log(math.sqrt(u) * tests / self.alpha))
-        return critical + float(special.stdtrit(self.df, power))
+            return -float(special.stdtrit(self.df, self.alpha / tests / 2))
+        # The correction lowers the threshold for p, but the confidence sequence stays tuned to alpha.
+        u = self._u(self.expected_units)
+        return math.sqrt(2 * u / (u - 1) * math.log(math.sqrt(u) * tests / self.alpha))
 
     def _u(self, expected_units: int) -> float:
         twice_log = -2 * math.log(self.alpha)

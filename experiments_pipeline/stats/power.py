@@ -70,15 +70,14 @@ class PlannedComparison:
         if self.bayesian:
             # The posterior takes its error at the observed lift, so the bar has the error of a lift on the bar.
             se = self._lift_se(lift, units)
-            bar = min(max(se * self._convincing(se), 0), lift)
-            at_bar = self._lift_se(bar, units)
-            return float(special.ndtr((lift - at_bar * self._convincing(at_bar)) / se))
+            threshold = min(max(se * self._z_to_win(se), 0), lift)
+            threshold_se = self._lift_se(threshold, units)
+            return float(special.ndtr((lift - threshold_se * self._z_to_win(threshold_se)) / se))
         squared = self.outcome.baseline**2
         vc, vt = self.outcome.adjusted_variance / control / squared, lifted / treatment / squared
         df = (vc + vt) ** 2 / (vc**2 / (control - 1) + vt**2 / (treatment - 1))
-        critical = SignificanceTest(self.alpha, df, round(control + treatment), self.expected_units).detectable(
-            0.5, self.tests
-        )
+        test = SignificanceTest(self.alpha, df, round(control + treatment), self.expected_units)
+        critical = test.detectable(0.5, self.tests)  # An effect at the critical value is found half of the time.
         return float(special.stdtr(df, lift / math.sqrt(vc + vt) - critical))
 
     def mde(self, units: float, power: float) -> float | None:
@@ -98,11 +97,10 @@ class PlannedComparison:
         outcome, change = self.outcome, self.direction * lift * math.copysign(1, self.outcome.baseline)
         control = outcome.adjusted_variance * (1 + 2 * change) + outcome.variance * change**2
         treatment = outcome.lifted_variance(self.direction * lift) or 0
-        return math.sqrt((control / self.control_share + treatment / self.treatment_share) / units) / abs(
-            outcome.baseline
-        )
+        variance = (control / self.control_share + treatment / self.treatment_share) / units
+        return math.sqrt(variance) / abs(outcome.baseline)
 
-    def _convincing(self, se: float) -> float:
+    def _z_to_win(self, se: float) -> float:
         """The observed lift, in standard errors, at which the chance to win is 1 − alpha."""
         z = -float(special.ndtri(self.alpha))
         if self.prior is None:

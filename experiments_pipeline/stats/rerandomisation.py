@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from experiments_pipeline.stats.cells import Cells
-from experiments_pipeline.stats.summary import ROUNDING, Floats, has_pre_period, linearise, variance_of
+from experiments_pipeline.stats.effect import cuped_slope
+from experiments_pipeline.stats.summary import ROUNDING, Floats
 
 BUCKETS = 1024
 MOST_SPLITS = 199_999
@@ -79,16 +80,12 @@ class _Period:
         both = control.merged(treatment).pooled()
 
         def sums(cells: Cells) -> Floats:
-            apart = cells.means - both.means
-            products = cells.scatter + cells.units[:, None, None] * apart[:, :, None] * apart[:, None, :]
-            return np.column_stack([cells.units, cells.units[:, None] * apart, products.reshape(len(apart), -1)])
+            offsets = cells.means - both.means
+            products = cells.scatter + cells.units[:, None, None] * offsets[:, :, None] * offsets[:, None, :]
+            return np.column_stack([cells.units, cells.units[:, None] * offsets, products.reshape(len(offsets), -1)])
 
-        theta = None
-        if has_pre_period(both) and (post := linearise(both)) and (pre := linearise(both, pre=True)):
-            spread = variance_of(pre[1], both.covariance)
-            theta = float(post[1] @ both.covariance @ pre[1]) / spread if spread else None
         c, t = sums(control), sums(treatment)
-        return cls(c + t, (c.sum(axis=0)[None], t.sum(axis=0)[None]), both.means, both.ratio, theta)
+        return cls(c + t, (c.sum(axis=0)[None], t.sum(axis=0)[None]), both.means, both.ratio, cuped_slope(both))
 
     @property
     def units(self) -> float:
@@ -153,10 +150,10 @@ class _Groups:
     @classmethod
     def of(cls, sums: Floats, centre: Floats, ratio: bool) -> "_Groups":
         units, width = sums[:, 0], len(centre)
-        apart = sums[:, 1 : 1 + width] / units[:, None]
+        offsets = sums[:, 1 : 1 + width] / units[:, None]
         products = sums[:, 1 + width :].reshape(-1, width, width) / units[:, None, None]
-        covariance = (products - apart[:, :, None] * apart[:, None, :]) * (units / (units - 1))[:, None, None]
-        means = np.where(np.abs(centre + apart) > 100 * ROUNDING * np.abs(centre), centre + apart, 0)
+        covariance = (products - offsets[:, :, None] * offsets[:, None, :]) * (units / (units - 1))[:, None, None]
+        means = np.where(np.abs(centre + offsets) > 100 * ROUNDING * np.abs(centre), centre + offsets, 0)
         return cls(units, means, covariance, products.diagonal(axis1=1, axis2=2), ratio)
 
     def linearised(self, *, pre: bool = False) -> tuple[Floats, Floats]:

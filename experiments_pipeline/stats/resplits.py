@@ -11,7 +11,7 @@ from experiments_pipeline.stats.effect import Group, effect
 from experiments_pipeline.stats.inference import SignificanceTest
 
 _SEED = 1
-_CHANCE = 0.01
+_WARNING_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Resplits:
 
     @property
     def too_many(self) -> bool:
-        return _tail(self.significant, self.tested, self.alpha) < _CHANCE
+        return _binomial_tail(self.significant, self.tested, self.alpha) < _WARNING_LEVEL
 
     @property
     def lopsided(self) -> bool:
         """Skew in an uneven split moves errors from one side to the other long before it raises their sum."""
-        return 2 * _tail(max(self.lower, self.higher), self.tested, self.alpha / 2) < _CHANCE
+        return 2 * _binomial_tail(max(self.lower, self.higher), self.tested, self.alpha / 2) < _WARNING_LEVEL
 
 
 def resplit(
@@ -54,6 +54,6 @@ def resplit(
     return Resplits(alpha, tested, lower, higher)
 
 
-def _tail(count: int, trials: int, rate: float) -> float:
+def _binomial_tail(count: int, trials: int, rate: float) -> float:
     """The chance of at least this many."""
     return float(special.bdtrc(count - 1, trials, rate)) if count else 1.0
