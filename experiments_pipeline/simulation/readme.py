@@ -4,10 +4,10 @@ from experiments_pipeline.simulation.files import FileFormat
 from experiments_pipeline.simulation.truth import (
     BROKEN_SPLIT,
     CAMPAIGN,
+    EXPERIMENTS,
     FIRST_DAY,
     LAST_DAY,
     SALES_FIRST_DAY,
-    TRIALS,
     TrueExperiment,
     TrueGroup,
 )
@@ -18,12 +18,12 @@ TITLE = "# Simulated data"
 def readme(units: int, seed: int, file_format: FileFormat) -> str:
     metrics = list(TrueGroup().lifts)
     lifts = "\n".join(
-        _row(trial.name, label, *(f"{lift:+.0%}" if lift else "0" for lift in group.lifts.values()))
-        for trial in TRIALS
-        for label, group in trial.groups.items()
-        if label != trial.control
+        _row(experiment.name, label, *(f"{lift:+.0%}" if lift else "0" for lift in group.lifts.values()))
+        for experiment in EXPERIMENTS
+        for label, group in experiment.groups.items()
+        if label != experiment.control
     )
-    designs = "\n".join(_design(trial) for trial in TRIALS)
+    designs = "\n".join(_design(experiment) for experiment in EXPERIMENTS)
     broken, lost = next((label, g.lost_on_mobile) for label, g in BROKEN_SPLIT.groups.items() if g.lost_on_mobile)
     return f"""\
 {TITLE}
@@ -64,9 +64,9 @@ lifts, so those are also the true relative projected impacts.
 """
 
 
-def _design(trial: TrueExperiment) -> str:
-    steps = ", ".join(f"{share:.0%} from {day}" for day, share in trial.allocation.items())
-    return _row(trial.name, ", ".join(trial.groups), steps)
+def _design(experiment: TrueExperiment) -> str:
+    steps = ", ".join(f"{share:.0%} from {day}" for day, share in experiment.allocation.items())
+    return _row(experiment.name, ", ".join(experiment.groups), steps)
 
 
 def _row(*cells: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from experiments_pipeline.simulation.truth import FIRST_DAY, LAST_DAY, TRIALS, TrueExperiment
+from experiments_pipeline.simulation.truth import EXPERIMENTS, FIRST_DAY, LAST_DAY, TrueExperiment
 
 Integers = NDArray[np.int64]
 
@@ -39,8 +39,8 @@ def shoppers(rng: np.random.Generator, ids: Integers) -> dict[str, pa.Table]:
     """The rows of `users`, `assignments` and `orders` for the users with these ids."""
     visits = _visits(rng, len(ids))
     mobile = rng.random(len(ids)) < _MOBILE_SHARE
-    groups = [_group_at_each_visit(rng, trial, visits, len(ids)) for trial in TRIALS]
-    logs = [_log(rng, trial, group, visits, ids, mobile) for trial, group in zip(TRIALS, groups, strict=True)]
+    groups = [_group_at_each_visit(rng, experiment, visits, len(ids)) for experiment in EXPERIMENTS]
+    logs = [_exposures(rng, each, group, visits, ids, mobile) for each, group in zip(EXPERIMENTS, groups, strict=True)]
     country = rng.choice(list(_COUNTRIES), len(ids), p=list(_COUNTRIES.values()))
     return {
         "users": pa.table({"user_id": ids, "country": country}),
@@ -59,17 +59,17 @@ def _visits(rng: np.random.Generator, users: int) -> _Visits:
     return _Visits(user[order], second[order])
 
 
-def _group_at_each_visit(rng: np.random.Generator, trial: TrueExperiment, visits: _Visits, users: int) -> Integers:
+def _group_at_each_visit(rng: np.random.Generator, experiment: TrueExperiment, visits: _Visits, users: int) -> Integers:
     """The position of the group that each visit sees, or −1 outside the experiment."""
-    bucket, group = rng.random(users), rng.integers(len(trial.groups), size=users)
-    step = np.searchsorted([_midnight(day) for day in trial.allocation], visits.second, side="right")
-    share = np.array([0.0, *trial.allocation.values()])[step]
+    bucket, group = rng.random(users), rng.integers(len(experiment.groups), size=users)
+    step = np.searchsorted([_midnight(day) for day in experiment.allocation], visits.second, side="right")
+    share = np.array([0.0, *experiment.allocation.values()])[step]
     return np.where(bucket[visits.user] < share, group[visits.user], -1)
 
 
-def _log(
+def _exposures(
     rng: np.random.Generator,
-    trial: TrueExperiment,
+    experiment: TrueExperiment,
     group: Integers,
     visits: _Visits,
     ids: Integers,
@@ -80,15 +80,15 @@ def _log(
     user = visits.user[seen]
     logged = rng.random(len(seen)) < _REPEATS_LOGGED
     logged[np.unique(user, return_index=True)[1]] = True
-    loss = np.array([each.lost_on_mobile for each in trial.groups.values()])
+    loss = np.array([each.lost_on_mobile for each in experiment.groups.values()])
     lost = mobile[user] & (rng.random(len(ids))[user] < loss[group[seen]])
     rows = seen[logged & ~lost]
     return pa.table(
         {
             "user_id": ids[visits.user[rows]],
             "seen_at": _timestamps(visits.second[rows]),
-            "experiment": np.full(len(rows), trial.name),
-            "variant": np.array(list(trial.groups))[group[rows]],
+            "experiment": np.full(len(rows), experiment.name),
+            "variant": np.array(list(experiment.groups))[group[rows]],
             "device": np.where(mobile[visits.user[rows]], "mobile", "desktop"),
         }
     )
@@ -97,8 +97,8 @@ def _log(
 def _orders(rng: np.random.Generator, groups: list[Integers], visits: _Visits, ids: Integers) -> pa.Table:
     # Effects multiply, so each experiment's relative lift is the same whatever the others do.
     factors = np.ones((len(visits.user), 3))
-    for trial, group in zip(TRIALS, groups, strict=True):
-        lifts = [(each.conversion, each.refund_rate, each.checkout_time) for each in trial.groups.values()]
+    for experiment, group in zip(EXPERIMENTS, groups, strict=True):
+        lifts = [(each.conversion, each.refund_rate, each.checkout_time) for each in experiment.groups.values()]
         factors *= 1 + np.array([*lifts, (0, 0, 0)])[group]
     conversion, refund_rate, checkout_time = factors.T
     rows = np.flatnonzero(rng.random(len(conversion)) < _CONVERSION * conversion)

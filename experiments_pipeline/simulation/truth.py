@@ -70,7 +70,7 @@ BROKEN_SPLIT = TrueExperiment(
     {"old": TrueGroup(), "new": TrueGroup(lost_on_mobile=0.4)},
     {date(2026, 4, 20): 0.3},
 )
-TRIALS = (RAMPED, THREE_GROUPS, BROKEN_SPLIT)
+EXPERIMENTS = (RAMPED, THREE_GROUPS, BROKEN_SPLIT)
 
 
 @dataclass(frozen=True)

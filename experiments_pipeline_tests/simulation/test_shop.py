@@ -11,7 +11,7 @@ from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.simulation.files import write_chunks
 from experiments_pipeline.simulation.shop import simulate
-from experiments_pipeline.simulation.truth import CAMPAIGN, LAST_DAY, TRIALS, TrueGroup
+from experiments_pipeline.simulation.truth import CAMPAIGN, EXPERIMENTS, LAST_DAY, TrueGroup
 
 SEEDS = Path(__file__).parents[2] / "seeds"
 
@@ -25,14 +25,14 @@ def test_the_committed_seeds_are_what_simulate_writes(tmp_path: Path) -> None:
 
 def test_the_demo_project_describes_what_was_simulated() -> None:
     project = load_project(SEEDS)
-    assert list(project.experiments) == [trial.name for trial in TRIALS]
+    assert list(project.experiments) == [truth.name for truth in EXPERIMENTS]
     assert set(TrueGroup().lifts) <= set(project.metrics)
-    for trial in TRIALS:
-        experiment = project.experiments[trial.name]
+    for truth in EXPERIMENTS:
+        experiment = project.experiments[truth.name]
         steps = {step.begins.date(): step.share for step in experiment.allocation.steps}
-        assert trial.allocation in (steps, {trial.start: experiment.allocation.share})
-        assert (experiment.start, experiment.end, experiment.control) == (trial.start, LAST_DAY, trial.control)
-        assert experiment.declared_groups == tuple(trial.groups)
+        assert truth.allocation in (steps, {truth.start: experiment.allocation.share})
+        assert (experiment.start, experiment.end, experiment.control) == (truth.start, LAST_DAY, truth.control)
+        assert experiment.declared_groups == tuple(truth.groups)
     geo = project.geo_tests[CAMPAIGN.name]
     assert geo.test
     assert (geo.treatment, geo.test.start, geo.test.end) == (CAMPAIGN.regions, CAMPAIGN.start, CAMPAIGN.end)

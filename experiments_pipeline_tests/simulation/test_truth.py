@@ -19,13 +19,13 @@ def shop(tmp_path_factory: pytest.TempPathFactory) -> Shop:
     return {path.stem: pd.read_parquet(path) for path in files if path.suffix == ".parquet"}
 
 
-def first_exposures(shop: Shop, trial: TrueExperiment) -> pd.DataFrame:
-    log = shop["assignments"][shop["assignments"].experiment == trial.name]
+def first_exposures(shop: Shop, truth: TrueExperiment) -> pd.DataFrame:
+    log = shop["assignments"][shop["assignments"].experiment == truth.name]
     return log.sort_values("seen_at").drop_duplicates("user_id")
 
 
-def group_metrics(shop: Shop, trial: TrueExperiment) -> pd.DataFrame:
-    exposed = first_exposures(shop, trial)
+def group_metrics(shop: Shop, truth: TrueExperiment) -> pd.DataFrame:
+    exposed = first_exposures(shop, truth)
     orders = shop["orders"].merge(exposed, on="user_id").query("ordered_at >= seen_at").groupby("variant")
     units = exposed.variant.value_counts()
     return pd.DataFrame(
@@ -40,11 +40,11 @@ def group_metrics(shop: Shop, trial: TrueExperiment) -> pd.DataFrame:
     )
 
 
-@pytest.mark.parametrize("trial", [RAMPED, THREE_GROUPS], ids=lambda trial: trial.name)
-def test_groups_have_their_lifts_and_equal_sizes(shop: Shop, trial: TrueExperiment) -> None:
-    metrics = group_metrics(shop, trial)
-    lifts = (metrics / metrics.loc[trial.control] - 1).to_dict("index")
-    for label, group in trial.groups.items():
+@pytest.mark.parametrize("truth", [RAMPED, THREE_GROUPS], ids=lambda truth: truth.name)
+def test_groups_have_their_lifts_and_equal_sizes(shop: Shop, truth: TrueExperiment) -> None:
+    metrics = group_metrics(shop, truth)
+    lifts = (metrics / metrics.loc[truth.control] - 1).to_dict("index")
+    for label, group in truth.groups.items():
         assert lifts[label]["units"] == pytest.approx(0, abs=0.025)
         for metric, lift in group.lifts.items():
             assert lifts[label][metric] == pytest.approx(lift, abs=TOLERANCES[metric]), (label, metric)
