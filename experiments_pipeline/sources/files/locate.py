@@ -31,7 +31,7 @@ def find_files(source: "Source", root: Path) -> tuple[Path, ...]:
         for spelling in dict.fromkeys((pattern, pattern.replace("\\", "/"))):
             if found := _matches(spelling, root):
                 return tuple(sorted(found))
-        raise DataError(_nothing_at(pattern, root))
+        raise DataError(_not_found_message(pattern, root))
     except OSError as error:
         raise DataError(f"{pattern} cannot be read: {error.strerror}.") from error
 
@@ -92,7 +92,7 @@ def _is_parquet(path: Path) -> bool:
         return stream.read(4) == b"PAR1"
 
 
-def _nothing_at(pattern: str, root: Path) -> str:
+def _not_found_message(pattern: str, root: Path) -> str:
     path = root / pattern
     if path.is_dir():
         return f"The folder {pattern} has no data files."

@@ -5,8 +5,9 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from experiments_pipeline.sources.files.formats.layout import Layout
+from experiments_pipeline.sources.quoting import literal
 
-EXACT = "\x1f"
+NUMBER_TAG = "\x1f"
 """Ends the text of a number that its file stored as a number, whose point is therefore a decimal point."""
 
 
@@ -22,6 +23,14 @@ class Field(BaseModel, frozen=True):
     """Its name in a user's Parquet file, if every engine reads it from there as it is."""
     typed: str | None = None
     """Of a list, map or struct: the SQL that gives it with its type."""
+
+    @property
+    def sql(self) -> str:
+        """The SQL for its value, in a scan whose columns are named c0, c1 and so on."""
+        value = f"c{self.position}"
+        for member in self.members:
+            value = f"struct_extract({value}, {literal(member)})"
+        return value
 
 
 class Part(BaseModel, frozen=True):

@@ -8,7 +8,7 @@ import duckdb
 
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.files.part import EXACT
+from experiments_pipeline.sources.files.part import NUMBER_TAG
 from experiments_pipeline.sources.files.rows import Rows
 from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values.column import RawColumn, with_steps
@@ -16,13 +16,13 @@ from experiments_pipeline.sources.files.values.kinds import read_as
 from experiments_pipeline.sources.quoting import literal, matches, replaced
 from experiments_pipeline.sources.specs import Kind
 
-_ALL_UP_TO = 1_000_000
-_SAMPLE = 250_000
+_UNSAMPLED_ROWS = 1_000_000
+_SAMPLE_ROWS = 250_000
 
 
 def sampling_step(rows: int) -> int:
     """One row in so many is looked at. It is prime, so that ids that go up in steps cannot all miss the sample."""
-    step = 1 if rows <= _ALL_UP_TO else math.ceil(rows / _SAMPLE)
+    step = 1 if rows <= _UNSAMPLED_ROWS else math.ceil(rows / _SAMPLE_ROWS)
     while any(step % factor == 0 for factor in range(2, math.isqrt(step) + 1)):
         step += 1
     return step
@@ -40,17 +40,16 @@ def write_row_hashes(
     columns = {f"cell{n}": name for n, name in enumerate(rows.readable) if fold(name) not in skipped}
     roles = {alias: name for alias, name in (("unit", source.unit), ("moment", source.timestamp)) if name}
     alike = len({(part.fields, part.detected.get("separator")) for part in rows.parts if part.rows}) < 2
-    cells = [alias if alike else _respelt(alias) for alias in columns] or ["NULL"]
+    cells = [alias if alike else _normalised(alias) for alias in columns] or ["NULL"]
     # Sampling on a few columns spares the others from being hashed.
     sampled = [] if source.unit else cells
-    sampled = [*sampled, *roles] if alike else sampled or [_respelt("unit")]
+    sampled = [*sampled, *roles] if alike else sampled or [_normalised("unit")]
     chosen = f"fault IS NULL AND hash({', '.join(sampled)}) % {sampling_step(rows.count)} = 0"
     query = f"FROM ({rows.select(columns | roles)}) WHERE {chosen}"
     select = f"SELECT hash({', '.join(cells)}) AS hash, part AS file FROM ({query})"
     if source.timestamp:
-        column = RawColumn(
-            source.timestamp, "moment", rows.type_of(source.timestamp), rows, source, timezone, connection
-        )
+        name = source.timestamp
+        column = RawColumn(name, "moment", rows.type_of(name), rows, source, timezone, connection)
         time = read_as(Kind.TIMESTAMP, column)
         good = " AND ".join(f"({condition}) IS NOT TRUE" for condition in time.bad) or "true"
         items = f"hash({', '.join(cells)}, {time.value}) AS hash, part AS file, {time.value} AS time"
@@ -64,9 +63,9 @@ def _dated_folders(rows: Rows) -> set[str]:
     return {fold(name) for name, value in folders if re.match(r"(19|20)\d\d-?[01]\d-?[0-3]\d", value or "")}
 
 
-def _respelt(cell: str) -> str:
+def _normalised(cell: str) -> str:
     """A cell as files of any format spell it: 10.50, 10,5 and a stored 10.5 are one value, and so are TRUE and true."""
-    text = f"nullif(lower(trim({cell}::VARCHAR, {literal(f' {EXACT}')})), '')"
+    text = f"nullif(lower(trim({cell}::VARCHAR, {literal(f' {NUMBER_TAG}')})), '')"
     number = replaced(f"try_cast(replace({text}, ',', '.') AS DOUBLE)::VARCHAR", (r"\.0$", ""))
     fraction = matches(text, r"-?\d+[.,]\d+")
     return f"CASE WHEN {fraction} THEN {number} ELSE {text} END"

@@ -1,7 +1,7 @@
 """A source's parts as one relation, whatever the order and types of each part's columns."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
@@ -10,7 +10,7 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.sources.files.formats.delimited import line_of
 from experiments_pipeline.sources.files.formats.parquet import INSTANT
-from experiments_pipeline.sources.files.part import EXACT, Field, Part
+from experiments_pipeline.sources.files.part import NUMBER_TAG, Field, Part
 from experiments_pipeline.sources.quoting import literal, literals, parquet_scan
 
 INTEGERS = frozenset({"TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER"})
@@ -23,7 +23,7 @@ def is_fractional(type_: str) -> bool:
 
 def as_text(value: str, type_: str) -> str:
     if is_fractional(type_):
-        return f"CASE WHEN NOT isnan({value}) THEN {value}::VARCHAR || {literal(EXACT)} END"
+        return f"CASE WHEN NOT isnan({value}) THEN {value}::VARCHAR || {literal(NUMBER_TAG)} END"
     return f"coalesce(try(decode({value})), {value}::VARCHAR)" if type_ == "BLOB" else f"{value}::VARCHAR"
 
 
@@ -65,6 +65,18 @@ class Rows:
 
     def path(self, part: Part) -> Path:
         return self.folder / part.parsed if part.parsed else part.origin
+
+    def scan(self, parts: Sequence[Part]) -> str:
+        """A FROM item for parts that have the same fields, with the columns named c0, c1 and so on."""
+        scan = parquet_scan(map(self.path, parts))
+        if parts[0].numbered:
+            return scan
+        last = max((field.position for field in parts[0].fields), default=0)
+        return f"{scan} AS stored({', '.join(f'c{position}' for position in range(last + 1))})"
+
+    def first_ordinal(self, index: int) -> int:
+        """The ordinal of the first row of the part at `index`."""
+        return sum(earlier.rows for earlier in self.parts[:index])
 
     def require(self, name: str) -> None:
         """Refuses a column that is absent, or absent from one file, where it would pass for missing values."""
@@ -115,18 +127,14 @@ class Rows:
                     for alias, name in columns.items()
                 ),
             ]
-            scan = parquet_scan(map(self.path, parts))
-            if not parts[0].numbered:
-                last = max((field.position for field in parts[0].fields), default=0)
-                scan += f" AS stored({', '.join(f'c{position}' for position in range(last + 1))})"
             kept = f" WHERE file_row_number < {_by_file([part.rows for part in parts])}" if parts[0].parsed else ""
-            selects.append(f"SELECT {', '.join(items)} FROM {scan}{kept}")
+            selects.append(f"SELECT {', '.join(items)} FROM {self.scan(parts)}{kept}")
         return " UNION ALL ".join(selects)
 
     def place(self, index: int, ordinal: int, line: int | None) -> str:
         """The file and line of a row."""
         part = self.parts[index]
-        row = ordinal - sum(earlier.rows for earlier in self.parts[:index])
+        row = ordinal - self.first_ordinal(index)
         if line is None:
             line = line_of(row, part.origin, part.shown, part.layout) if part.layout else row + 1
         return f"{part.shown}, {part.counted_in} {line}"
@@ -190,9 +198,5 @@ def _value(parts: list[Part], name: str, type_: str) -> str:
     if (field := find_field(parts[0], name)) is None:
         values = [{fold(key): value for key, value in part.partitions.items()}.get(fold(name)) for part in parts]
         return f"([{literals(values)}]::VARCHAR[])[file_index::BIGINT + 1]"
-    value = f"c{field.position}"
-    for member in field.members:
-        value = f"struct_extract({value}, {literal(member)})"
-    if field.type == INSTANT:
-        value = f"timezone('UTC', {value})"
+    value = f"timezone('UTC', {field.sql})" if field.type == INSTANT else field.sql
     return as_text(value, field.type) if type_ == "VARCHAR" else f"{value}::{type_}"

@@ -10,7 +10,7 @@ from experiments_pipeline.sources.files import limits
 from experiments_pipeline.sources.files.part import Field
 from experiments_pipeline.sources.quoting import exact_path, literal
 
-Row = Sequence[object]
+StagedRow = Sequence[object]
 """The line, what is wrong with the row or None, and then its cells."""
 
 
@@ -35,7 +35,7 @@ def write_parquet(query: str, columns: int, target: Path, connection: duckdb.Duc
     return int(connection.execute(f"COPY ({query}) TO {literal(str(target))} ({options})").fetchall()[0][0])
 
 
-def stage_rows(rows: Iterable[Row], target: Path, connection: duckdb.DuckDBPyConnection, columns: int = 0) -> int:
+def stage_rows(rows: Iterable[StagedRow], target: Path, connection: duckdb.DuckDBPyConnection, columns: int = 0) -> int:
     """Streams rows to Parquet and counts them. Short rows are filled with missing values."""
     spool = target.with_suffix(".csv")
     longest = columns + 2

@@ -20,7 +20,7 @@ from experiments_pipeline.sources.files.locate import files_version, find_files,
 from experiments_pipeline.sources.files.part import Part
 from experiments_pipeline.sources.files.row_hashes import write_row_hashes
 from experiments_pipeline.sources.files.rows import Rows
-from experiments_pipeline.sources.files.typed import Typing, type_columns
+from experiments_pipeline.sources.files.typed import TypedColumns, type_columns
 from experiments_pipeline.sources.files.wide import WideRows, as_long
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind, TypedParquet
@@ -61,7 +61,7 @@ class FileTable:
         def build(folder: Path) -> None:
             write_row_hashes(self._rows, source, self._timezone, folder / "hashes.parquet", self._connection)
 
-        options = (_parsing(source), source.unit, source.timestamp, source.date_format, self._timezone)
+        options = (_format_options(source), source.unit, source.timestamp, source.date_format, self._timezone)
         return self._cache.entry(("row hashes", options), build) / "hashes.parquet"
 
     def read(self, specs: Collection[ColumnSpec]) -> TypedParquet:
@@ -74,23 +74,23 @@ class FileTable:
 
         def build(folder: Path) -> None:
             try:
-                typing = type_columns(rows, ordered, source, self._timezone, folder / "typed.parquet", self._connection)
+                typed = type_columns(rows, ordered, source, self._timezone, folder / "typed.parquet", self._connection)
             except duckdb.Error:
                 for part in rows.parts:
                     if part.rows and not part.parsed:
                         check_pages(part, self._connection)
                 raise
-            (folder / "typing.json").write_text(typing.model_dump_json(), encoding="utf-8")
+            (folder / "typing.json").write_text(typed.model_dump_json(), encoding="utf-8")
 
-        options = (_parsing(source), source.decimal, source.date_format, source.on_bad_rows, self._timezone)
+        options = (_format_options(source), source.decimal, source.date_format, source.on_bad_rows, self._timezone)
         folder = self._cache.entry((ordered, options), build)
-        typing = Typing.model_validate_json((folder / "typing.json").read_bytes())
+        typed = TypedColumns.model_validate_json((folder / "typing.json").read_bytes())
         return TypedParquet(
-            paths=(folder / "typed.parquet",) if typing.copied else tuple(part.origin for part in rows.parts),
-            columns=dict(zip(ordered, typing.columns, strict=True)),
-            skipped=typing.skipped,
-            first_skipped=typing.first_skipped,
-            detected=_detected(rows.parts) | typing.detected,
+            paths=(folder / "typed.parquet",) if typed.copied else tuple(part.origin for part in rows.parts),
+            columns=dict(zip(ordered, typed.columns, strict=True)),
+            skipped=typed.skipped,
+            first_skipped=typed.first_skipped,
+            detected=_detected(rows.parts) | typed.detected,
         )
 
     def _with_nested(self, specs: Sequence[ColumnSpec]) -> Rows:
@@ -104,7 +104,7 @@ class FileTable:
         def build(folder: Path) -> None:
             (folder / "parts.json").write_bytes(_PARTS.dump_json(stage_nested(rows, names, folder, self._connection)))
 
-        folder = self._cache.entry(("nested", names, _parsing(self._source)), build)
+        folder = self._cache.entry(("nested", names, _format_options(self._source)), build)
         parts = (
             part.model_copy(update={"parsed": str(folder / str(part.parsed))}) if part.sparse and part.rows else part
             for part in _PARTS.validate_json((folder / "parts.json").read_bytes())
@@ -161,13 +161,13 @@ def _open(
             raise DataError(f"{shown} changed while it was being read. Run again when it is complete.")
         (draft / "parts.json").write_bytes(_PARTS.dump_json(parts))
 
-    entry = cache.entry(_parsing(source), build)
-    laid_out = WideRows if source.layout == "wide" else Rows
-    rows = laid_out(shown, _PARTS.validate_json((entry / "parts.json").read_bytes()), entry)
+    entry = cache.entry(_format_options(source), build)
+    rows_class = WideRows if source.layout == "wide" else Rows
+    rows = rows_class(shown, _PARTS.validate_json((entry / "parts.json").read_bytes()), entry)
     return FileTable(rows, source, timezone, cache, connection)
 
 
-def _parsing(source: Source) -> tuple[object, ...]:
+def _format_options(source: Source) -> tuple[object, ...]:
     wide = (source.timestamp, source.geo) if source.layout == "wide" else ()
     return source.encoding, source.delimiter, source.header_row, source.sheet, *wide
 

@@ -16,7 +16,7 @@ from experiments_pipeline.sources.quoting import exact_path
 from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind
 
 
-class Typing(BaseModel, frozen=True):
+class TypedColumns(BaseModel, frozen=True):
     """What typing the needed columns came to."""
 
     copied: bool
@@ -34,8 +34,8 @@ def type_columns(
     timezone: str,
     target: Path,
     connection: duckdb.DuckDBPyConnection,
-) -> Typing:
-    readings = {
+) -> TypedColumns:
+    parsings = {
         spec: read_as(
             spec.kind, RawColumn(spec.column, f"v{at}", rows.type_of(spec.column), rows, source, timezone, connection)
         )
@@ -44,28 +44,28 @@ def type_columns(
     }
     detected = {
         f"{what} of {spec.column}": words
-        for spec, reading in readings.items()
-        for what, words in reading.detected.items()
+        for spec, parsing in parsings.items()
+        for what, words in parsing.detected.items()
     }
-    if ROW not in specs and (stored := _stored_names(rows, readings)) is not None:
-        return Typing(copied=False, columns=stored, detected=detected)
+    if ROW not in specs and (stored := _stored_names(rows, parsings)) is not None:
+        return TypedColumns(copied=False, columns=stored, detected=detected)
 
     names = [f"{spec.kind}_{at}" for at, spec in enumerate(specs)]
-    values = [readings[spec].value if spec != ROW else "ordinal + 1" for spec in specs]
+    values = [parsings[spec].value if spec != ROW else "ordinal + 1" for spec in specs]
     # Parquet cannot hold rows without a column.
     items = [f"{value} AS {name}" for value, name in zip(values, names, strict=True)] or ["ordinal"]
     query = with_steps(
         rows.select(
-            {reading.column.raw: spec.column for spec, reading in readings.items()},
-            [reading.column.raw for spec, reading in readings.items() if spec.kind is Kind.NESTED],
+            {parsing.column.raw: spec.column for spec, parsing in parsings.items()},
+            [parsing.column.raw for spec, parsing in parsings.items() if spec.kind is Kind.NESTED],
         ),
-        (reading.column for reading in readings.values()),
+        (parsing.column for parsing in parsings.values()),
     )
-    problems = ["fault IS NOT NULL", *(condition for reading in readings.values() for condition in reading.bad)]
+    problems = ["fault IS NOT NULL", *(condition for parsing in parsings.values() for condition in parsing.bad)]
     problem = f"CASE {' '.join(f'WHEN {condition} THEN {at}' for at, condition in enumerate(problems))} END"
     kept = f"SELECT {', '.join(items)} FROM ({query}) WHERE {problem} IS NULL"
     skipped = rows.count - write_parquet(kept, len(items), target, connection)
-    first, kind = _first_bad(rows, query, problem, readings, connection) if skipped else (None, None)
+    first, kind = _first_bad(rows, query, problem, parsings, connection) if skipped else (None, None)
     if first and source.on_bad_rows == "error":
         if kind is Kind.NUMBER and skipped > max(rows.count / 2, 20):
             # Skipping would keep an odd remnant of the rows.
@@ -75,31 +75,31 @@ def type_columns(
             )
         which = "this row" if skipped == 1 else f"the {skipped:,} rows that cannot be read"
         raise DataError(f"{first}. Correct it, or set `on_bad_rows: skip` on the source to drop {which}.")
-    return Typing(copied=True, columns=names, skipped=skipped, first_skipped=first, detected=detected)
+    return TypedColumns(copied=True, columns=names, skipped=skipped, first_skipped=first, detected=detected)
 
 
-def _stored_names(rows: Rows, readings: Mapping[ColumnSpec, Parsing]) -> list[str] | None:
+def _stored_names(rows: Rows, parsings: Mapping[ColumnSpec, Parsing]) -> list[str] | None:
     """The needed columns' names in the user's own files, if those can be scanned as they are."""
     first = rows.parts[0]
     for part in rows.parts:
         if part.parsed or not part.fields or part.fields != first.fields or exact_path(part.origin) != str(part.origin):
             return None
     names = []
-    for spec, reading in readings.items():
+    for spec, parsing in parsings.items():
         field = find_field(first, spec.column)
-        if not (field and field.stored_as and reading.unchanged):
+        if not (field and field.stored_as and parsing.unchanged):
             return None
         if spec.kind is Kind.NESTED:
             if any(part.nested != first.nested for part in rows.parts) or field.typed != f"c{field.position}":
                 return None
-        elif field.type != reading.column.type:
+        elif field.type != parsing.column.type:
             return None
         names.append(field.stored_as)
     return names
 
 
 def _first_bad(
-    rows: Rows, query: str, problem: str, readings: Mapping[ColumnSpec, Parsing], connection: duckdb.DuckDBPyConnection
+    rows: Rows, query: str, problem: str, parsings: Mapping[ColumnSpec, Parsing], connection: duckdb.DuckDBPyConnection
 ) -> tuple[str, Kind | None]:
     """What is wrong with the first bad row, and as what its value was to be read."""
     index, part, ordinal, line, fault = connection.execute(
@@ -108,5 +108,5 @@ def _first_bad(
     ).fetchall()[0]
     if fault:
         return f"{rows.place(part, ordinal, line)}: {fault}", None
-    spec, words = [(spec, words) for spec, reading in readings.items() for words in reading.bad.values()][index - 1]
-    return f"{readings[spec].column.first(f'ordinal = {ordinal}')} {words}", spec.kind
+    spec, words = [(spec, words) for spec, parsing in parsings.items() for words in parsing.bad.values()][index - 1]
+    return f"{parsings[spec].column.first(f'ordinal = {ordinal}')} {words}", spec.kind

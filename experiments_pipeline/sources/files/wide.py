@@ -15,8 +15,8 @@ from experiments_pipeline.sources.files.part import Field, Part
 from experiments_pipeline.sources.files.rows import Rows, as_text
 from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values.column import trimmed
-from experiments_pipeline.sources.files.values.numbers import bare_number, grammar
-from experiments_pipeline.sources.quoting import literal, literals, matches, parquet_scan
+from experiments_pipeline.sources.files.values.numbers import NUMBER, bare_number
+from experiments_pipeline.sources.quoting import literals, matches
 from experiments_pipeline.sources.specs import DASHES, MISSING_WORDS
 
 NO_REGIONS = "left out as no regions"
@@ -25,7 +25,7 @@ NO_REGIONS = "left out as no regions"
 _INDEX = re.compile(r"unnamed: 0|__index_level_\d+__|level_0|\.\.\.1|#|row[ _]number")
 _CALENDAR = re.compile(r"(iso )?(year|quarter|month|week|day|weekday)( (no\.?|number|of (the )?(year|month|week)))?")
 # A spreadsheet's error, a formula and a withheld figure such as <10 stand where figures belong.
-_FAILED_FIGURE = r"#[A-Z/0]+[!?]|#+|=.*|[<>] ?\d.*"
+_NUMBER_PLACEHOLDER = r"#[A-Z/0]+[!?]|#+|=.*|[<>] ?\d.*"
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,12 @@ class WideRows(Rows):
     """Its parts have a row for each of a file's cells, and messages name that cell."""
 
     def place(self, index: int, ordinal: int, line: int | None) -> str:
-        start = self._start(index)
+        start = self.first_ordinal(index)
         return super().place(index, start + (ordinal - start) // len(self.parts[index].regions), line)
 
     def heading(self, name: str, index: int, ordinal: int) -> str:
         regions = self.parts[index].regions
-        return regions[(ordinal - self._start(index)) % len(regions)] if fold(name) == WIDE_VALUE else name
+        return regions[(ordinal - self.first_ordinal(index)) % len(regions)] if fold(name) == WIDE_VALUE else name
 
     def require(self, name: str) -> None:
         if self.names and fold(name) not in map(fold, self.names):
@@ -47,9 +47,6 @@ class WideRows(Rows):
                 f"{', '.join(map(repr, self.names))}, and the figures are in {WIDE_VALUE!r}."
             )
         super().require(name)
-
-    def _start(self, index: int) -> int:
-        return sum(earlier.rows for earlier in self.parts[:index])
 
 
 def as_long(part: Part, source: Source, target: Path, connection: duckdb.DuckDBPyConnection) -> Part:
@@ -76,30 +73,22 @@ def as_long(part: Part, source: Source, target: Path, connection: duckdb.DuckDBP
 
 def _cells(rows: Rows, fields: list[Field]) -> str:
     """A query for each `cell` as text, with its row's `ordinal` and its `place` among the fields, from 1."""
-    part, values = rows.parts[0], []
-    for field in fields:
-        value = f"c{field.position}"
-        for member in field.members:
-            value = f"struct_extract({value}, {literal(member)})"
-        values.append(as_text(value, field.type))
-    scan = parquet_scan([rows.path(part)])
-    if not part.numbered:
-        scan += f" AS stored({', '.join(f'c{at}' for at in range(max(each.position for each in part.fields) + 1))})"
+    values = ", ".join(as_text(field.sql, field.type) for field in fields)
     return f"""SELECT file_row_number AS ordinal, unnest(range(1, {len(fields) + 1})) AS place,
-        unnest([{", ".join(values)}]) AS cell FROM {scan} WHERE file_row_number < {part.rows}"""
+        unnest([{values}]) AS cell FROM {rows.scan(rows.parts)} WHERE file_row_number < {rows.count}"""
 
 
 def _regions(rows: Rows, timestamp: str, connection: duckdb.DuckDBPyConnection) -> tuple[list[Field], dict[str, str]]:
     """The columns that are regions, and what to say of them and of the rest."""
     part = rows.parts[0]
-    _refuse_repeats(part)
+    _refuse_repeated_names(part)
     others = [field for field in part.fields if field.name and fold(field.name) != fold(timestamp)]
     totals = [field for field in others if is_total(field.name)]
-    indexes = [field for field in others if _numbers_the_rows(rows, field, connection)]
+    indexes = [field for field in others if _is_row_number(rows, field, connection)]
     others = [field for field in others if field not in totals and field not in indexes]
     named = [field for field in others if not _CALENDAR.fullmatch(fold(field.name.replace("_", " ")))]
     unnamed = _unnamed(part)
-    counts = _figures_and_words(rows, named + unnamed, connection)
+    counts = _count_numbers_and_text(rows, named + unnamed, connection)
     if lost := next((field for field in unnamed if counts[field][0]), None):
         raise DataError(f"{part.shown}: column {lost.position + 1} has figures but no name. Name its region.")
     if mixed := next((field for field in named if 0 < counts[field][0] < counts[field][1]), None):
@@ -121,7 +110,7 @@ def _regions(rows: Rows, timestamp: str, connection: duckdb.DuckDBPyConnection) 
     return regions, {"regions": f"{len(regions):,}", **told}
 
 
-def _refuse_repeats(part: Part) -> None:
+def _refuse_repeated_names(part: Part) -> None:
     times = Counter(fold(field.name) for field in part.fields if field.name)
     if twice := next((name for name, count in times.items() if count > 1), None):
         fields = [field for field in part.fields if fold(field.name) == twice]
@@ -132,7 +121,7 @@ def _refuse_repeats(part: Part) -> None:
         )
 
 
-def _numbers_the_rows(rows: Rows, field: Field, connection: duckdb.DuckDBPyConnection) -> bool:
+def _is_row_number(rows: Rows, field: Field, connection: duckdb.DuckDBPyConnection) -> bool:
     """It has such a name, or it comes first and counts up by one."""
     name = fold(field.name)
     if _INDEX.fullmatch(name) or field.position:
@@ -149,7 +138,7 @@ def _unnamed(part: Part) -> list[Field]:
     return [Field(name="", position=position) for position in gaps]
 
 
-def _figures_and_words(
+def _count_numbers_and_text(
     rows: Rows, fields: list[Field], connection: duckdb.DuckDBPyConnection
 ) -> dict[Field, tuple[int, int]]:
     """How many cells of each column hold a figure, and how many hold something else."""
@@ -158,7 +147,7 @@ def _figures_and_words(
     texts = f"SELECT place, {trimmed('cell')} AS text FROM ({_cells(rows, fields)})"
     empty = literals((*MISSING_WORDS, *DASHES))
     bare = f"SELECT place, {bare_number('text')} AS bare FROM ({texts}) WHERE lower(text) NOT IN ({empty})"
-    figure = matches("bare", "|".join((grammar("."), grammar(","), _FAILED_FIGURE)))
+    figure = matches("bare", f"{NUMBER}|{_NUMBER_PLACEHOLDER}")
     query = f"SELECT place, count_if({figure}), count(*) FROM ({bare}) GROUP BY place"
     found = {place: (figures, cells - figures) for place, figures, cells in connection.execute(query).fetchall()}
     return {field: found.get(place, (0, 0)) for place, field in enumerate(fields, 1)}

@@ -21,7 +21,7 @@ from experiments_pipeline.names import digest, fold, suggest
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.remote.fetched import ISO_DAY, MARGIN, Fetched
 from experiments_pipeline.sources.remote.statements import one_query
-from experiments_pipeline.sources.remote.text import PLAIN, TIMES, fetch_as_text
+from experiments_pipeline.sources.remote.text import SCALAR_OIDS, TIME_OIDS, fetch_as_text
 from experiments_pipeline.waiting import waiting_for
 
 # Without parameters, no driver looks for its placeholders among the user's colons and percent signs.
@@ -36,16 +36,16 @@ class Remote(ABC):
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        return self._restored(self._header)
+        return self._full_names([name for name, _ in self._description])
 
     @cached_property
     def lists(self) -> list[str]:
         """The columns that are arrays in PostgreSQL."""
-        if self._database.backend != "postgresql" or set(self._types) <= set(PLAIN):
+        if self._database.backend != "postgresql" or all(type_ in SCALAR_OIDS for _, type_ in self._description):
             return []
         with self._reading() as connection:
             arrays = array_types(connection)
-        return [name for name, type_ in zip(self.columns, self._types, strict=True) if type_ in arrays]
+        return [name for name, (_, type_) in zip(self.columns, self._description, strict=True) if type_ in arrays]
 
     @abstractmethod
     def version(self) -> tuple[Any, ...]:
@@ -61,13 +61,8 @@ class Remote(ABC):
 
     @property
     @abstractmethod
-    def _header(self) -> Sequence[str]:
-        """The names that the database gives the columns."""
-
-    @property
-    @abstractmethod
-    def _types(self) -> Sequence[int]:
-        """PostgreSQL's numbers for the columns' types."""
+    def _description(self) -> list[tuple[str, Any]]:
+        """Each column's name as the database gives it, and its type code, which in PostgreSQL is an OID."""
 
     @abstractmethod
     def _copy(
@@ -95,7 +90,7 @@ class Remote(ABC):
             fetch_as_text(connection)
             yield connection
 
-    def _restored(self, header: Sequence[str]) -> tuple[str, ...]:
+    def _full_names(self, header: Sequence[str]) -> tuple[str, ...]:
         if self._database.backend == "postgresql":
             return tuple(whole_names(header, "", self._used))
         if self._database.backend != "sqlite":
@@ -137,12 +132,8 @@ class _Query(Remote):
         return fetched
 
     @property
-    def _header(self) -> Sequence[str]:
-        return self._fetched.names
-
-    @property
-    def _types(self) -> Sequence[int]:
-        return self._fetched.types
+    def _description(self) -> list[tuple[str, Any]]:
+        return self._fetched.description
 
     def version(self) -> tuple[Any, ...]:
         timestamp, origin = self._source.timestamp, f"(\n{self._sql}\n) source_rows"
@@ -151,14 +142,13 @@ class _Query(Remote):
             if timestamp:
                 empty = connection.exec_driver_sql(f"SELECT * FROM {origin} WHERE 1 = 0", execution_options=_AS_WRITTEN)
                 header = list(empty.keys())
-                name = header[self._position(timestamp, self._restored(header))]
+                name = header[self._position(timestamp, self._full_names(header))]
                 latest = f", max({_quoted(name, connection.dialect)})"
             counting = f"SELECT count(*){latest} FROM {origin}"
             return tuple(connection.exec_driver_sql(counting, execution_options=_AS_WRITTEN).one())
         # Not every query may stand within another: MySQL refuses one with a repeated name, SQL Server one with WITH.
-        return self._fetched.rows, *(
-            [self._fetched.latest(self._position(timestamp, self.columns))] if timestamp else []
-        )
+        rows = self._fetched.rows
+        return (rows, self._fetched.latest(self._position(timestamp, self.columns))) if timestamp else (rows,)
 
     def _copy(
         self, columns: dict[str, int], exact: set[int], first: date | None, last: date | None, path: Path
@@ -177,14 +167,6 @@ class _Table(Remote):
         with self._reading() as connection:
             result = connection.execute(self._select(connection, sa.literal_column("*")).where(sa.false()))
             return list(zip(result.keys(), (each[1] for each in result.cursor.description or ()), strict=True))
-
-    @property
-    def _header(self) -> Sequence[str]:
-        return [name for name, _ in self._description]
-
-    @property
-    def _types(self) -> Sequence[int]:
-        return [type_ for _, type_ in self._description]
 
     def version(self) -> tuple[Any, ...]:
         timestamp = self._source.timestamp
@@ -211,7 +193,7 @@ class _Table(Remote):
         at = self._position(self._source.timestamp, self.columns)
         column = self._column(at)
         ends = self._select(connection, sa.func.min(column), sa.func.max(column))
-        if self._database.backend == "postgresql" and self._description[at][1] in TIMES:
+        if self._database.backend == "postgresql" and self._description[at][1] in TIME_OIDS:
             # Written without a type, so that they are read as the column's.
             def bound(moment: object) -> sa.ColumnElement[Any]:
                 return sa.literal_column(f"'{moment}'")
@@ -244,7 +226,7 @@ class _Table(Remote):
         return sa.select(*columns).select_from(table.alias("source_rows"))
 
     def _column(self, at: int) -> sa.ColumnClause[Any]:
-        return sa.column(sa.quoted_name(self._header[at], quote=True))
+        return sa.column(sa.quoted_name(self._description[at][0], quote=True))
 
 
 @contextmanager

@@ -13,15 +13,15 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import sqlalchemy as sa
 
-from experiments_pipeline.sources.files.part import EXACT
-from experiments_pipeline.sources.remote.text import INSTANT, texts
+from experiments_pipeline.sources.files.part import NUMBER_TAG
+from experiments_pipeline.sources.remote.text import TIMESTAMPTZ_OID, texts
 
 ISO_DAY = r"^\d{4}-\d\d-\d\d"
 # Wider than any zone's offset, since the days are cut exactly later.
 MARGIN = timedelta(days=2)
 _BATCH_CELLS = 200_000
 
-Days = tuple[int, date | None, date | None]
+DayFilter = tuple[int, date | None, date | None]
 """The position of the timestamp, and the first and last day."""
 
 
@@ -42,22 +42,19 @@ class Fetched:
             for rows in result.partitions(max(_BATCH_CELLS // max(len(names), 4), 1)):
                 arrays = []
                 for at, values in enumerate(zip(*rows, strict=True)):
-                    arrays.append(texts(values, instants=codes[at] == INSTANT))
+                    arrays.append(texts(values, instants=codes[at] == TIMESTAMPTZ_OID))
                     types[at].update(map(type, values))
-                    fractional.update([at] if pc.any(pc.ends_with(arrays[at], EXACT)).as_py() else [])
+                    fractional.update([at] if pc.any(pc.ends_with(arrays[at], NUMBER_TAG)).as_py() else [])
                 writer.write_batch(pa.record_batch(arrays, schema))
             numbers = [at for at in fractional if types[at] <= {int, float, Decimal, type(None)}]
-            facts = {"names": names, "types": codes, "fractional": numbers}
-            writer.add_key_value_metadata({key: json.dumps(fact) for key, fact in facts.items()})
+            metadata = {"names": names, "types": codes, "fractional": numbers}
+            writer.add_key_value_metadata({key: json.dumps(value) for key, value in metadata.items()})
         draft.replace(self.path)
 
     @property
-    def names(self) -> list[str]:
-        return self._fact("names")
-
-    @property
-    def types(self) -> list[int]:
-        return self._fact("types")
+    def description(self) -> list[tuple[str, Any]]:
+        """Each column's name, and its type's OID if the database is PostgreSQL."""
+        return list(zip(self._metadata("names"), self._metadata("types"), strict=True))
 
     @property
     def rows(self) -> int:
@@ -69,21 +66,23 @@ class Fetched:
         ends = (pc.max(each.filter(_is_date(each)) if dates_only else each).as_py() for each in columns)
         return max(filter(None, ends), default=None)
 
-    def cut(self, columns: Mapping[str, int], exact: Collection[int], path: Path, days: Days | None = None) -> None:
+    def cut(
+        self, columns: Mapping[str, int], exact: Collection[int], path: Path, days: DayFilter | None = None
+    ) -> None:
         """Writes columns under these names. Those that hold only numbers, some with fractions, become doubles."""
-        doubles = set(self._fact("fractional")) - set(exact)
+        doubles = set(self._metadata("fractional")) - set(exact)
         schema = pa.schema([(name, pa.float64() if at in doubles else pa.string()) for name, at in columns.items()])
         newest = self.latest(days[0], dates_only=True) if days else None
         with pq.ParquetWriter(path, schema) as writer:
             for batch in self._batches([*columns.values(), *(days[:1] if days else ())]):
                 kept = batch.filter(_in_days(batch[str(days[0])], *days[1:], newest)) if days and newest else batch
                 arrays = [
-                    pc.utf8_rtrim(kept[str(at)], EXACT).cast(pa.float64()) if at in doubles else kept[str(at)]
+                    pc.utf8_rtrim(kept[str(at)], NUMBER_TAG).cast(pa.float64()) if at in doubles else kept[str(at)]
                     for at in columns.values()
                 ]
                 writer.write_batch(pa.record_batch(arrays, schema))
 
-    def _fact(self, key: str) -> list[Any]:
+    def _metadata(self, key: str) -> list[Any]:
         return list(json.loads(pq.read_metadata(self.path).metadata[key.encode()]))
 
     def _batches(self, positions: Sequence[int]) -> Iterator[pa.RecordBatch]:

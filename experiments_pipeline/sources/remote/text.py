@@ -11,18 +11,18 @@ from typing import Any
 import pyarrow as pa
 import sqlalchemy as sa
 
-from experiments_pipeline.sources.files.part import EXACT
+from experiments_pipeline.sources.files.part import NUMBER_TAG
 
 # PostgreSQL's numbers for its types.
-INSTANT = 1184
-TIMES = (1082, 1114, INSTANT)
-_BY_THE_DRIVER = (16, 17, 20, 21, 23, 700, 701, 1700)
+TIMESTAMPTZ_OID = 1184
+TIME_OIDS = (1082, 1114, TIMESTAMPTZ_OID)
+_DRIVER_OIDS = (16, 17, 20, 21, 23, 700, 701, 1700)
 """Booleans, bytes and numbers."""
-PLAIN = (*_BY_THE_DRIVER, *TIMES, 25, 1042, 1043)
+SCALAR_OIDS = (*_DRIVER_OIDS, *TIME_OIDS, 25, 1042, 1043)
 """The types that most columns have: with those, times and text."""
-_UUIDS = (2950, 2951)
+_UUID_OIDS = (2950, 2951)
 # The calendar repeats itself after so many years.
-_CYCLE = 400
+_CALENDAR_CYCLE = 400
 
 
 def fetch_as_text(connection: sa.Connection) -> None:
@@ -32,11 +32,11 @@ def fetch_as_text(connection: sa.Connection) -> None:
         from psycopg.types.string import TextLoader
 
         for known in driver.adapters.types:
-            for oid in {known.oid, known.array_oid} - {*_BY_THE_DRIVER}:
+            for oid in {known.oid, known.array_oid} - {*_DRIVER_OIDS}:
                 driver.adapters.register_loader(oid, TextLoader)
     elif connection.dialect.driver == "psycopg2":
         extensions = connection.dialect.loaded_dbapi.extensions
-        oids = tuple({*extensions.string_types, *_UUIDS} - {*_BY_THE_DRIVER})
+        oids = tuple({*extensions.string_types, *_UUID_OIDS} - {*_DRIVER_OIDS})
         extensions.register_type(extensions.new_type(oids, "AS_TEXT", lambda text, _: text), driver)
     elif connection.dialect.driver == "pysqlite":
         # SQLite stores any bytes as text, and a column that is not used must not stop the run.
@@ -56,10 +56,10 @@ def _text(value: Any) -> str | None:
         return str(value).lower()
     if isinstance(value, float):
         whole = value.is_integer() and abs(value) <= 2**53
-        return str(int(value)) if whole else None if math.isnan(value) else f"{value}{EXACT}"
+        return str(int(value)) if whole else None if math.isnan(value) else f"{value}{NUMBER_TAG}"
     if isinstance(value, Decimal):
         whole = value.is_finite() and value == value.to_integral_value()
-        return f"{value.to_integral_value():f}" if whole else None if value.is_nan() else f"{value:f}{EXACT}"
+        return f"{value.to_integral_value():f}" if whole else None if value.is_nan() else f"{value:f}{NUMBER_TAG}"
     if isinstance(value, datetime):
         return value.isoformat(" ")
     if isinstance(value, bytes | bytearray | memoryview):
@@ -72,7 +72,7 @@ def _in_utc(text: str) -> str:
     if not (parts := re.fullmatch(r"(\d+)(-.*?)( BC)?", text)):
         return text
     year = 1 - int(parts[1]) if parts[3] else int(parts[1])
-    stand_in = 2000 + year % _CYCLE
+    stand_in = 2000 + year % _CALENDAR_CYCLE
     moment = datetime.fromisoformat(f"{stand_in}{parts[2]}").astimezone(UTC)
     year += moment.year - stand_in
     return moment.replace(year=year).isoformat(" ") if 1 <= year <= 9999 else text

@@ -20,11 +20,11 @@ from experiments_pipeline.sources.files.formats.encoding import (
 from experiments_pipeline.sources.files.formats.header import width
 from experiments_pipeline.sources.files.formats.layout import RULE, Layout, data_records, detect_layout
 from experiments_pipeline.sources.files.part import Part
-from experiments_pipeline.sources.files.staging import Row, csv_scan, stage_rows, text_fields, write_parquet
+from experiments_pipeline.sources.files.staging import StagedRow, csv_scan, stage_rows, text_fields, write_parquet
 from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 
 # With its default buffers, DuckDB's memory grows with the file.
-_ROOM = f"max_line_size = {limits.LINE_LENGTH}, buffer_size = {4 * limits.LINE_LENGTH}"
+_BUFFER_OPTIONS = f"max_line_size = {limits.LINE_LENGTH}, buffer_size = {4 * limits.LINE_LENGTH}"
 # A line past the limit is sure to hold a whole probe.
 _PROBE = limits.LINE_LENGTH // 2
 
@@ -41,7 +41,7 @@ def parse_delimited(
             break
         if (layout := detect_layout(path, shown, encoding, source)) is None:
             return Part(shown=shown, origin=path)
-        if (count := _copy(path, shown, layout, target, connection)) is not None:
+        if (count := _copy_with_duckdb(path, shown, layout, target, connection)) is not None:
             break
     assert layout
     numbered = count is None
@@ -65,7 +65,9 @@ def line_of(row: int, path: Path, shown: str, layout: Layout) -> int:
     return next(islice(data_records(path, shown, layout), row, None), (layout.header_line + row + 1, []))[0]
 
 
-def _copy(path: Path, shown: str, layout: Layout, target: Path, connection: duckdb.DuckDBPyConnection) -> int | None:
+def _copy_with_duckdb(
+    path: Path, shown: str, layout: Layout, target: Path, connection: duckdb.DuckDBPyConnection
+) -> int | None:
     """The number of rows that DuckDB copied, or None if the file is too irregular for it."""
     if layout.aligned or len(layout.separator.encode()) > 1 or any("\n" in name for name in layout.names):
         return None
@@ -78,10 +80,10 @@ def _copy(path: Path, shown: str, layout: Layout, target: Path, connection: duck
             with open_text(path, shown, layout.encoding) as text, recoded.open("w", encoding="utf-8") as copy:
                 shutil.copyfileobj(text, copy, SAMPLE_BYTES)
             scanned, options = recoded, f"skip = {layout.header_line}"
-        if _has_endless_line(scanned, shown):
+        if _has_overlong_line(scanned, shown):
             return None
         names = [f"c{position}" for position in range(layout.cells)]
-        scan = csv_scan(scanned, names, layout.separator, f"{options}, {_ROOM}")
+        scan = csv_scan(scanned, names, layout.separator, f"{options}, {_BUFFER_OPTIONS}")
         query = f"SELECT {', '.join(names[: len(layout.names)])} FROM {scan} WHERE {_is_data(layout, names)}"
         count = write_parquet(query, len(names), target, connection)
     except (
@@ -93,10 +95,10 @@ def _copy(path: Path, shown: str, layout: Layout, target: Path, connection: duck
         return None
     finally:
         recoded.unlink(missing_ok=True)
-    return count if _starts_alike(path, shown, layout, target, connection) else None
+    return count if _first_rows_agree(path, shown, layout, target, connection) else None
 
 
-def _has_endless_line(path: Path, shown: str) -> bool:
+def _has_overlong_line(path: Path, shown: str) -> bool:
     """DuckDB silently drops an overlong line across its buffers, such as the zeros that end a broken download.
 
     Skipping through a gzip file also reaches its checksum, which DuckDB does not compare.
@@ -123,14 +125,16 @@ def _is_data(layout: Layout, names: list[str]) -> str:
         ELSE NOT ({blank} OR ({repeated})) END"""
 
 
-def _starts_alike(path: Path, shown: str, layout: Layout, target: Path, connection: duckdb.DuckDBPyConnection) -> bool:
+def _first_rows_agree(
+    path: Path, shown: str, layout: Layout, target: Path, connection: duckdb.DuckDBPyConnection
+) -> bool:
     """Whether DuckDB began where the header ends. It skips rows, not lines, so quotes in a title mislead it."""
     copied = connection.execute(f"SELECT * FROM {parquet_scan([target])} WHERE file_row_number = 0").fetchall()
     walked = [cells[: len(layout.names)] for _, cells in islice(data_records(path, shown, layout), 1)]
     return [[(cell or "").split() for cell in row] for row in copied] == [[c.split() for c in row] for row in walked]
 
 
-def _checked_rows(path: Path, shown: str, layout: Layout) -> Iterator[Row]:
+def _checked_rows(path: Path, shown: str, layout: Layout) -> Iterator[StagedRow]:
     expected = len(layout.names)
     # Some programs leave out a row's last cells when they are empty, but a lone cell is a note or a broken line.
     least = expected if layout.aligned else min(2, expected - 1)
@@ -141,15 +145,15 @@ def _checked_rows(path: Path, shown: str, layout: Layout) -> Iterator[Row]:
             yield held
         fault = None
         if len(cells) < least or (len(cells) > expected and width(cells) > expected):
-            fault = _miscounted(cells, layout)
+            fault = _cell_count_fault(cells, layout)
         held = [line, fault, *cells[:expected]]
     if held:
         if len(cells) < expected and not _ends_with_line_end(path, shown, layout):
-            held[1] = _miscounted(cells, layout) + ", so the file may be cut off"
+            held[1] = _cell_count_fault(cells, layout) + ", so the file may be cut off"
         yield held
 
 
-def _miscounted(cells: list[str], layout: Layout) -> str:
+def _cell_count_fault(cells: list[str], layout: Layout) -> str:
     count = width(cells)
     row = layout.separator.join(cells)
     excerpt = repr(row if len(row) <= 80 else row[:79] + "…")

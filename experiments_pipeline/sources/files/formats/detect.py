@@ -16,7 +16,7 @@ from experiments_pipeline.sources.files.formats.parquet import damaged, describe
 from experiments_pipeline.sources.files.formats.totals import without_totals
 from experiments_pipeline.sources.files.part import Part
 
-_UNREAD = {
+_UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": "an xls or password-protected workbook. Save it as xlsx without a password, or as CSV",
     rb"\x28\xb5\x2f\xfd|\xfd7zXZ|BZh\d1AY|7z\xbc\xaf": "compressed, but not with gzip. Unpack it",
     rb"SQLite format 3|.{8}DUCK": "a database. Read it with `url` and `table`",
@@ -45,7 +45,7 @@ def parse_file(path: Path, shown: str, source: Source, target: Path, connection:
 def _parse(path: Path, shown: str, source: Source, target: Path, connection: duckdb.DuckDBPyConnection) -> Part:
     with open_bytes(path, shown) as stream:
         start = stream.read(4096)
-    for pattern, problem in _UNREAD.items():
+    for pattern, problem in _UNSUPPORTED.items():
         if re.match(pattern, start, re.DOTALL):
             raise DataError(f"{shown} is {problem}.")
     suffixes = {suffix.lower() for suffix in path.suffixes[-2:]}

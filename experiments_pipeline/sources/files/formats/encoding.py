@@ -16,7 +16,7 @@ from experiments_pipeline.sources.files import limits
 
 SAMPLE_BYTES = 1 << 18
 # UTF-32 comes first because its mark starts with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -66,15 +66,15 @@ def detect_encoding(path: Path, shown: str, declared: str | None, *, whole: bool
     """The encoding that the file marks, the source declares or the bytes show: the first ones, or the `whole`."""
     with open_bytes(path, shown) as stream:
         block = stream.read(SAMPLE_BYTES)
-        for mark, encoding in _MARKS:
+        for mark, encoding in _BYTE_ORDER_MARKS:
             if block.startswith(mark):
                 return encoding
-        wide = "utf-16-le" if block[1::2].count(0) > block[::2].count(0) else "utf-16-be"
+        utf16 = "utf-16-le" if block[1::2].count(0) > block[::2].count(0) else "utf-16-be"
         if declared:
             codec = _codec(declared, shown)
-            return wide if codec == "utf-16" else codec
+            return utf16 if codec == "utf-16" else codec
         if abs(block[1::2].count(0) - block[::2].count(0)) > 1 + len(block) / 8:
-            return wide
+            return utf16
         if len(re.findall(rb"[\0\2-\6\x0e-\x1a]", block[:4096])) > 2 + len(block[:4096]) / 50:
             raise DataError(f"{shown} is not CSV, JSON, Parquet or xlsx. If it is text, set `encoding` on the source.")
         decoder = codecs.getincrementaldecoder("utf-8")()

@@ -22,7 +22,7 @@ def width(cells: Sequence[str]) -> int:
     return count
 
 
-def is_names(cells: Sequence[str]) -> bool:
+def could_be_header(cells: Sequence[str]) -> bool:
     """Whether a row could be a header. Some names may be numbers, but not the first, nor most unless they are years."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     values = [cell for cell in filled if _VALUE.fullmatch(cell) and not re.fullmatch(r"(19|20)\d\d", cell)]
@@ -56,10 +56,10 @@ def find_header(rows: Sequence[Sequence[str]], known: str | None = None) -> int:
     uncommented = [index for index in wide if not re.match(r"#(\s\S+\s|#)", rows[index][0])] or wide
     header = uncommented[0]
     for index in uncommented[1:10]:
-        if _replaces(rows, index, header):
+        if _is_better_header(rows, index, header):
             header = index
     # Rows that are wider than their header are then refused as such, and not taken for it.
-    if not is_names(rows[header]) and header and is_names(rows[header - 1]):
+    if not could_be_header(rows[header]) and header and could_be_header(rows[header - 1]):
         return header - 1
     return header
 
@@ -83,7 +83,7 @@ def _has_value(cells: Sequence[str]) -> bool:
     return any(_VALUE.fullmatch(cell.strip()) for cell in cells)
 
 
-def _replaces(rows: Sequence[Sequence[str]], index: int, header: int) -> bool:
+def _is_better_header(rows: Sequence[Sequence[str]], index: int, header: int) -> bool:
     """Whether a later row is the header, and the one taken so far only a wide title such as `Exported by,Ann`."""
     row, title = rows[index], rows[header]
     below = [each for each in rows[index + 1 : index + 21] if width(each)]

@@ -12,7 +12,7 @@ from experiments_pipeline.sources.files.formats.json_records import records_of
 from experiments_pipeline.sources.files.formats.json_shapes import Shape
 from experiments_pipeline.sources.files.part import Field, Part
 from experiments_pipeline.sources.files.rows import Rows
-from experiments_pipeline.sources.files.staging import Row, stage_rows, write_parquet
+from experiments_pipeline.sources.files.staging import StagedRow, stage_rows, write_parquet
 from experiments_pipeline.sources.quoting import literal, parquet_scan
 
 _DECODER = json.JSONDecoder(parse_constant=lambda word: None if word == "NaN" else float(word), strict=False)
@@ -54,7 +54,7 @@ def stage_nested(
     return tuple(parts)
 
 
-def _values(part: Part, shapes: dict[str, dict[str, Shape]]) -> Iterator[Row]:
+def _values(part: Part, shapes: dict[str, dict[str, Shape]]) -> Iterator[StagedRow]:
     """A row for each of the part's, with the JSON of each named value. The shapes learn what they hold."""
     wanted = {fold(name): seen for name, seen in shapes.items()}
     for line, record in records_of(part.origin, part.shown, part.detected["encoding"], _DECODER):

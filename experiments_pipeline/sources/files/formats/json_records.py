@@ -13,13 +13,13 @@ from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files import limits
 from experiments_pipeline.sources.files.formats.encoding import SAMPLE_BYTES, detect_encoding, open_text
 from experiments_pipeline.sources.files.formats.header import check_column_count
-from experiments_pipeline.sources.files.part import EXACT, Field, Part
-from experiments_pipeline.sources.files.staging import Row, stage_rows, text_fields
+from experiments_pipeline.sources.files.part import NUMBER_TAG, Field, Part
+from experiments_pipeline.sources.files.staging import StagedRow, stage_rows, text_fields
 from experiments_pipeline.sources.quoting import parquet_scan
 
 # Numbers stay text, so that no digit of a long id is lost. Objects are tuples of pairs, so that no repeated key is.
 _DECODER = json.JSONDecoder(
-    parse_int=str, parse_float=lambda text: text + EXACT, parse_constant=str, object_pairs_hook=tuple, strict=False
+    parse_int=str, parse_float=lambda text: text + NUMBER_TAG, parse_constant=str, object_pairs_hook=tuple, strict=False
 )
 _BETWEEN = re.compile(r"(?:[\s,\ufeff\x1e]+|(?://|#|```).*)*")
 _WRAPPER = re.compile(r'\{\s*"[^"]*"\s*:\s*(?=\[\s*[{\]])')
@@ -39,7 +39,7 @@ def parse_json(path: Path, shown: str, source: Source, target: Path, connection:
         shown=shown,
         origin=path,
         parsed=target.name,
-        fields=_with_values(text_fields(name for name, _ in positions), nested, target, connection),
+        fields=_without_null_objects(text_fields(name for name, _ in positions), nested, target, connection),
         nested_names=tuple(nested),
         rows=count,
         numbered=True,
@@ -54,13 +54,13 @@ def records_of(path: Path, shown: str, encoding: str, decoder: json.JSONDecoder)
         yield from _records(text, shown, decoder, may_be_wrapped=".json" in map(str.lower, path.suffixes))
 
 
-def _with_values(
+def _without_null_objects(
     fields: tuple[Field, ...], nested: dict[str, None], staged: Path, connection: duckdb.DuckDBPyConnection
 ) -> tuple[Field, ...]:
     """An object that is null in some records is not, for that, also a column that is always missing."""
 
     def has_values(field: Field) -> bool:
-        query = f"SELECT 1 FROM {parquet_scan([staged])} WHERE c{field.position} IS NOT NULL LIMIT 1"
+        query = f"SELECT 1 FROM {parquet_scan([staged])} WHERE {field.sql} IS NOT NULL LIMIT 1"
         return bool(connection.execute(query).fetchall())
 
     return tuple(field for field in fields if field.name not in nested or has_values(field))
@@ -68,16 +68,12 @@ def _with_values(
 
 def _rows(
     records: Iterator[tuple[int, Any]], positions: dict[tuple[str, int], int], nested: dict[str, None], shown: str
-) -> Iterator[Row]:
+) -> Iterator[StagedRow]:
     """Each record's cells. `positions` gains the columns that are met, and `nested` the lists and objects."""
     for line, record in records:
         if not isinstance(record, tuple):
-            problem = (
-                f"is not valid JSON ({record.msg})"
-                if isinstance(record, json.JSONDecodeError)
-                else "is not a JSON object"
-            )
-            yield [line, f"the record {problem}"]
+            expected = f"valid JSON ({record.msg})" if isinstance(record, json.JSONDecodeError) else "a JSON object"
+            yield [line, f"the record is not {expected}"]
             continue
         row: list[object] = [line, None, *[None] * len(positions)]
         for name, cell in _cells(record, "", 1, nested, f"{shown}, line {line}"):
@@ -122,7 +118,7 @@ def _plain(value: Any, depth: int, place: str) -> object:
         return {key: _plain(each, depth + 1, place) for key, each in value}
     if isinstance(value, list):
         return [_plain(each, depth + 1, place) for each in value]
-    return value.removesuffix(EXACT) if isinstance(value, str) else value
+    return value.removesuffix(NUMBER_TAG) if isinstance(value, str) else value
 
 
 def _too_deep(place: str) -> DataError:

@@ -34,7 +34,7 @@ class Shape:
                 self.items.add(each)
         elif isinstance(value, dict):
             for key, each in value.items():
-                self._under(key).add(each)
+                self._shape_at(key).add(each)
             if not self.values and self.keys is None:
                 self.keys = {}
         elif isinstance(value, str):
@@ -79,7 +79,7 @@ class Shape:
         # Prices such as 19.90 all have as many places. Versions such as 1.9 and 1.10 do not, and are no numbers.
         return "VARCHAR" if _PADDED in seen and len(self.places) > 1 else "DOUBLE"
 
-    def _under(self, key: str) -> "Shape":
+    def _shape_at(self, key: str) -> "Shape":
         if self.values:
             return self.values
         keys = self.keys = self.keys or {}
@@ -89,27 +89,27 @@ class Shape:
         if key and "\0" not in key and len(keys) < _MOST_KEYS and key.lower() not in map(str.lower, keys):
             return keys.setdefault(key, Shape())
         self._become_map()
-        return self._under(key)
+        return self._shape_at(key)
 
     def _become_map(self) -> "Shape":
         self.values = self.values or Shape()
         for each in (self.keys or {}).values():
-            self.values._absorb(each)
+            self.values._merge(each)
         self.keys = None
         return self.values
 
-    def _absorb(self, other: "Shape") -> None:
+    def _merge(self, other: "Shape") -> None:
         self.plain |= other.plain
         self.places |= other.places
         if other.items:
             self.items = self.items or Shape()
-            self.items._absorb(other.items)
+            self.items._merge(other.items)
         if other.values:
-            self._become_map()._absorb(other.values)
+            self._become_map()._merge(other.values)
         if other.keys is not None:
             self.add({})
             for key, each in other.keys.items():
-                self._under(key)._absorb(each)
+                self._shape_at(key)._merge(each)
 
 
 def _bare_type(value: object) -> str:

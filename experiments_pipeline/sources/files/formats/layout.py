@@ -14,9 +14,9 @@ from experiments_pipeline.sources.files.formats.encoding import open_text, read_
 from experiments_pipeline.sources.files.formats.header import (
     SAMPLE_ROWS,
     column_names,
+    could_be_header,
     find_header,
     has_name,
-    is_names,
     known_name,
     width,
 )
@@ -82,9 +82,8 @@ class _Attempt:
             return 0
         least = len(names) if aligned else 2
         fitting = sum(len(row) >= least and width(row) <= len(names) for row in self.below)
-        return (
-            (fitting + 0.5) / (len(self.below) + 0.5) * (1 if is_names(names) or has_name(names, self.known) else 0.5)
-        )
+        share = (fitting + 0.5) / (len(self.below) + 0.5)
+        return share if could_be_header(names) or has_name(names, self.known) else share / 2
 
 
 def detect_layout(path: Path, shown: str, encoding: str, source: Source) -> Layout | None:

@@ -21,7 +21,7 @@ from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values import dates
 from experiments_pipeline.sources.files.values.column import trimmed
 from experiments_pipeline.sources.files.values.numbers import bare_number, number_value
-from experiments_pipeline.sources.quoting import literal, literals, matches, parquet_scan
+from experiments_pipeline.sources.quoting import literals, matches, parquet_scan
 from experiments_pipeline.sources.specs import DASHES
 
 _END_ROWS = 10
@@ -31,12 +31,12 @@ _SPELT = rf"({_NAME} +)?(\d{{1,4}}{_GAP}(\d\d?|{_NAME})|{_NAME}{_GAP}\d\d?[a-z]*
 _DATE = f"{dates.WEEK}|{dates.COMPACT}|{_SPELT}"
 _COMPARED_COLUMNS = 20
 
-Cells = dict[str, str]
+_Cells = dict[str, str]
 
 
 def without_marked_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
     """Only a file with such a label among its first or last rows is searched for more."""
-    scan, columns = parquet_scan([parquet]), [f"c{field.position}" for field in part.fields]
+    scan, columns = parquet_scan([parquet]), [field.sql for field in part.fields]
     head, tail = (
         _filled_cells(f"FROM {scan} WHERE file_row_number {where}", columns, connection)
         for where in (f"< {_END_ROWS}", f">= {part.rows - _END_ROWS}")
@@ -45,7 +45,7 @@ def without_marked_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPy
     if not on_top and not any(is_marked_total(cell) for row in head + tail for cell in row.values()):
         return part
     day, is_date = _date_column(scan, columns, connection)
-    label = _first_words(columns, day, is_date)
+    label = _row_label(columns, day, is_date)
     dated = f"CASE WHEN {is_date} THEN trim({day}) END" if day else "NULL"
     rows = f"(SELECT *, file_row_number AS row, {label} AS label, {dated} AS day FROM {scan})"
     labels = [each for (each,) in connection.execute(f"SELECT DISTINCT label FROM {rows} WHERE label <> ''").fetchall()]
@@ -54,22 +54,22 @@ def without_marked_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPy
     totals = ["false"]
     if marked and (
         any(map(is_advertising_total, marked))
-        or (day and connection.execute(f"FROM {rows} WHERE {_among(marked)} AND day IS NULL LIMIT 1").fetchall())
-        or any(_covers(rows, marked, plain, column, connection) for column in figures)
+        or (day and connection.execute(f"FROM {rows} WHERE {_label_in(marked)} AND day IS NULL LIMIT 1").fetchall())
+        or any(_is_at_least_the_sum(rows, marked, plain, column, connection) for column in figures)
     ):
-        totals.append(_among(marked))
+        totals.append(_label_in(marked))
     if on_top and day:
-        totals.append(f"(row = 0 AND day IS NULL AND {_among(plain)})")
+        totals.append(f"(row = 0 AND day IS NULL AND {_label_in(plain)})")
     query = f"SELECT row, label FROM {rows} WHERE {' OR '.join(totals)} ORDER BY row"
     if not (found := connection.execute(query).fetchall()):
         return part
     names = list(dict.fromkeys(repr(name[:40]) for _, name in found))
     told = ", ".join(names[:10]) + ", …" * (len(names) > 10)
     part = part.model_copy(update={"detected": {**part.detected, "left out as totals": told}})
-    return _without(part, [row for row, _ in found], parquet, connection)
+    return _drop_rows(part, [row for row, _ in found], parquet, connection)
 
 
-def _filled_cells(query: str, columns: Sequence[str], connection: duckdb.DuckDBPyConnection) -> list[Cells]:
+def _filled_cells(query: str, columns: Sequence[str], connection: duckdb.DuckDBPyConnection) -> list[_Cells]:
     rows = connection.execute(f"SELECT {', '.join(columns)} {query} ORDER BY file_row_number").fetchall()
     stripped = ({column: (cell or "").strip() for column, cell in zip(columns, row, strict=True)} for row in rows)
     return [{column: cell for column, cell in row.items() if cell and cell not in DASHES} for row in stripped]
@@ -81,15 +81,13 @@ def _date_column(scan: str, columns: Sequence[str], connection: duckdb.DuckDBPyC
     # Excel's day numbers look like any other figure, so they count only in the first column.
     for column, pattern in [*((each, _DATE) for each in columns[:_COMPARED_COLUMNS]), (columns[0], dates.EXCEL)]:
         cells = [row[column] for row in sample if re.search(r"\d", row.get(column, ""))]
-        count = (
-            f"SELECT count(*) FROM unnest([{literals(cells)}]::VARCHAR[]) AS t(cell) WHERE {matches('cell', pattern)}"
-        )
-        if 2 * connection.execute(count).fetchall()[0][0] > len(sample):
+        dated = f"unnest([{literals(cells)}]::VARCHAR[]) AS t(cell) WHERE {matches('cell', pattern)}"
+        if 2 * connection.execute(f"SELECT count(*) FROM {dated}").fetchall()[0][0] > len(sample):
             return column, matches(f"trim({column})", pattern)
     return None, "false"
 
 
-def _first_words(columns: Sequence[str], day: str | None, is_date: str) -> str:
+def _row_label(columns: Sequence[str], day: str | None, is_date: str) -> str:
     """Words in place of a row's date, or else its first other cell. A note further along says nothing of the row."""
     cells = []
     for column in sorted(columns[:_COMPARED_COLUMNS], key=lambda each: each != day):
@@ -98,11 +96,11 @@ def _first_words(columns: Sequence[str], day: str | None, is_date: str) -> str:
     return f"coalesce({', '.join(cells)}, '')"
 
 
-def _among(labels: Sequence[str]) -> str:
-    return f"label IN ({', '.join(map(literal, labels))})" if labels else "false"
+def _label_in(labels: Sequence[str]) -> str:
+    return f"label IN ({literals(labels)})" if labels else "false"
 
 
-def _covers(
+def _is_at_least_the_sum(
     rows: str, marked: Sequence[str], plain: Sequence[str], column: str, connection: duckdb.DuckDBPyConnection
 ) -> bool:
     """Whether some label's figure is always at least the sum of two or more other rows: those of its day, or all.
@@ -115,17 +113,17 @@ def _covers(
             WITH figures AS (SELECT label, day, {number_value("bare", mark)} AS figure FROM ({bare})),
             others AS (
                 SELECT day, sum(figure) AS whole, count_if(figure > 0) AS parts FROM figures
-                WHERE NOT {_among([*marked, *plain])} GROUP BY day
+                WHERE NOT {_label_in([*marked, *plain])} GROUP BY day
             )
             SELECT label FROM figures JOIN others ON figures.day IS NOT DISTINCT FROM others.day
-            WHERE {_among(marked)} GROUP BY label
+            WHERE {_label_in(marked)} GROUP BY label
             HAVING max(parts) > 1 AND bool_and(coalesce(figure, 0) >= 0.999 * coalesce(whole, 0))"""
         if connection.execute(query).fetchall():
             return True
     return False
 
 
-def _without(part: Part, dropped: list[int], parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
+def _drop_rows(part: Part, dropped: list[int], parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
     """Rows that follow a dropped one are written again with their lines, for messages to name."""
     kept = part.rows - len(dropped)
     if dropped[0] == kept:

@@ -43,7 +43,7 @@ def describe_parquet(path: Path, shown: str, connection: duckdb.DuckDBPyConnecti
     for position, (stored, read_as, type_) in enumerate(described):
         portable = stored.name == read_as and not stored.in_nanoseconds
         column = Field(name=stored.name.strip(), position=position, stored_as=stored.name if portable else None)
-        fields += _with_members(column, f"c{position}", type_, stored.instants)
+        fields += _with_members(column, type_, stored.instants)
     flat = tuple(field for field in fields if not (field.type.startswith("STRUCT(") and field.type.endswith(")")))
     check_column_count(len(flat), shown)
     if taken := {"file_index", "file_row_number"} & {name.lower() for name in scan.columns}:
@@ -91,17 +91,17 @@ def _top_level(elements: list[tuple[Any, ...]]) -> list[_Stored]:
     return columns
 
 
-def _with_members(field: Field, value: str, type_: DuckDBPyType, instants: list[bool]) -> Iterator[Field]:
+def _with_members(field: Field, type_: DuckDBPyType, instants: list[bool]) -> Iterator[Field]:
     """The field with its type and, if it is a struct, every field within it. `value` is its SQL."""
     children = _children(type_, instants)
     if not children:
         is_instant = any(instants) and not _is_zoned(type_)
         yield field.model_copy(update={"type": INSTANT if is_instant else str(type_)})
         return
-    yield field.model_copy(update={"type": str(type_), "typed": _in_utc(value, type_, instants)})
+    yield field.model_copy(update={"type": str(type_), "typed": _in_utc(field.sql, type_, instants)})
     for member, child, own in children if type_.id == "struct" else ():
         inner = Field(name=f"{field.name}.{member.strip()}", position=field.position, members=(*field.members, member))
-        yield from _with_members(inner, f"struct_extract({value}, {literal(member)})", child, own)
+        yield from _with_members(inner, child, own)
 
 
 def _children(type_: DuckDBPyType, instants: list[bool]) -> list[tuple[str, DuckDBPyType, list[bool]]]:

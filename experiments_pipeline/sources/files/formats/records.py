@@ -24,7 +24,7 @@ class UnclosedQuote(DataError):
 
 def split_records(lines: Iterable[str], separator: str, shown: str, first: int = 1) -> Iterator[Record]:
     if separator in _PIECES:
-        return _split_aligned(lines, separator, first)
+        return ((number, _words(line, separator)) for number, line in enumerate(lines, first))
     if len(separator) > 1:
         return ((number, line.rstrip("\n").split(separator)) for number, line in enumerate(lines, first))
     return _split_quoted(lines, separator, shown, first)
@@ -39,7 +39,7 @@ def align_records(lines: Iterable[str], separator: str, first: int) -> Iterator[
         cells = _words(line, separator)
         # Once a cell has held a space, a row with an empty cell may have the right count by chance.
         if cells and (spaces_in_cells or len(cells) != len(names)):
-            placed = _under_names(line, names) or _flush(line, names)
+            placed = _under_names(line, names) or _cut_at_names(line, names)
             spaces_in_cells |= bool(placed) and len(cells) > len(names)
             cells = placed if placed and ('"' not in line or len(cells) != len(names)) else cells
         yield number, cells
@@ -52,10 +52,6 @@ def _words(line: str, separator: str) -> list[str]:
     return [word[1:-1].replace('""', '"') if len(word) > 1 and word[0] == word[-1] == '"' else word for word in words]
 
 
-def _split_aligned(lines: Iterable[str], separator: str, first: int) -> Iterator[Record]:
-    return ((number, _words(line, separator)) for number, line in enumerate(lines, first))
-
-
 def _under_names(line: str, names: Sequence[re.Match[str]]) -> list[str] | None:
     cells = [""] * len(names)
     for piece in _PIECES[WIDE_SPACES].finditer(line):
@@ -66,7 +62,7 @@ def _under_names(line: str, names: Sequence[re.Match[str]]) -> list[str] | None:
     return cells
 
 
-def _flush(line: str, names: Sequence[re.Match[str]]) -> list[str] | None:
+def _cut_at_names(line: str, names: Sequence[re.Match[str]]) -> list[str] | None:
     """The cells, if all end where their names end or all start where they start, as one space may then part them."""
     line = line.rstrip()
     for cuts, right in (([name.end() for name in names[:-1]], True), ([name.start() for name in names[1:]], False)):

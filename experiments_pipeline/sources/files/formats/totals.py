@@ -7,7 +7,7 @@ import duckdb
 
 from experiments_pipeline.sources.files.formats.marked_totals import without_marked_totals
 from experiments_pipeline.sources.files.formats.total_labels import TOTAL
-from experiments_pipeline.sources.files.part import EXACT, Part
+from experiments_pipeline.sources.files.part import NUMBER_TAG, Part
 from experiments_pipeline.sources.files.values.column import trimmed
 from experiments_pipeline.sources.files.values.numbers import bare_number, number_value
 from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
@@ -23,7 +23,7 @@ _NOTE = re.compile(r"\(?\d+ rows?\b.*|[#*©`\x1a].*|\D\S*: .*|\D\S* \S+ .*|end o
 def without_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
     """The part, ending at its last row of data."""
     part, scan = without_marked_totals(part, parquet, connection), parquet_scan([parquet])
-    columns = [f"c{field.position}" for field in part.fields]
+    columns = [field.sql for field in part.fields]
     tail = connection.execute(
         f"SELECT {', '.join(columns)} FROM {scan} "
         f"WHERE file_row_number BETWEEN {part.rows - _TAIL_ROWS} AND {part.rows - 1} ORDER BY file_row_number DESC"
@@ -32,7 +32,7 @@ def without_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnect
     labels: list[str] = []
     for row in tail:
         cells = {column: cell.strip() for column, cell in zip(columns, row, strict=True) if cell and cell.strip()}
-        labels.append(repr(" ".join(cells.values()).replace(EXACT, "")[:40]))
+        labels.append(repr(" ".join(cells.values()).replace(NUMBER_TAG, "")[:40]))
         earlier = part.rows - len(labels)
         above = f"(FROM {scan} WHERE file_row_number < {earlier})"
         if not cells or _is_note(cells, columns, above, connection):

@@ -19,8 +19,8 @@ from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files import limits
 from experiments_pipeline.sources.files.formats.header import SAMPLE_ROWS, column_names, find_header, known_name, width
-from experiments_pipeline.sources.files.part import EXACT, Part
-from experiments_pipeline.sources.files.staging import Row, stage_rows, text_fields
+from experiments_pipeline.sources.files.part import NUMBER_TAG, Part
+from experiments_pipeline.sources.files.staging import StagedRow, stage_rows, text_fields
 
 # openpyxl lets through whatever its zip and XML readers raise.
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, IndexError, ValueError, TypeError, SyntaxError)
@@ -142,15 +142,15 @@ def _text(cell: Any) -> str:
         return str(value)
     if abs(value) >= 1e15:
         # Excel keeps 15 digits. In this form the number is refused as an id.
-        return f"{value:.16E}{EXACT}"
+        return f"{value:.16E}{NUMBER_TAG}"
     if value != int(value):
-        return f"{value!r}{EXACT}"
+        return f"{value!r}{NUMBER_TAG}"
     # A format such as 00000 is how a sheet keeps an id's leading zeros.
     digits = len(cell.number_format) if set(cell.number_format) == {"0"} else 0
     return str(int(value)).zfill(digits)
 
 
-def _data_rows(rows: Iterator[list[str]], first: int, header: list[str]) -> Iterator[Row]:
+def _data_rows(rows: Iterator[list[str]], first: int, header: list[str]) -> Iterator[StagedRow]:
     for number, row in enumerate(rows, first):
         cells = row[: len(header)]
         if width(cells) and cells != header:

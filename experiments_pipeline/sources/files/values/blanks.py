@@ -8,12 +8,12 @@ from experiments_pipeline.sources.specs import DASHES
 _DASH = "|".join(DASHES)
 
 
-def filled(column: RawColumn) -> tuple[RawColumn, str]:
+def without_blanks(column: RawColumn) -> tuple[RawColumn, str]:
     """Derives the text of a number or time, or NULL for an empty cell, however that is written."""
     return _without_dashes(*column.present())
 
 
-def among_figures(column: RawColumn, text: str) -> tuple[RawColumn, str]:
+def without_dashes_among_numbers(column: RawColumn, text: str) -> tuple[RawColumn, str]:
     """For a column of unknown kind. Beside 1,234.50 a dash is an empty cell, but beside 1 and 2 it may be a label."""
     dashed = column.any(matches(text, _DASH))
     figures = dashed and column.any(matches(text, r"\D{0,4}\d+([.,]\d+)+\D{0,4}"))

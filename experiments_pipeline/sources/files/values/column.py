@@ -9,7 +9,7 @@ import duckdb
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.files.part import EXACT
+from experiments_pipeline.sources.files.part import NUMBER_TAG
 from experiments_pipeline.sources.files.rows import Rows, as_text
 from experiments_pipeline.sources.quoting import literal, matches
 from experiments_pipeline.sources.specs import MISSING_WORDS
@@ -28,7 +28,7 @@ def trimmed(value: str) -> str:
 
 
 def excerpt(value: str | None) -> str:
-    text = (value or "").removesuffix(EXACT)
+    text = (value or "").removesuffix(NUMBER_TAG)
     return repr(text if len(text) <= 80 else text[:79] + "…")
 
 
@@ -44,6 +44,11 @@ class RawColumn:
     connection: duckdb.DuckDBPyConnection
     steps: tuple[str, ...] = ()
     """Values derived from it in turn. Each is a projection, as DuckDB would recompute it in every branch of a CASE."""
+
+    @property
+    def stored_as_number(self) -> str:
+        """The condition that the file stored a value as a fractional number. It needs the steps that `text` adds."""
+        return f"ends_with({self.raw}_cast, {literal(NUMBER_TAG)})"
 
     def derive(self, suffix: str, value: str) -> tuple[Self, str]:
         """The column with one more step, and that step's alias."""
@@ -78,6 +83,10 @@ class RawColumn:
     def any(self, condition: str) -> bool:
         """As a filter, the condition lets DuckDB skip the row groups that Parquet's statistics rule out."""
         return bool(self.connection.execute(f"SELECT 1 FROM ({self.query()}) WHERE {condition} LIMIT 1").fetchall())
+
+    def all_match(self, pattern: str, value: str | None = None) -> bool:
+        """Whether every value that is not NULL matches: the raw one, or the derived `value`."""
+        return not self.any(f"NOT {matches(value or self.raw, pattern)}")
 
     def first(self, condition: str) -> str:
         """The file, line, column and value of the first row that meets a condition."""

@@ -1,9 +1,8 @@
 """Unit ids and labels."""
 
-from experiments_pipeline.sources.files.part import EXACT
 from experiments_pipeline.sources.files.rows import INTEGERS
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn
-from experiments_pipeline.sources.quoting import literal, matches, replaced
+from experiments_pipeline.sources.quoting import matches, replaced
 
 _ROUNDED = (
     "is an id that was stored as a floating-point number and has lost digits, so different units may share it. "
@@ -16,7 +15,7 @@ _SHORT_EXPONENT = r"[1-9](\.\d{1,4})?e\+(0[5-9]|10)"
 _EXPONENT = r"(?i)-?\d([.,]\d+e\+?|e\+)\d+"
 # A spreadsheet keeps 15 digits, and shows the rest as zeros.
 ZERO_FILLED = r"[1-9]\d{13}[1-9]0+"
-_ENOUGH_TO_TELL = 10
+_MIN_ZERO_FILLED = 10
 # The largest integers below which a float has every integer.
 _EXACT_BELOW = {"FLOAT": 2**24, "DOUBLE": 2**53}
 
@@ -36,7 +35,7 @@ def read_id(column: RawColumn) -> Parsing:
     column, id_ = column.derive(
         "id",
         f"""CASE WHEN {matches(text, _SHORT_EXPONENT)} THEN {whole}
-            WHEN {matches(text, _grouped(column, text))} THEN {ungrouped} ELSE nullif({cleaned}, '') END""",
+            WHEN {matches(text, _thousands_pattern(column, text))} THEN {ungrouped} ELSE nullif({cleaned}, '') END""",
     )
     too_long = matches(text, r"-?\d{16,}\.0") + f" AND abs(try_cast({text} AS DOUBLE)) >= {_EXACT_BELOW['DOUBLE']}"
     rounded = f"({matches(id_, _EXPONENT)} OR ({too_long}))"
@@ -58,8 +57,8 @@ def read_text(column: RawColumn) -> Parsing:
     if column.type == "VARCHAR" and not derived.any(f"{text} IS DISTINCT FROM {raw}"):
         return Parsing(column, raw)
     # A label such as 2 that was stored as a float is still 2.
-    was_number = f"ends_with({raw}_cast, {literal(EXACT)})"
-    return Parsing(derived, f"CASE WHEN {was_number} THEN {replaced(text, (r'[.]0+$', ''))} ELSE {text} END")
+    whole = replaced(text, (r"[.]0+$", ""))
+    return Parsing(derived, f"CASE WHEN {column.stored_as_number} THEN {whole} ELSE {text} END")
 
 
 def _check_zero_filled(column: RawColumn, id_: str) -> None:
@@ -67,15 +66,15 @@ def _check_zero_filled(column: RawColumn, id_: str) -> None:
     filled = matches(id_, ZERO_FILLED)
     if column.any(matches(id_, r"[1-9]\d{14}0*[1-9]\d*")):
         return
-    if column.aggregate(f"count(DISTINCT CASE WHEN {filled} THEN {id_} END)")[0] >= _ENOUGH_TO_TELL:
+    if column.aggregate(f"count(DISTINCT CASE WHEN {filled} THEN {id_} END)")[0] >= _MIN_ZERO_FILLED:
         raise column.refusal(filled, _ROUNDED)
 
 
-def _grouped(column: RawColumn, text: str) -> str:
+def _thousands_pattern(column: RawColumn, text: str) -> str:
     """The pattern of ids to which a spreadsheet has added thousands separators."""
     # Points are part of many ids, so they count only where all ids have them so and the file may use them so.
     plain_files = any(part.point_is_decimal for part in column.rows.parts)
-    dotted = matches(text, r"[1-9]\d{0,2}(\.\d{3}){0,2}") + f" AND NOT ends_with({column.raw}_cast, {literal(EXACT)})"
+    dotted = matches(text, r"[1-9]\d{0,2}(\.\d{3}){0,2}") + f" AND NOT {column.stored_as_number}"
     point = "" if plain_files or column.any(f"NOT ({dotted})") else "."
     return rf"[1-9]\d{{0,2}}([{point},'’\x{{a0}}\x{{202f}}]\d{{3}})+"
 

@@ -1,8 +1,7 @@
 """Numbers and booleans, as people and spreadsheets spell them."""
 
-from experiments_pipeline.sources.files.part import EXACT
 from experiments_pipeline.sources.files.rows import INTEGERS, is_fractional
-from experiments_pipeline.sources.files.values.blanks import filled
+from experiments_pipeline.sources.files.values.blanks import without_blanks
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn, in_parts
 from experiments_pipeline.sources.quoting import literal, matches, replaced
 
@@ -17,12 +16,16 @@ _PLAIN = r"-?[\d.,]+"
 MARK_NAMES = {".": "point", ",": "comma"}
 
 
-def grammar(mark: str) -> str:
+def number_pattern(mark: str) -> str:
     """A bare number with this decimal mark. Thousands are in threes, or in India's twos and a three."""
     other = "," if mark == "." else r"\."
     grouped = "|".join(rf"[1-9]\d{{0,2}}(?:{gap}\d{{3}})+" for gap in (other, " ", "['’]"))
     lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
     return rf"[+-]?(?:(?:\d+|{grouped}{lakhs})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+|%)?"
+
+
+NUMBER = f"{number_pattern('.')}|{number_pattern(',')}"
+"""A bare number with either decimal mark."""
 
 
 def bare_number(text: str) -> str:
@@ -46,7 +49,7 @@ def number_value(bare: str, mark: str) -> str:
     digits = f"replace(replace(regexp_replace({bare}, {thousands}, '', 'g'), ',', '.'), '%', 'e-2')"
     return f"""CASE
         WHEN {matches(bare, rf"-?[0-9]+([{mark}][0-9]+)?")} THEN try_cast(replace({bare}, ',', '.') AS DOUBLE)
-        WHEN {matches(bare, grammar(mark))} THEN try_cast({digits} AS DOUBLE) END"""
+        WHEN {matches(bare, number_pattern(mark))} THEN try_cast({digits} AS DOUBLE) END"""
 
 
 def read_number(column: RawColumn) -> Parsing:
@@ -60,13 +63,12 @@ def read_number(column: RawColumn) -> Parsing:
         if not column.any(f"NOT isfinite({raw})"):
             return Parsing(column, raw)
         return Parsing(column, f"CASE WHEN isfinite({raw}) THEN {raw} END", {f"isinf({raw})": "is infinite"})
-    column, text = filled(column)
+    column, text = without_blanks(column)
     column, bare = column.derive("bare", bare_number(text))
-    exact = f"ends_with({raw}_cast, {literal(EXACT)})"
-    comma, detected = _decimal_commas(column, text, bare, exact)
+    comma, detected = _decimal_commas(column, text, bare)
     column, number = column.derive(
         "number",
-        f"""CASE WHEN {exact} THEN try_cast({text} AS DOUBLE)
+        f"""CASE WHEN {column.stored_as_number} THEN try_cast({text} AS DOUBLE)
             WHEN {matches(text, TRUE)} THEN 1 WHEN {matches(text, FALSE)} THEN 0
             WHEN {comma} THEN {number_value(bare, ",")} ELSE {number_value(bare, ".")} END""",
     )
@@ -74,11 +76,10 @@ def read_number(column: RawColumn) -> Parsing:
     unread = f"{text} IS NOT NULL AND {number} IS NULL"
     bad = {
         f"isinf({number}) OR ({unread} AND {matches(text, INFINITY)})": "is infinite",
-        f"{unread} AND {matches(bare, grammar('.') + '|' + grammar(','))}": f"is not a number{under} (see `decimal`)",
+        f"{unread} AND {matches(bare, NUMBER)}": f"is not a number{under} (see `decimal`)",
         unread: "is not a number",
     }
-    whole = not column.any(f"NOT {matches(text, INTEGER)}")
-    value = f"try_cast({text} AS BIGINT)" if whole else number
+    value = f"try_cast({text} AS BIGINT)" if column.all_match(INTEGER, text) else number
     return Parsing(column, value, bad, {"decimal mark": detected} if detected else {})
 
 
@@ -91,10 +92,10 @@ def read_boolean(column: RawColumn) -> Parsing:
     return Parsing(column, value, {f"{text} IS NOT NULL AND {value} IS NULL": "is not true or false"})
 
 
-def _decimal_commas(column: RawColumn, text: str, bare: str, exact: str) -> tuple[str, str]:
+def _decimal_commas(column: RawColumn, text: str, bare: str) -> tuple[str, str]:
     """The condition under which a row has a decimal comma, and the marks in words. Each file may have its own."""
-    point, comma = (matches(bare, grammar(mark)) for mark in ".,")
-    marked = f"NOT {exact} AND regexp_matches({bare}, '[.,]')"
+    point, comma = (matches(bare, number_pattern(mark)) for mark in ".,")
+    marked = f"NOT {column.stored_as_number} AND regexp_matches({bare}, '[.,]')"
     either = f"{marked} AND {point} AND {comma}"
     counts = column.count_by_part(
         f"{marked} AND {point} AND NOT {comma}",
@@ -120,7 +121,7 @@ def _decimal_commas(column: RawColumn, text: str, bare: str, exact: str) -> tupl
         elif here.point_is_decimal and not unclear_commas and "," not in shown:
             marks[part] = "."
             continue
-        elif len(shown) == 1 and _same_kind(column, counts, part):
+        elif len(shown) == 1 and _same_separator(column, counts, part):
             marks[part] = min(shown)
             continue
         raise column.refusal(
@@ -132,7 +133,7 @@ def _decimal_commas(column: RawColumn, text: str, bare: str, exact: str) -> tupl
     return in_parts([part for part, mark in marks.items() if mark == ","]), detected
 
 
-def _same_kind(column: RawColumn, counts: dict[int, tuple[int, ...]], part: int) -> bool:
+def _same_separator(column: RawColumn, counts: dict[int, tuple[int, ...]], part: int) -> bool:
     """Whether the files that show their mark have the same separator as one that does not."""
     separators = [each.detected.get("separator") for each in column.rows.parts]
     return all(separators[other] == separators[part] for other, found in counts.items() if any(found[:2]))

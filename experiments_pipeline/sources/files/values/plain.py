@@ -8,11 +8,12 @@ import re
 from experiments_pipeline.sources.files.values import dates
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn
 from experiments_pipeline.sources.files.values.labels import ZERO_FILLED
-from experiments_pipeline.sources.files.values.numbers import MARK_NAMES, grammar
-from experiments_pipeline.sources.files.values.times import time_faults
+from experiments_pipeline.sources.files.values.numbers import MARK_NAMES, number_pattern
+from experiments_pipeline.sources.files.values.times import bad_times
 from experiments_pipeline.sources.quoting import literal, matches
 
 _SLASHED = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}( \d\d?:\d\d(:\d\d)?( [AP]M)?)?")
+_ISO_TYPES = {dates.ISO_DATE: "DATE", dates.ISO_NAIVE: "TIMESTAMP", dates.ISO_ZONED: "TIMESTAMPTZ"}
 _WHOLE_EPOCHS = {"seconds": (10, 10**6), "milliseconds": (13, 10**3), "microseconds": (16, 1)}
 
 
@@ -21,12 +22,12 @@ def plain_id(column: RawColumn) -> Parsing | None:
     # Rounded ids are everywhere or nowhere, so the first rows tell.
     if column.connection.execute(f"FROM ({column.query()} LIMIT 1000) WHERE {matches(raw, ZERO_FILLED)}").fetchall():
         return None
-    if all(part.parsed is None for part in column.rows.parts) and _all_match(column, "[0-9A-Za-z_:-]+"):
+    if all(part.parsed is None for part in column.rows.parts) and column.all_match("[0-9A-Za-z_:-]+"):
         # Faster joins on integers would not pay for a copy of the user's own Parquet.
         return Parsing(column, raw)
-    if _all_match(column, r"[1-9]\d{0,14}(\.0)?|[1-9]\d{0,17}|0"):
+    if column.all_match(r"[1-9]\d{0,14}(\.0)?|[1-9]\d{0,17}|0"):
         return Parsing(column, f"try_cast({raw} AS BIGINT)")
-    if column.any(matches(raw, r"0\d+|.*[A-Za-z].*")) and _all_match(column, "[0-9A-Za-z_:-]+"):
+    if column.any(matches(raw, r"0\d+|.*[A-Za-z].*")) and column.all_match("[0-9A-Za-z_:-]+"):
         return Parsing(column, raw)
     return None
 
@@ -35,7 +36,7 @@ def plain_text(column: RawColumn) -> Parsing | None:
     raw, pattern = column.raw, r"[\pL!-\[\]-~](.*[\pL!-~])?"
     sample = f"SELECT count(DISTINCT {raw}) FROM ({column.query()} LIMIT 2000)"
     if column.connection.execute(sample).fetchall()[0][0] > 200:
-        return Parsing(column, raw) if _all_match(column, pattern) else None
+        return Parsing(column, raw) if column.all_match(pattern) else None
     # Labels repeat, so each is matched once.
     odd = f"SELECT bool_or(NOT {matches(raw, pattern)}) FROM (SELECT DISTINCT {raw} FROM ({column.query()}))"
     return None if column.connection.execute(odd).fetchall()[0][0] else Parsing(column, raw)
@@ -43,15 +44,15 @@ def plain_text(column: RawColumn) -> Parsing | None:
 
 def plain_number(column: RawColumn) -> Parsing | None:
     raw, parts, declared = column.raw, column.rows.parts, column.source.decimal
-    if _all_match(column, r"-?\d{1,18}"):
+    if column.all_match(r"-?\d{1,18}"):
         return Parsing(column, f"try_cast({raw} AS BIGINT)")
     for mark, other in (".,", ",."):
-        if declared == other or not _all_match(column, rf"-?\d{{1,18}}([{mark}]\d+([eE]-\d+)?)?"):
+        if declared == other or not column.all_match(rf"-?\d{{1,18}}([{mark}]\d+([eE]-\d+)?)?"):
             continue
         if (
             declared
             or (mark == "." and all(part.point_is_decimal for part in parts))
-            or (len(parts) == 1 and not _all_match(column, grammar(other)))
+            or (len(parts) == 1 and not column.all_match(number_pattern(other)))
         ):
             value = f"try_cast(replace({raw}, ',', '.') AS DOUBLE)" if mark == "," else f"try_cast({raw} AS DOUBLE)"
             return Parsing(column, value, detected={"decimal mark": MARK_NAMES[mark]})
@@ -65,37 +66,27 @@ def plain_time(column: RawColumn, *, required: bool) -> Parsing | None:
         return None
     value, spelling = spelt
     column, time = column.derive("time", value)
-    return Parsing(column, time, time_faults(column, raw, time, required=required), {"date format": spelling})
+    return Parsing(column, time, bad_times(column, raw, time, required=required), {"date format": spelling})
 
 
 def _one_spelling(column: RawColumn, sample: str) -> tuple[str, str] | None:
     """The SQL for the time and the spelling's name, if every value is spelt as the sample is."""
     raw = column.raw
-    for pattern, type_ in (
-        (dates.ISO_DATE, "DATE"),
-        (dates.ISO_NAIVE, "TIMESTAMP"),
-        (dates.ISO_ZONED, "TIMESTAMPTZ"),
-    ):
-        if re.fullmatch(pattern, sample) and _all_match(column, pattern):
+    for pattern, type_ in _ISO_TYPES.items():
+        if re.fullmatch(pattern, sample) and column.all_match(pattern):
             return f"try_cast({raw} AS {type_})", "ISO"
     for unit, (digits, microseconds) in _WHOLE_EPOCHS.items():
         # Until 2030, no epoch starts as a year does.
-        if _all_match(column, rf"1[0-8]\d{{{digits - 2}}}"):
+        if column.all_match(rf"1[0-8]\d{{{digits - 2}}}"):
             return f"make_timestamptz(try_cast({raw} AS BIGINT) * {microseconds})", f"epoch {unit}"
     if not (shape := _SLASHED.fullmatch(sample)):
         return None
     gap, clock, seconds, half = shape.groups()
     time = (" %I:%M" if half else " %H:%M") + (":%S" if seconds else "") + (" %p" if half else "") if clock else ""
-    if not _all_match(
-        column, re.sub("%[IHMS]", r"\\d\\d?", rf"\d\d?[{gap}]\d\d?[{gap}]\d{{4}}{time}").replace("%p", "[AP]M")
-    ):
+    time_pattern = re.sub("%[IHMS]", r"\\d\\d?", time).replace("%p", "[AP]M")
+    if not column.all_match(rf"\d\d?[{gap}]\d\d?[{gap}]\d{{4}}{time_pattern}"):
         return None
     orders = {"day first": f"%d{gap}%m{gap}%Y{time}", "month first": f"%m{gap}%d{gap}%Y{time}"}
     values = {order: f"try_strptime({raw}, {literal(form)})" for order, form in orders.items()}
     fitting = [order for order, value in values.items() if not column.any(f"{raw} IS NOT NULL AND {value} IS NULL")]
     return (values[fitting[0]] + ("" if clock else "::DATE"), fitting[0]) if len(fitting) == 1 else None
-
-
-def _all_match(column: RawColumn, pattern: str) -> bool:
-    """The scan stops at the first value that does not."""
-    return not column.any(f"NOT {matches(column.raw, pattern)}")

@@ -7,7 +7,7 @@ import duckdb
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.sources.files.rows import ZONED
 from experiments_pipeline.sources.files.values import dates
-from experiments_pipeline.sources.files.values.blanks import filled
+from experiments_pipeline.sources.files.values.blanks import without_blanks
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn, in_parts
 from experiments_pipeline.sources.quoting import literal, matches
 
@@ -30,13 +30,13 @@ _SPELLINGS = {
 def read_time(column: RawColumn, *, required: bool) -> Parsing:
     if column.type in TIMES:
         return _read_typed(column, required=required)
-    column, text = filled(column)
-    if column.source.date_format is None and not column.any(f"NOT {matches(text, dates.ISO)}"):
+    column, text = without_blanks(column)
+    if column.source.date_format is None and column.all_match(dates.ISO, text):
         iso, spelling = text, "ISO"
-    elif column.source.date_format is None and not column.any(f"NOT {matches(text, dates.WEEK)}"):
+    elif column.source.date_format is None and column.all_match(dates.WEEK, text):
         (column, iso), spelling = column.derive("iso", dates.week_date(text)), "ISO weeks"
     else:
-        column, iso, spelling = _respell(column, text)
+        column, iso, spelling = _to_iso(column, text)
     zoned = f"regexp_matches({iso}, '[ T].*[-+A-Z]')"
     clocks, zones, found = column.count(f"contains({iso}, ':')", zoned, f"{text} IS NOT NULL")
     value = f"try_cast({iso} AS {'TIMESTAMP' if clocks else 'DATE'})"
@@ -44,11 +44,11 @@ def read_time(column: RawColumn, *, required: bool) -> Parsing:
         local = f"timezone({literal(column.timezone)}, {value})"
         value = f"CASE WHEN {zoned} THEN try_cast({iso} AS TIMESTAMPTZ) ELSE {local} END"
     column, time = column.derive("time", value)
-    bad = time_faults(column, text, time, required=required)
+    bad = bad_times(column, text, time, required=required)
     return Parsing(column, time, bad, {"date format": spelling} if found and spelling else {})
 
 
-def time_faults(column: RawColumn, text: str, time: str, *, required: bool) -> dict[str, str]:
+def bad_times(column: RawColumn, text: str, time: str, *, required: bool) -> dict[str, str]:
     declared = column.source.date_format
     form = f"in the form {declared}" if declared else "(see `date_format`)"
     bad = {f"{text} IS NOT NULL AND ({time} IS NULL OR {time} < '0001-01-01')": f"is not a date or time {form}"}
@@ -63,17 +63,15 @@ def _read_typed(column: RawColumn, *, required: bool) -> Parsing:
     return Parsing(column, raw, {condition: words for condition, words in bad.items() if column.any(condition)})
 
 
-def _respell(column: RawColumn, text: str) -> tuple[RawColumn, str, str]:
+def _to_iso(column: RawColumn, text: str) -> tuple[RawColumn, str, str]:
     """Derives the ISO text, and names the spellings found."""
     declared = column.source.date_format
     formatted = "NULL"
     if declared:
         column, formatted = _formatted(column, text, declared)
     rest = f"CASE WHEN {formatted} IS NULL THEN {text} END" if declared else text
-    named = (
-        f"CASE {''.join(f'WHEN {matches(rest, form)} THEN {literal(name)} ' for name, form in _SPELLINGS.items())}END"
-    )
-    spellings, unread = column.aggregate(f"list(DISTINCT {named})", f"count({rest})")
+    names = " ".join(f"WHEN {matches(rest, form)} THEN {literal(name)}" for name, form in _SPELLINGS.items())
+    spellings, unread = column.aggregate(f"list(DISTINCT CASE {names} END)", f"count({rest})")
     spellings = sorted(filter(None, spellings or ()))
     if declared:
         if not unread:
@@ -81,9 +79,9 @@ def _respell(column: RawColumn, text: str) -> tuple[RawColumn, str, str]:
         day_first, guard = _declared_order(declared, text)
         spellings.insert(0, declared)
     else:
-        day_first, orders = _shown_order(column, text)
+        day_first, orders = _infer_order(column, text)
         guard, spellings = "true", orders + spellings
-    if "epoch seconds" in spellings and not column.any(f"NOT {matches(rest, dates.COMPACT_HOUR)}"):
+    if "epoch seconds" in spellings and column.all_match(dates.COMPACT_HOUR, rest):
         raise column.refusal(
             matches(rest, dates.COMPACT_HOUR),
             "reads both as a date with an hour and as epoch seconds. Set `date_format: '%Y%m%d%H'` on the source.",
@@ -121,7 +119,7 @@ def _declared_order(declared: str, text: str) -> tuple[str, str]:
     return "false", f"NOT {matches(text, unsettled)}"
 
 
-def _shown_order(column: RawColumn, text: str) -> tuple[str, list[str]]:
+def _infer_order(column: RawColumn, text: str) -> tuple[str, list[str]]:
     """The condition under which a row has the day first, and the orders in words. Each file may have its own."""
     rest = rf"{_GAP}\d\d(\d\d)?(\D.*)?"
     day_first = matches(text, f"{_START}{_PAST_TWELVE}{_GAP}{_TO_TWELVE}{rest}")
