@@ -139,3 +139,6 @@ Probability = Annotated[float, Field(gt=0, lt=1)]
 Zone = Annotated[str, AfterValidator(_zone)]
 _Weight = Annotated[float, Field(ge=0), BeforeValidator(_fraction, json_schema_input_type=float | str)]
 Weights = Annotated[dict[Label, _Weight], AfterValidator(_weights)]
+
+
+Expression = Annotated[Label, Field(description="A column's name, or an SQL expression written as for DuckDB.")]

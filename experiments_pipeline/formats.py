@@ -67,10 +67,10 @@ def amount(
 
 
 def impact_amount(
-    value: float, metric_type: str, form: str, currency: str | None, *, signed: bool = True, beside: float = 0
+    value: float, form: str, currency: str | None, *, ratio: bool, signed: bool = True, beside: float = 0
 ) -> str:
     """A topline or its change: a ratio's own value, or else a total for each day."""
-    if metric_type in ("mean", "ratio"):
+    if ratio:
         return amount(value, form, currency, signed=signed, beside=beside)
     # The daily total of a proportion is a number of units, not a percentage.
     return f"{amount(value, 'number' if form == 'percent' else form, currency, signed=signed, beside=beside)} a day"

@@ -47,11 +47,11 @@ def examine_experiment(work: Workspace, name: str, relations: Mapping[str, Relat
     seen = relations[plan.experiment.exposures]
     dateless = {each for each in plan.event_sources if not work.has_times(relations[each])}
     for metric in plan.metrics:
-        for measure in (side.measure for side in metric.sides):
-            spans = [measure.window.opens, measure.window.closes] if measure.window else []
+        for measure in (side.scanned for side in metric.sides):
+            spans = [measure.rows.window.opens, measure.rows.window.closes] if measure.rows.window else []
             spans += [plan.analysis.cuped] if metric.pre_period else []
-            if not seen.timed or measure.source in dateless:
-                require_times(spans, measure.source if seen.timed else seen.name)
+            if not seen.timed or measure.rows.source in dateless:
+                require_times(spans, measure.rows.source if seen.timed else seen.name)
     found, groups = find_groups(work, plan, seen, work.experiment_keys(seen, plan.key)[0], plan.experiment.end)
     rows = with_units(found)
     return {group: sum(map(rows.__getitem__, each)) for group, each in groups.items()}

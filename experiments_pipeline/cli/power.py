@@ -107,7 +107,7 @@ def _answer(project: Project, design: PowerDesign, forecast: Forecast) -> str:
 
 
 def _cells(design: PowerDesign, metric: Metric, duration: Duration) -> dict[str, str]:
-    form = metric.format or ("percent" if metric.type == "proportion" else "number")
+    form = metric.format or metric.default_format
 
     def shown(value: float | None, *, signed: bool = False) -> str:
         if value is None:
@@ -130,7 +130,7 @@ def _cells(design: PowerDesign, metric: Metric, duration: Duration) -> dict[str,
 
 
 def _why(design: PowerDesign, metric: Metric, reason: str, *, windowed: bool) -> str:
-    if reason == "no_variance" and metric.quantile:
+    if reason == "no_variance" and metric.is_quantile:
         return "No MDE: the values around this quantile are all the same. Plan with a mean or a proportion instead."
     window = ", or too few whose window has passed" if windowed else ""
     return {

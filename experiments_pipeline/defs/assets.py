@@ -37,9 +37,7 @@ def source_assets(project: Project, naming: Naming) -> list[dg.AssetSpec]:
 def sources_read(project: Project) -> dict[str, set[str]]:
     """The sources behind each of the first steps."""
     exposures = {experiment.exposures for experiment in project.experiments.values()}
-    measured = {
-        str(part.source) for each in project.experiments.values() for m in each.roles for part in project.parts(m)
-    }
+    measured = {part.source for each in project.experiments.values() for m in each.roles for part in project.parts(m)}
     used = {source for name in project.experiments for source in sources_of(project, name)}
     regional = {source for name in project.geo_tests for source in sources_of(project, name)}
     return {"raw_exposures": exposures, "raw_events": (used - exposures) | measured, "geo_series": regional}

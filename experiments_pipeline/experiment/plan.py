@@ -1,73 +1,74 @@
-"""An experiment's metrics, broken down into the aggregates and columns that they need."""
+"""What an experiment needs computed, worked out from the project file before any row is read."""
 
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass
 
-from experiments_pipeline.metrics.base import Cap, Metric, Window
+from experiments_pipeline.metrics.aggregates import Aggregate
+from experiments_pipeline.metrics.base import CappedMetric, Metric, UnitMetric
+from experiments_pipeline.metrics.options import Cap, Window
 from experiments_pipeline.names import identifier
 from experiments_pipeline.project.experiment import Analysis, Experiment, Role
 from experiments_pipeline.project.model import Project
 
 
 @dataclass(frozen=True)
-class Measure:
-    """One aggregate of a source's rows for each unit. Metrics that need the same one share it."""
+class Side:
+    """One number for each unit: a metric's only one, or the numerator or denominator of a ratio."""
 
-    source: str
-    aggregate: Literal["count", "sum", "distinct", "active_days"]
-    value: str | None
-    where: str | None
-    rows: Literal["present", "numeric", "nonzero"]
-    """Which values make a row count: any that is not missing, any number, or any number but zero."""
-    window: Window | None
+    aggregate: Aggregate
+    column: str
+    """Its column in `unit_metrics`."""
+    cap: Cap | None = None
 
     @property
-    def whole(self) -> "Measure":
-        """The same aggregate without a window, as the pre-period and the topline take it."""
-        return replace(self, window=None)
+    def scanned(self) -> Aggregate:
+        """What the scan of the source must compute for it. Sides may share that."""
+        return self.aggregate.scanned
 
+    @property
+    def source(self) -> str:
+        return self.aggregate.rows.source
 
-@dataclass(frozen=True)
-class Side:
-    """A per-unit metric, or one side of a ratio."""
-
-    measure: Measure
-    column: str
-    """Its column in unit_metrics."""
-    indicator: bool = False
-    """Whether the value is 1 for any rows, as in a proportion."""
-    cap: Cap | None = None
+    @property
+    def window(self) -> Window | None:
+        return self.aggregate.rows.window
 
 
 @dataclass(frozen=True)
 class MetricPlan:
+    """A metric as one experiment uses it."""
+
     name: str
     role: Role
     definition: Metric
     sides: tuple[Side, ...]
     pre_period: bool
+    """Whether CUPED adjusts it by its own value before exposure."""
     covariate: str | None
+    """The expression that CUPED adjusts it by instead."""
     daily: bool
+    """Whether it is in the daily scorecard."""
 
     @property
     def ratio(self) -> bool:
-        return len(self.sides) == 2
+        return self.definition.is_ratio
 
     @property
     def quantile(self) -> float | None:
-        return self.definition.quantile
+        return level[0] if (level := self.definition.quantile_of) else None
 
     @property
     def of_events(self) -> bool:
-        return self.quantile is not None and self.definition.of == "events"
+        """Whether it is a quantile of single events, so that a unit has many values."""
+        return self.definition.quantile_of == (self.quantile, "events")
 
     @property
     def windowed(self) -> bool:
-        return any(side.measure.window for side in self.sides)
+        return any(side.window for side in self.sides)
 
     @property
     def additive(self) -> bool:
-        return self.quantile is None and not self.windowed
+        """Whether it has a topline. A window starts at exposure, so it means nothing for unexposed units."""
+        return self.definition.additive and not self.windowed
 
     @property
     def columns(self) -> list[str]:
@@ -75,21 +76,24 @@ class MetricPlan:
 
     @property
     def pre_columns(self) -> list[str]:
+        """The columns of CUPED's covariate, if it has one."""
         return [f"{column}__pre" for column in self.columns] if self.pre_period or self.covariate else []
 
     @property
     def uncapped_columns(self) -> list[str]:
-        """Empty unless a cap makes them differ from `columns`."""
+        """The values before caps, from which impacts are computed. Empty if there is no cap."""
         capped = any(side.cap for side in self.sides)
         return [f"{column}__uncapped" for column in self.columns] if capped else []
 
     @property
     def format(self) -> str:
-        return self.definition.format or ("percent" if self.definition.type == "proportion" else "number")
+        return self.definition.format or self.definition.default_format
 
 
 @dataclass(frozen=True)
 class Plan:
+    """An experiment with its analysis settings and metrics resolved."""
+
     name: str
     project: Project
     experiment: Experiment
@@ -98,10 +102,12 @@ class Plan:
 
     @property
     def key(self) -> str:
+        """The label by which the exposure log knows the experiment."""
         return self.experiment.key or self.name
 
     @property
     def expected_units(self) -> int | None:
+        """The size at which sequential intervals are tightest. None if the test is not sequential."""
         return self.analysis.sequential.expected_units if self.analysis.sequential else None
 
     @property
@@ -115,8 +121,13 @@ class Plan:
         return (self.analysis.cuped.days if self.analysis.cuped else 0) + self.experiment.lead.days + 1
 
     @property
+    def sides(self) -> list[Side]:
+        return [side for metric in self.metrics for side in metric.sides]
+
+    @property
     def event_sources(self) -> list[str]:
-        return list(dict.fromkeys(side.measure.source for metric in self.metrics for side in metric.sides))
+        """The sources that its metrics read."""
+        return list(dict.fromkeys(side.source for side in self.sides))
 
     @property
     def covariates(self) -> list[str]:
@@ -130,14 +141,11 @@ class Plan:
 
     @property
     def unit_sources(self) -> list[str]:
-        """The sources that are joined by unit."""
-        described = [source for source, _ in self.dimensions.values()]
-        return list(dict.fromkeys([self.experiment.exposures, *self.event_sources, *described]))
+        return self.project.unit_sources(self.name)
 
     @property
     def sources(self) -> list[str]:
-        log = self.experiment.allocation.source
-        return list(dict.fromkeys([*self.unit_sources, *([log] if log else [])]))
+        return self.project.named_sources(self.name)
 
 
 def plan_experiment(project: Project, name: str) -> Plan:
@@ -147,10 +155,10 @@ def plan_experiment(project: Project, name: str) -> Plan:
     metrics = []
     for metric, role in experiment.roles.items():
         definition, sides = project.metrics[metric], sides_of(project, metric)
-        adjusted = analysis.cuped is not None and definition.quantile is None and not exposures.units
-        timed = dated and all(project.sources[side.measure.source].timestamp for side in sides)
-        covariate = definition.covariate if adjusted else None
-        daily = analysis.daily and timed and definition.quantile is None
+        adjusted = analysis.cuped is not None and not definition.is_quantile and not exposures.units
+        timed = dated and all(project.sources[side.source].timestamp for side in sides)
+        covariate = definition.covariate if adjusted and isinstance(definition, UnitMetric) else None
+        daily = analysis.daily and timed and not definition.is_quantile
         metrics.append(
             MetricPlan(metric, role, definition, sides, adjusted and timed and not covariate, covariate, daily)
         )
@@ -158,27 +166,11 @@ def plan_experiment(project: Project, name: str) -> Plan:
 
 
 def sides_of(project: Project, name: str) -> tuple[Side, ...]:
-    metric, column = project.metrics[name], identifier(name)
-    top, bottom = f"{column}__numerator", f"{column}__denominator"
-    if metric.type == "ratio":
-        return tuple(_side(part, each) for part, each in zip(project.parts(name), (top, bottom), strict=True))
-    total = Measure(str(metric.source), "sum", metric.value, metric.where, "numeric", metric.window)
-    if units := project.sources[total.source].units:
-        # Without a value, all the units of a row that meets the condition have converted.
-        return (Side(replace(total, value=metric.value or units), column),)
-    if metric.type == "mean":
-        return Side(total, top), Side(replace(total, aggregate="count"), bottom)
-    if metric.type == "quantile" and metric.of == "events":
-        return (Side(replace(total, aggregate="count"), f"{column}__events"),)
-    return (Side(total, column) if metric.type == "quantile" else _side(metric, column),)
-
-
-def _side(metric: Metric, column: str) -> Side:
-    count = Measure(str(metric.source), "count", metric.value, metric.where, "present", metric.window)
-    if metric.type == "proportion":
-        return Side(replace(count, rows="nonzero" if metric.value else "present"), column, indicator=True)
-    if metric.type == "sum":
-        return Side(replace(count, aggregate="sum", rows="numeric"), column, cap=metric.cap)
-    if metric.type in ("distinct", "active_days"):
-        return Side(replace(count, aggregate=metric.type), column, cap=metric.cap)
-    return Side(count, column, cap=metric.cap)
+    """A metric's aggregates, each with its column and cap."""
+    metric, found = project.metrics[name], list[tuple[Aggregate, Cap | None]]()
+    for part in project.parts(name):
+        units, cap = project.sources[part.source].units, part.cap if isinstance(part, CappedMetric) else None
+        found += [(each, cap) for each in (part.aggregates_of_totals(units) if units else part.aggregates())]
+    of_events = metric.quantile_of and metric.quantile_of[1] == "events"
+    endings = ("__numerator", "__denominator") if metric.is_ratio else ("__events" if of_events else "",)
+    return tuple(Side(each, identifier(name) + end, cap) for (each, cap), end in zip(found, endings, strict=True))

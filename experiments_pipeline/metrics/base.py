@@ -1,113 +1,100 @@
-"""What is measured for each unit."""
+"""The base classes of the metric types. A type inherits the keys that it shares with others."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from experiments_pipeline.fields import KeyProblem, Label, Length, Model, Probability, Span
+from experiments_pipeline.fields import KeyProblem, Label, Model
+from experiments_pipeline.metrics.aggregates import Aggregate, RowFilter
+from experiments_pipeline.metrics.options import Cap, Prior, Window
 
-MetricType = Literal["count", "sum", "proportion", "distinct", "active_days", "mean", "ratio", "quantile"]
-PER_UNIT = ("count", "sum", "proportion", "distinct", "active_days")
-
-_FROM_ROWS = (*PER_UNIT, "mean", "quantile")
-_APPLIES_TO = {
-    "source": _FROM_ROWS,
-    "where": _FROM_ROWS,
-    "window": _FROM_ROWS,
-    "value": ("count", "sum", "proportion", "distinct", "mean", "quantile"),
-    "numerator": ("ratio",),
-    "denominator": ("ratio",),
-    "quantile": ("quantile",),
-    "of": ("quantile",),
-    "cap": ("count", "sum", "distinct", "active_days"),
-    "covariate": PER_UNIT,
-}
-_REQUIRED_BY = {
-    "source": _FROM_ROWS,
-    "value": ("sum", "distinct", "mean", "quantile"),
-    "numerator": ("ratio",),
-    "denominator": ("ratio",),
-    "quantile": ("quantile",),
-}
-
-
-class Window(Model):
-    """The time after a unit's exposure in which its events count."""
-
-    opens: Length = Field(default=Span(0), alias="from")
-    closes: Length | None = Field(default=None, alias="to")
-    complete: bool = False
-    """Leave out units whose window has not closed yet."""
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.closes and self.closes.seconds <= self.opens.seconds:
-            raise KeyProblem("the window must close after it opens", "to")
-        if self.complete and not self.closes:
-            raise KeyProblem("a window without `to` is never complete", "complete")
-        return self
-
-
-class Cap(Model):
-    """Bounds on a unit's value: fixed, or a quantile of the non-zero values."""
-
-    lower: float | None = None
-    upper: float | None = None
-    quantile: Probability | None = None
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        if (self.lower is None and self.upper is None) == (self.quantile is None):
-            raise ValueError("a cap has either lower and upper (one is enough), or quantile")
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise KeyProblem("upper must be above lower", "upper")
-        return self
-
-
-class Prior(Model):
-    """A normal prior on the lift."""
-
-    mean: float = 0.0
-    sd: float = Field(gt=0)
+StoredKeys = Mapping[str, Any]
+"""A metric's keys as the store has them, in the column `definition` of `experiment_metrics`."""
 
 
 class Metric(Model):
-    """One number for each unit, or a ratio or quantile of such numbers."""
+    """The keys of every metric, and what the rest of the product may ask about a type."""
 
-    type: MetricType
-    source: Label | None = None
-    value: Label | None = None
-    """A column's name, or an SQL expression written as for DuckDB."""
-    where: Label | None = None
-    """An SQL condition that rows must meet, written as for DuckDB."""
-    numerator: Label | None = None
-    denominator: Label | None = None
-    quantile: Probability | None = None
-    of: Literal["events", "units"] = "events"
-    """Whether the quantile is that of single events or of units' sums."""
+    type: str
     better: Literal["higher", "lower"] = "higher"
     description: str | None = None
-    window: Window | None = None
-    cap: Cap | None = None
-    covariate: Label | None = None
-    """A column or expression of the exposure source that replaces the pre-period in CUPED."""
     prior: Prior | None = None
     format: Literal["number", "percent", "currency", "duration"] | None = None
     """How values are shown. A duration is in seconds. Proportions default to percent."""
     currency: str | None = None
     """The symbol or code shown with `format: currency`; $ by default."""
 
+    phrase: ClassVar[str] = "a metric of the type {type}"
+    """What it measures, for the report. Keys in braces are filled in."""
+    additive: ClassVar[bool] = True
+    """Whether the units' values add up to a company-wide total. If not, it has no topline and no impact."""
+    is_ratio: ClassVar[bool] = False
+    """Whether it divides one total by another. Its topline is then that ratio, and not a total for each day."""
+    is_quantile: ClassVar[bool] = False
+    """Whether groups are compared by a quantile of the values, and not by their mean."""
+    counts_once: ClassVar[bool] = False
+    """Whether a unit or value counts once over all days, which the report must say beside a figure for each day."""
+    default_format: ClassVar[str] = "number"
+    key_hints: ClassVar[Mapping[str, str]] = {}
+    """Advice for a user who gives it a key of another type, by that key."""
+    growth: ClassVar[Literal["amounts", "proportion"] | None] = None
+    """For power planning: how the variance follows a lift. By default, its first aggregate says."""
+
     @model_validator(mode="after")
-    def _keys_fit_type(self) -> Self:
-        for key, types in _APPLIES_TO.items():
-            if key in self.model_fields_set and self.type not in types:
-                hint = ": set it on the numerator and the denominator" if self.type == "ratio" else ""
-                fits = f" (it is for {', '.join(types)})"
-                moved = key in ("source", "where", "window", "value", "cap")
-                raise KeyProblem(f"{key} does not apply to a {self.type} metric{(moved and hint) or fits}", key)
-        for key, types in _REQUIRED_BY.items():
-            if self.type in types and getattr(self, key) is None:
-                raise ValueError(f"a {self.type} metric needs {key}")
+    def _currency_needs_format(self) -> Self:
         if self.currency and self.format != "currency":
             raise KeyProblem("currency goes with `format: currency`", "currency")
         return self
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        """The names of the other metrics that it is built from, by the key that names each."""
+        return {}
+
+    @property
+    def quantile_of(self) -> tuple[float, Literal["events", "units"]] | None:
+        """If `is_quantile`: the level, and whether it is taken of single events or of units' values."""
+        return None
+
+    @classmethod
+    def describe(cls, keys: StoredKeys) -> str:
+        """What a stored metric of this type measures, such as "each unit's sum of amount in orders"."""
+        return cls.phrase.format(**keys)
+
+
+class SourceMetric(Metric):
+    """A metric that reads the rows of one source."""
+
+    source: Label
+    where: Label | None = None
+    """An SQL condition that rows must meet, written as for DuckDB."""
+    window: Window | None = None
+
+    @property
+    def rows(self) -> RowFilter:
+        return RowFilter(self.source, self.where, self.window)
+
+    def aggregates(self) -> list[Aggregate]:
+        """What it needs of each unit's rows: one aggregate, or a numerator and a denominator if `is_ratio`."""
+        raise NotImplementedError
+
+    def aggregates_of_totals(self, units: str) -> list[Aggregate]:
+        """The same for a source in which each row stands for as many units as its column `units` says.
+
+        Empty if the type cannot be tested from such totals.
+        """
+        return []
+
+
+class UnitMetric(SourceMetric):
+    """A metric with one number for each unit. Only these can be the numerator or denominator of a ratio."""
+
+    covariate: Label | None = None
+    """A column or expression of the exposure source that replaces the pre-period in CUPED."""
+
+
+class CappedMetric(UnitMetric):
+    """A metric with one number for each unit, which `cap` may bound."""
+
+    cap: Cap | None = None

@@ -9,7 +9,7 @@ from datetime import date
 from experiments_pipeline.experiment.plan import MetricPlan, Plan
 from experiments_pipeline.planning.design import PowerDesign
 from experiments_pipeline.stats.effect import Group, observed
-from experiments_pipeline.stats.power import Growth, Outcome, PlannedComparison
+from experiments_pipeline.stats.power import Outcome, PlannedComparison
 from experiments_pipeline.stats.summary import ROUNDING
 
 WEEK = 7
@@ -94,7 +94,8 @@ def forecast(design: PowerDesign, plan: Plan, metric: MetricPlan, history: Histo
 def duration_of(design: PowerDesign, plan: Plan, metric: MetricPlan, replay: Replay, days: int | None) -> Duration:
     units, group = replay.units * design.allocation, replay.metrics[metric.name]
     result = Duration(days, round(units), observed(group).mean)
-    if (outcome := Outcome.of(group, _growth(metric))) is None:
+    growth = metric.definition.growth or metric.sides[0].aggregate.growth
+    if (outcome := Outcome.of(group, growth)) is None:
         return replace(result, reason=observed(group).reason or "too_few_units")
     if abs(outcome.baseline) <= ROUNDING * math.sqrt(outcome.variance):
         return replace(result, reason="zero_baseline")
@@ -125,9 +126,3 @@ def duration_of(design: PowerDesign, plan: Plan, metric: MetricPlan, replay: Rep
     return replace(
         result, power=trial.power(design.lift, units), units_needed=trial.units_needed(design.lift, design.power)
     )
-
-
-def _growth(metric: MetricPlan) -> Growth:
-    if metric.definition.type == "proportion":
-        return "proportion"
-    return "amounts" if metric.quantile or metric.sides[0].measure.aggregate == "sum" else "events"

@@ -16,7 +16,8 @@ def column_names(project: Project) -> set[str]:
         names |= {source.share, *source.unique}
     for experiment in project.experiments.values():
         names |= {project.dimension_column(each)[1] for each in experiment.dimensions}
-    expressions = {text for each in project.metrics.values() for text in (each.value, each.where, each.covariate)}
+    keys = ("value", "where", "covariate")
+    expressions = {getattr(metric, key, None) for metric in project.metrics.values() for key in keys}
     expressions |= {text for each in project.geo_tests.values() for text in (each.value, each.cost)}
     for text in filter(None, expressions):
         with suppress(ValueError):

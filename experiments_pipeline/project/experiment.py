@@ -19,7 +19,7 @@ from experiments_pipeline.fields import (
     Span,
     Weights,
 )
-from experiments_pipeline.metrics.base import Prior
+from experiments_pipeline.metrics.options import Prior
 from experiments_pipeline.names import fold, suggest
 
 Role = Literal["primary", "secondary", "guardrail"]

@@ -7,7 +7,8 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, model_validator
 
 from experiments_pipeline.fields import KeyProblem, Label, Labels, Model, Zone
-from experiments_pipeline.metrics.base import Metric
+from experiments_pipeline.metrics.base import SourceMetric
+from experiments_pipeline.metrics.registry import AnyMetric
 from experiments_pipeline.project.cron import valid_cron
 from experiments_pipeline.project.experiment import Analysis, Experiment
 from experiments_pipeline.project.geo import GeoTest
@@ -62,7 +63,7 @@ class Project(Model):
     analysis: Analysis = Field(default_factory=Analysis)
     """The default for every experiment, key by key."""
     sources: dict[Label, Source] = Field(default_factory=dict)
-    metrics: dict[Label, Metric] = Field(default_factory=dict)
+    metrics: dict[Label, AnyMetric] = Field(default_factory=dict)
     experiments: dict[Label, Experiment] = Field(default_factory=dict)
     geo_tests: dict[Label, GeoTest] = Field(default_factory=dict)
 
@@ -95,10 +96,27 @@ class Project(Model):
     def settings(self, experiment: str) -> Analysis:
         return self.experiments[experiment].analysis.over(self.analysis)
 
-    def parts(self, metric: str) -> tuple[Metric, ...]:
-        """The metrics that read rows for this one: a ratio's two sides, or the metric itself."""
-        own = self.metrics[metric]
-        return tuple(self.metrics[side] for side in (own.numerator, own.denominator) if side) or (own,)
+    def parts(self, metric: str) -> tuple[SourceMetric, ...]:
+        """The metrics that read rows for this one: a ratio's two sides, or else the metric itself."""
+        named = (self.metrics[each] for each in self.metrics[metric].inputs.values() or [metric])
+        return tuple(each for each in named if isinstance(each, SourceMetric))
+
+    def kind_of(self, name: str) -> str:
+        return "geo_test" if name in self.geo_tests else "experiment"
+
+    def unit_sources(self, experiment: str) -> list[str]:
+        """The sources that an experiment joins by unit: those of its exposures, metrics and dimensions."""
+        own = self.experiments[experiment]
+        measured = [part.source for metric in own.roles for part in self.parts(metric)]
+        described = [self.dimension_column(dimension)[0] or own.exposures for dimension in own.dimensions]
+        return list(dict.fromkeys([own.exposures, *measured, *described]))
+
+    def named_sources(self, name: str) -> list[str]:
+        """The sources that an experiment or geo test names itself. Their queries may read further ones."""
+        if name in self.geo_tests:
+            return [self.geo_tests[name].source]
+        log = self.experiments[name].allocation.source
+        return list(dict.fromkeys([*self.unit_sources(name), *([log] if log else [])]))
 
     def dimension_column(self, dimension: str) -> tuple[str | None, str]:
         """A dimension's source (None for the exposure row) and column."""

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from experiments_pipeline.fields import KeyProblem
-from experiments_pipeline.metrics.base import PER_UNIT, Metric
+from experiments_pipeline.metrics.base import SourceMetric, UnitMetric
+from experiments_pipeline.metrics.registry import METRIC_TYPES
 from experiments_pipeline.names import ALL, fold, suggest
 from experiments_pipeline.project.document import KeyPath
 from experiments_pipeline.project.model import Project
@@ -53,35 +54,34 @@ def _sources(project: Project) -> Problems:
 
 def _metrics(project: Project) -> Problems:
     for name, metric in project.metrics.items():
-        path = ("metrics", name)
-        if metric.source:
-            dated = metric.window is not None or metric.type == "active_days"
-            yield from _source(project, metric.source, ("timestamp",) if dated else (), (*path, "source"))
-        if metric.source in project.sources and project.sources[metric.source].units:
-            yield from _on_counts(metric, path)
-        if metric.where:
-            try:
-                parse_expression(metric.where)
-            except ValueError as error:
-                yield KeyProblem(str(error), *path, "where")
-        for key, part in (("numerator", metric.numerator), ("denominator", metric.denominator)):
-            if part and part not in project.metrics:
-                yield _no_metric(project, part, (*path, key))
-            elif part and project.metrics[part].type not in PER_UNIT:
-                message = f"{part!r} is a {project.metrics[part].type}; a ratio's sides are {', '.join(PER_UNIT)}"
-                yield KeyProblem(message, *path, key)
-            elif part and (source := project.sources.get(str(project.metrics[part].source))) and source.units:
-                yield KeyProblem(f"{part!r} is on a source with `units`, {_NO_VARIANCE}", *path, key)
+        if isinstance(metric, SourceMetric):
+            yield from _metric_source(project, metric, ("metrics", name))
+        for key, part in metric.inputs.items():
+            path, found = ("metrics", name, key), project.metrics.get(part)
+            if found is None:
+                yield _no_metric(project, part, path)
+            elif not isinstance(found, UnitMetric):
+                allowed = ", ".join(each for each, kind in METRIC_TYPES.items() if issubclass(kind, UnitMetric))
+                yield KeyProblem(f"{part!r} is a {found.type}; a {metric.type}'s sides are {allowed}", *path)
+            elif (source := project.sources.get(found.source)) and source.units:
+                yield KeyProblem(f"{part!r} is on a source with `units`, {_NO_VARIANCE}", *path)
 
 
-def _on_counts(metric: Metric, path: KeyPath) -> Problems:
-    """A metric on a source whose rows each stand for many units."""
-    counted = f"the source {metric.source!r} has `units`"
-    if metric.type != "proportion":
-        yield KeyProblem(f"{counted}, {_NO_VARIANCE}", *path, "type")
-    for key in ("window", "covariate"):
-        if getattr(metric, key):
-            yield KeyProblem(f"{counted}, and a {key} needs a row for each unit", *path, key)
+def _metric_source(project: Project, metric: SourceMetric, path: KeyPath) -> Problems:
+    dated = metric.window is not None or any(each.of_days for each in metric.aggregates())
+    yield from _source(project, metric.source, ("timestamp",) if dated else (), (*path, "source"))
+    if (source := project.sources.get(metric.source)) and source.units:
+        counted = f"the source {metric.source!r} has `units`"
+        if not metric.aggregates_of_totals(source.units):
+            yield KeyProblem(f"{counted}, {_NO_VARIANCE}", *path, "type")
+        for key in ("window", "covariate"):
+            if getattr(metric, key, None):
+                yield KeyProblem(f"{counted}, and a {key} needs a row for each unit", *path, key)
+    if metric.where:
+        try:
+            parse_expression(metric.where)
+        except ValueError as error:
+            yield KeyProblem(str(error), *path, "where")
 
 
 def _experiment(project: Project, name: str) -> Problems:
@@ -106,7 +106,7 @@ def _experiment(project: Project, name: str) -> Problems:
                 yield _no_metric(project, metric, place)
                 continue
             for part in project.parts(metric):
-                yield from joins(str(part.source), place)
+                yield from joins(part.source, place)
                 if part.window and not dated:
                     yield KeyProblem(f"{metric!r} has a window, which needs the time of exposure: {undated}", *place)
     for position, dimension in enumerate(experiment.dimensions):

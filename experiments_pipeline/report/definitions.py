@@ -4,33 +4,21 @@ import json
 from typing import Any
 
 from experiments_pipeline.formats import counted, plain
+from experiments_pipeline.metrics.registry import metric_type
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.geo import GeoSummary
 from experiments_pipeline.report.scores import CORRECTIONS, Scorecard
 from experiments_pipeline.store.read import Row
 
 Keys = dict[str, Any]
-_MEASURES = {
-    "count": "each unit's number of rows in {source}",
-    "sum": "each unit's sum of {value} in {source}",
-    "proportion": "the share of units with a row in {source}",
-    "distinct": "each unit's number of different {value} in {source}",
-    "active_days": "each unit's number of days with a row in {source}",
-    "mean": "the mean of {value} over rows in {source}",
-}
-_WITH_VALUE = {"count": " with a value in {value}", "proportion": " whose {value} is neither zero nor missing"}
 _MISSING_GEOS = {"zero": "Count as 0", "drop_geo": "The geo is left out", "error": "Stop the analysis"}
 
 
 def definition(metric: Row) -> str:
     keys = json.loads(metric["definition"])
-    if "sides" in keys:
-        top, bottom = map(_measure, keys["sides"])
-        text = f"The ratio of {keys['numerator']} ({top}) to {keys['denominator']} ({bottom})."
-        if all("cap" in side for side in keys["sides"]):
-            text += " The caps scale both of a unit's values by one factor, so it keeps its own rate."
-    else:
-        text = wording.capitalised(_measure(keys)) + "."
+    text = wording.capitalised(_measure(keys)) + "."
+    if "sides" in keys and all("cap" in side for side in keys["sides"]):
+        text += " The caps scale both of a unit's values by one factor, so it keeps its own rate."
     if "covariate" in keys:
         text += f" CUPED's covariate is {keys['covariate']}."
     if "prior" in keys:
@@ -39,13 +27,8 @@ def definition(metric: Row) -> str:
 
 
 def _measure(keys: Keys) -> str:
-    if keys["type"] == "quantile":
-        of = "units' sums of " if keys.get("of") == "units" else ""
-        text = f"the {keys['quantile']:g} quantile of {of}{keys['value']} in {keys['source']}"
-    elif "units" in keys:
-        text = f"the share of {keys['units']} in {keys['source']} that are counted in {keys.get('value', 'rows')}"
-    else:
-        text = (_MEASURES[keys["type"]] + (_WITH_VALUE.get(keys["type"], "") if "value" in keys else "")).format(**keys)
+    """The type's own phrase, followed by the keys that several types share."""
+    text = metric_type(keys["type"]).describe(keys | {"sides": [_measure(side) for side in keys.get("sides", ())]})
     if "where" in keys:
         text += f" where {keys['where']}"
     if "unique" in keys:

@@ -4,14 +4,13 @@ import json
 from dataclasses import dataclass
 
 from experiments_pipeline.formats import impact_amount, plain
+from experiments_pipeline.metrics.registry import metric_type
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.outline import Decision
 from experiments_pipeline.report.scores import Score, Scorecard
 from experiments_pipeline.report.wording import ShownEstimate
 from experiments_pipeline.store.contract import REASONS
 from experiments_pipeline.store.read import Row
-
-_COUNTED_ONCE = ("proportion", "distinct")
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Impacts:
         if decision.badge.tone not in ("good", "bad"):
             return figures
         launches = [each.launch for each in self.groups.get(group, ()) if each.metric == decision.metric]
-        once = ", counting each once" if lead and lead[0].metric["type"] in _COUNTED_ONCE else ""
+        once = ", counting each once" if lead and metric_type(lead[0].metric["type"]).counts_once else ""
         return figures + [(f"Projected at launch{once}", launch) for launch in launches if launch.interval]
 
 
@@ -84,10 +83,10 @@ def impacts(card: Scorecard) -> Impacts:
 
 
 def _impact(score: Score, now: Row, launch: Row) -> ShownImpact:
-    metric = score.metric
+    metric, ratio = score.metric, metric_type(score.metric["type"]).is_ratio
 
     def form(value: float, signed: bool = True, beside: float = 0) -> str:
-        return impact_amount(value, metric["type"], metric["format"], metric["currency"], signed=signed, beside=beside)
+        return impact_amount(value, metric["format"], metric["currency"], ratio=ratio, signed=signed, beside=beside)
 
     def absolute(row: Row) -> ShownEstimate:
         found = wording.estimate(row, "impact", form)
@@ -127,7 +126,7 @@ def _explanations(card: Scorecard, groups: dict[str, list[ShownImpact]], project
     adjusted = {score.row["metric"] for group in groups for score in card.overall(group) if score.row["cuped"]}
     if any(each["metric"] in adjusted or _capped(each) for each in metrics):
         notes.append("Impact uses observed values without CUPED or caps, so it can differ from the lift, even in sign.")
-    if once := [each["metric"] for each in metrics if each["type"] in _COUNTED_ONCE]:
+    if once := [each["metric"] for each in metrics if metric_type(each["type"]).counts_once]:
         notes.append(
             f"For {wording.listed(once, 4)}, each unit or value counts once in the whole experiment, so the figure "
             "a day is not the number of daily uniques."

@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from experiments_pipeline.formats import amount, counted, lift_decimals, percent
+from experiments_pipeline.metrics.registry import metric_type
 from experiments_pipeline.names import ALL, NONE, OTHER
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.wording import Badge, ShownEstimate
@@ -104,7 +105,7 @@ class Score:
             return "The group's values do not vary, so the lift has no interval."
         if self.row["reason"] == "no_variance" and self.row["mean"] == self.row["control_mean"] == 0:
             return "Every unit has 0, so there is no interval. If you expected events, check the metric's definition."
-        if self.row["reason"] == "no_variance" and self.metric["type"] == "quantile":
+        if self.row["reason"] == "no_variance" and metric_type(self.metric["type"]).is_quantile:
             return "The values near this quantile are all tied, so there is no interval. Use a proportion instead."
         return wording.reason(self.row["reason"])
 

@@ -9,7 +9,6 @@ from pydantic import SecretStr
 from sqlglot import exp
 
 from experiments_pipeline import __version__
-from experiments_pipeline.experiment.plan import plan_experiment
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, other_tables, source_query
@@ -35,7 +34,7 @@ class Version:
 
 def sources_of(project: Project, name: str) -> list[str]:
     """Every source that an experiment or geo test reads, also through queries."""
-    found = [project.geo_tests[name].source] if name in project.geo_tests else plan_experiment(project, name).sources
+    found = project.named_sources(name)
     for each in found:
         source = project.sources[each]
         if source.sql and not source.url:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from experiments_pipeline.experiment.plan import Measure, Plan, plan_experiment, sides_of
+from experiments_pipeline.experiment.plan import Plan, plan_experiment, sides_of
+from experiments_pipeline.metrics.aggregates import Aggregate
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.project.model import Project
@@ -29,8 +30,8 @@ class Selection:
     def add_roles(self, source: Source, *roles: str) -> None:
         self.columns |= {spec for role in roles if (spec := role_spec(source, role))}
 
-    def add_measure(self, measure: Measure) -> None:
-        asked = ((measure.value, value_kind(measure)), (measure.where, Kind.BOOLEAN))
+    def add_aggregate(self, aggregate: Aggregate) -> None:
+        asked = ((aggregate.value, value_kind(aggregate)), (aggregate.rows.where, Kind.BOOLEAN))
         self.expressions |= {(text, kind) for text, kind in asked if text}
 
 
@@ -50,8 +51,8 @@ def unique_specs(source: Source) -> list[ColumnSpec]:
     return [declared.get(fold(column), ColumnSpec(column, Kind.ID)) for column in source.unique]
 
 
-def value_kind(measure: Measure) -> Kind:
-    return Kind.ANY if measure.rows == "present" else Kind.NUMBER
+def value_kind(aggregate: Aggregate) -> Kind:
+    return Kind.NUMBER if aggregate.numeric else Kind.ANY
 
 
 def experiment_selections(plan: Plan) -> dict[str, Selection]:
@@ -59,9 +60,9 @@ def experiment_selections(plan: Plan) -> dict[str, Selection]:
     selection = {name: Selection() for name in plan.sources}
     selection[exposures].add_roles(sources[exposures], "unit", "units", "timestamp", "experiment", "group")
     selection[exposures].expressions |= {(covariate, Kind.NUMBER) for covariate in plan.covariates}
-    for measure in (side.measure for metric in plan.metrics for side in metric.sides):
-        selection[measure.source].add_roles(sources[measure.source], "unit", "timestamp")
-        selection[measure.source].add_measure(measure)
+    for aggregate in (side.scanned for metric in plan.metrics for side in metric.sides):
+        selection[aggregate.rows.source].add_roles(sources[aggregate.rows.source], "unit", "timestamp")
+        selection[aggregate.rows.source].add_aggregate(aggregate)
     for source, column in plan.dimensions.values():
         selection[source].add_roles(sources[source], "unit")
         selection[source].columns.add(ColumnSpec(column, Kind.TEXT))
@@ -85,7 +86,7 @@ def project_selections(project: Project) -> dict[str, Selection]:
         whole[source].columns |= selection.columns
         whole[source].expressions |= selection.expressions
     for side in (side for metric in project.metrics for side in sides_of(project, metric)):
-        whole[side.measure.source].add_measure(side.measure)
+        whole[side.source].add_aggregate(side.scanned)
     for selection in whole.values():
         selection.columns = selection.columns or {ROW}
     return whole

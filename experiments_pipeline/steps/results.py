@@ -51,10 +51,10 @@ def scorecard_daily(
     metrics = [metric for metric in work.plan.metrics if metric.daily and scope.days]
     rows = sum(raw_events[source].rows for source in work.plan.event_sources)
     for some in group_into_scans(
-        metrics, lambda each: (side.measure for side in each.sides), cheap_scans=warehouse.embedded
+        metrics, lambda each: (side.scanned for side in each.sides), cheap_scans=warehouse.embedded
     ):
-        measures = len({side.measure for metric in some for side in metric.sides})
-        for timelines in passes.for_days(warehouse, work.timelines(scope), rows, exposures.units, measures):
+        aggregates = len({side.scanned for metric in some for side in metric.sides})
+        for timelines in passes.for_days(warehouse, work.timelines(scope), rows, exposures.units, aggregates):
             for metric, table in moments_by_metric(work, some, partial(spells, timelines), daily.KEYS):
                 found.setdefault(metric.name, []).append(table)
     return scoring_daily.scorecard_daily(work.plan, scope, found, scorecard)

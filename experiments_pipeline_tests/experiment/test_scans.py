@@ -3,16 +3,17 @@
 import pandas as pd
 import pytest
 
-from experiments_pipeline.experiment.plan import Measure
 from experiments_pipeline.experiment.units import shards as passes
 from experiments_pipeline.experiment.units.scans import group_into_scans
+from experiments_pipeline.experiment.units.unit_totals import Total
+from experiments_pipeline.metrics.aggregates import RowFilter
 from experiments_pipeline_tests import shop
 
 pytestmark = pytest.mark.slow
 
 
 def measure(value, where=None):
-    return Measure("orders", "sum", value, where, "numeric", None)
+    return Total(RowFilter("orders", where), value)
 
 
 def test_conditions_stay_together_and_width_is_bounded():

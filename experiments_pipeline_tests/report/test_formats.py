@@ -51,8 +51,8 @@ def test_a_narrow_interval_gets_the_decimals_that_show_it():
 
 
 def test_a_proportion_totals_to_units_and_a_ratio_stays_a_rate():
-    assert impact_amount(26.8, "proportion", "percent", None) == "+26.8 a day"
-    assert impact_amount(0.0338, "ratio", "percent", None) == "+3.38 pp"
+    assert impact_amount(26.8, "percent", None, ratio=False) == "+26.8 a day"
+    assert impact_amount(0.0338, "percent", None, ratio=True) == "+3.38 pp"
 
 
 def test_probabilities_never_read_as_certain():

@@ -61,10 +61,12 @@ class _Result:
     def launch(self) -> str:
         if self.unconfirmed or not (values := _estimate(self.projected, "impact")):
             return ""
-        kind, currency, largest = self.metric.definition.type, self.metric.definition.currency, max(map(abs, values))
-        impact, *ends = (impact_amount(each, kind, self.metric.format, currency, beside=largest) for each in values)
+        form, currency, largest = self.metric.format, self.metric.definition.currency, max(map(abs, values))
+        impact, *ends = (
+            impact_amount(each, form, currency, ratio=self.metric.ratio, beside=largest) for each in values
+        )
         bounds = " to ".join(ends).replace(" a day", "")
-        once = ", counting each once over the experiment's days" if kind in ("proportion", "distinct") else ""
+        once = ", counting each once over the experiment's days" if self.metric.definition.counts_once else ""
         sentence = f"A launch projects to {impact} ({bounds}) in {self.metric.name}{once}."
         if values[0] * (self.score["delta"] or 0) < 0:
             sentence += " Its sign differs from the lift's because the projection uses neither CUPED nor caps."
@@ -119,7 +121,7 @@ def _recommend(plan: Plan, scope: Scope, results: list[_Result], doubts: list[Ro
     gains = [each for each in primary if each.is_("better", "primary")]
     harms = [each for each in results if each.is_("worse", "primary", "guardrail")]
     running, end = status(plan, scope) == "running", plan.experiment.end
-    sources = {side.measure.source for each in primary for side in each.metric.sides}
+    sources = {side.source for each in primary for side in each.metric.sides}
     broken = [
         f"{_label(row)} fails. {row['detail']}"
         for row in doubts
@@ -164,7 +166,7 @@ def _withheld(scope: Scope, results: list[_Result], units: int) -> Iterator[str]
             "Rare, skewed or tied values need more units than the interval suggests."
         )
     if units and (emptied := [each.metric for each in results if each.emptied_by_window]):
-        sources = {side.measure.source for metric in emptied for side in metric.sides}
+        sources = {side.source for metric in emptied for side in metric.sides}
         late = [f"{name!r} ends on {end}" for name, end in scope.source_ends.items() if name in sources]
         yield (
             f"No unit has been followed long enough for the window of {some([each.name for each in emptied])}"

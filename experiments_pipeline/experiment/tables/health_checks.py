@@ -86,9 +86,11 @@ def _analysed_rows(work: Workspace, exposures: Enrolment, relation: Relation) ->
 def _blank_counts(work: Workspace, exposures: Enrolment) -> Iterator[Finding]:
     relation, blanks = work.relation(work.plan.experiment.exposures), {}
     for metric in work.plan.metrics:
-        measure = metric.sides[0].measure
-        counts = relation.expression(measure.where, Kind.BOOLEAN) if measure.where else sa.true()
-        blanks[metric.name] = count_if(sa.and_(counts, relation.expression(str(measure.value), Kind.NUMBER).is_(None)))
+        aggregate = metric.sides[0].scanned
+        counts = relation.expression(aggregate.rows.where, Kind.BOOLEAN) if aggregate.rows.where else sa.true()
+        blanks[metric.name] = count_if(
+            sa.and_(counts, relation.expression(str(aggregate.value), Kind.NUMBER).is_(None))
+        )
     select = sa.select(*blanks.values()).where(_analysed_rows(work, exposures, relation), relation.row_units > 0)
     yield unit_rows.blank_counts(relation.name, dict(zip(blanks, work.warehouse.row(select), strict=True)))
 

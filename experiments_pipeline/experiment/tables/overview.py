@@ -64,7 +64,7 @@ def experiment_metrics(plan: Plan, caps: Mapping[str, float]) -> pd.DataFrame:
 def _definition(plan: Plan, metric: MetricPlan, caps: Mapping[str, float]) -> dict[str, Any]:
     parts = [_written(part) for part in plan.project.parts(metric.name)]
     for part, side in zip(parts, metric.sides, strict=False):
-        source = plan.project.sources[side.measure.source]
+        source = plan.project.sources[side.source]
         part |= source.model_dump(mode="json", include={"units", "unique"}, exclude_defaults=True)
         if side.column in caps:
             part["cap"]["upper"] = caps[side.column]

@@ -9,10 +9,11 @@ from collections.abc import Mapping, Sequence
 import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import Query, Sql, double
-from experiments_pipeline.experiment.plan import Measure, MetricPlan
+from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.units.events import Events, Timeline
 from experiments_pipeline.experiment.units.exposures_sql import row_units
 from experiments_pipeline.experiment.units.unit_metrics_sql import capped, unit_value
+from experiments_pipeline.metrics.aggregates import Aggregate
 
 KEYS = ("_group", "_period", "_since", "_until")
 
@@ -25,8 +26,8 @@ def spells(
     text_ids: bool,
 ) -> sa.FromClause:
     """Each spell with the columns of unit_metrics. `_until` is the first day after it, and NULL for the last."""
-    measures = list(dict.fromkeys(side.measure for metric in metrics for side in metric.sides))
-    changes = _changes(measures, timelines, text_ids)
+    aggregates = list(dict.fromkeys(side.scanned for metric in metrics for side in metric.sides))
+    changes = _changes(aggregates, timelines, text_ids)
 
     def over(value: sa.Function[float]) -> Sql:
         return value.over(partition_by=changes.c.unit, order_by=changes.c.day, rows=(None, 0))
@@ -35,12 +36,12 @@ def spells(
         changes.c.unit,
         changes.c.day.label("_since"),
         sa.func.lead(changes.c.day).over(partition_by=changes.c.unit, order_by=changes.c.day).label("_until"),
-        *(over(sa.func.sum(changes.c[f"d{n}"])).label(f"d{n}") for n in range(len(measures))),
+        *(over(each.merge(changes.c[f"d{n}"])).label(f"d{n}") for n, each in enumerate(aggregates)),
     ).subquery("history")
 
     columns: list[Sql] = [units.c._group, units.c._period, history.c._since, history.c._until, *row_units(units)]
     for metric in metrics:
-        values = [unit_value(side, history.c[f"d{measures.index(side.measure)}"]) for side in metric.sides]
+        values = [unit_value(side, history.c[f"d{aggregates.index(side.scanned)}"]) for side in metric.sides]
         for side, value in zip(metric.sides, capped(metric, values, caps), strict=True):
             kept = sa.case((units.c[side.column].is_not(None), value)) if metric.windowed else value
             columns.append(kept.label(side.column))
@@ -48,39 +49,41 @@ def spells(
     return sa.select(*columns).select_from(history.join(units, units.c.unit == history.c.unit)).subquery("spells")
 
 
-def _changes(measures: list[Measure], timelines: Mapping[str, Timeline], text_ids: bool) -> sa.FromClause:
+def _changes(aggregates: list[Aggregate], timelines: Mapping[str, Timeline], text_ids: bool) -> sa.FromClause:
     """What each measure gains on each of a unit's days. The day of exposure is always among them."""
 
-    def part(unit: Sql, day: Sql, gains: Mapping[Measure, Sql]) -> Query:
-        values = (double(gains.get(measure, sa.null())).label(f"d{n}") for n, measure in enumerate(measures))
+    def part(unit: Sql, day: Sql, gains: Mapping[Aggregate, Sql]) -> Query:
+        values = (double(gains.get(aggregate, sa.null())).label(f"d{n}") for n, aggregate in enumerate(aggregates))
         return sa.select(unit.label("unit"), day.label("day"), *values)
 
     exposed, lead = next((each.exposed, each.plan.experiment.lead.amount) for each in timelines.values())
     # With a lead, events of two days can arrive on the day of exposure, so active days are counted as distinct values.
-    once = ("distinct", "active_days") if lead else ("distinct",)
+    once_a_day = [each for each in aggregates if each.distinct and each.of_days and not lead]
     parts = [part(exposed.c.unit, exposed.c._day, {})]
     for source, timeline in timelines.items():
-        if not (own := [measure for measure in measures if measure.source == source]):
+        if not (own := [aggregate for aggregate in aggregates if aggregate.rows.source == source]):
             continue
         events = Events(timeline, own, timeline.first_event_day, text_ids)
         unit = events.rows.c.unit
         day = sa.func.greatest(events.rows.c.day, exposed.c._day) if lead else events.rows.c.day
-        counted = {each: sa.and_(events.after_exposure(each.window), events.counts(each)) for each in own}
-        gains: dict[Measure, Sql] = {}
-        for measure in own:
-            if measure.aggregate in once:
+        counted = {each: sa.and_(events.after_exposure(each.rows.window), events.counts(each)) for each in own}
+        gains: dict[Aggregate, Sql] = {}
+        for aggregate in own:
+            if aggregate.distinct and aggregate not in once_a_day:
                 # A value adds 1 on the first day that the unit has it.
-                first = part(unit, sa.func.min(day), {measure: sa.literal(1)}).select_from(events.joined())
-                parts.append(first.where(counted[measure]).group_by(unit, events.value(measure)))
+                first = part(unit, sa.func.min(day), {aggregate: sa.literal(1)}).select_from(events.joined())
+                parts.append(first.where(counted[aggregate]).group_by(unit, events.term(aggregate)))
             else:
-                gains[measure] = sa.case((counted[measure], events.value(measure) if measure.aggregate == "sum" else 1))
+                gains[aggregate] = sa.case(
+                    (counted[aggregate], 1 if aggregate in once_a_day else events.term(aggregate))
+                )
         if gains:
             changing = events.after_exposure(None), events.wanted()
             parts.append(part(unit, day, gains).select_from(events.joined()).where(*changing))
 
     rows = sa.union_all(*parts).subquery("gains")
     totals = (
-        (sa.func.max if each.aggregate == "active_days" and not lead else sa.func.sum)(rows.c[f"d{n}"]).label(f"d{n}")
-        for n, each in enumerate(measures)
+        (sa.func.max if each in once_a_day else each.merge)(rows.c[f"d{n}"]).label(f"d{n}")
+        for n, each in enumerate(aggregates)
     )
     return sa.select(rows.c.unit, rows.c.day, *totals).group_by(rows.c.unit, rows.c.day).subquery("changes")

@@ -9,11 +9,12 @@ import sqlalchemy as sa
 from experiments_pipeline.clock import DAY, SECOND, midnight
 from experiments_pipeline.engines.sql import Sql, constant, primitive
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.experiment.plan import Measure, Plan
+from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.units.exposures_sql import clock_of
 from experiments_pipeline.fields import Span
-from experiments_pipeline.metrics.base import Window
+from experiments_pipeline.metrics.aggregates import Aggregate
+from experiments_pipeline.metrics.options import Window
 from experiments_pipeline.sources import timestamps as times
 from experiments_pipeline.sources.relations import Relation
 from experiments_pipeline.sources.selection import value_kind
@@ -97,13 +98,13 @@ class Timeline:
 class Events:
     """The rows of one source up to the last day, with the values and conditions of some measures."""
 
-    def __init__(self, timeline: Timeline, measures: Sequence[Measure], since: date | None, text_ids: bool) -> None:
+    def __init__(self, timeline: Timeline, aggregates: Sequence[Aggregate], since: date | None, text_ids: bool) -> None:
         self.timeline = timeline
         plan, scope, relation = timeline.plan, timeline.scope, timeline.relation
         self._names: dict[tuple[str, Kind], str] = {}
-        self._conditions = dict.fromkeys(measure.where for measure in measures)
-        for measure in measures:
-            for written, kind in ((measure.value, value_kind(measure)), (measure.where, Kind.BOOLEAN)):
+        self._conditions = dict.fromkeys(aggregate.rows.where for aggregate in aggregates)
+        for aggregate in aggregates:
+            for written, kind in ((aggregate.value, value_kind(aggregate)), (aggregate.rows.where, Kind.BOOLEAN)):
                 if written:
                     self._names.setdefault((written, kind), f"e{len(self._names)}")
         columns: list[Sql] = [relation.unit(text_ids).label("unit")]
@@ -143,20 +144,21 @@ class Events:
             return self.rows.c.day >= first.toordinal()
         return self.rows.c.instant >= midnight(first, self.timeline.plan.project.timezone)
 
-    def value(self, measure: Measure) -> Sql:
-        if measure.aggregate == "active_days":
-            return self.rows.c.day
-        return self.rows.c[self._names[measure.value, value_kind(measure)]] if measure.value else constant(1)
+    def value(self, aggregate: Aggregate) -> Sql:
+        return self.rows.c[self._names[aggregate.value, value_kind(aggregate)]] if aggregate.value else constant(1)
+
+    def term(self, aggregate: Aggregate) -> Sql:
+        """What a row contributes to the aggregate, if it counts."""
+        return aggregate.term(self.value(aggregate), self.rows.c.get("day", sa.null()))
 
     def meets(self, condition: str | None) -> Sql:
         return self.rows.c[self._names[condition, Kind.BOOLEAN]] if condition else sa.true()
 
-    def counts(self, measure: Measure) -> Sql:
+    def counts(self, aggregate: Aggregate) -> Sql:
         """Whether a row meets the measure's condition and has a value that counts."""
-        tests = [self.meets(measure.where)]
-        if measure.value:
-            value = self.value(measure)
-            tests.append(value != 0 if measure.rows == "nonzero" else value.is_not(None))
+        tests = [self.meets(aggregate.rows.where)]
+        if aggregate.value:
+            tests.append(aggregate.accepts(self.value(aggregate)))
         return sa.and_(*tests)
 
     def wanted(self) -> Sql:

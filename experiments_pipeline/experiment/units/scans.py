@@ -7,7 +7,7 @@ conditions are several times faster as ten queries, each over the rows that its 
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from experiments_pipeline.experiment.plan import Measure
+from experiments_pipeline.metrics.aggregates import Aggregate
 
 T = TypeVar("T")
 
@@ -16,12 +16,12 @@ _WIDEST = 16
 
 
 def group_into_scans(
-    items: Iterable[T], measures_of: Callable[[T], Iterable[Measure]], *, cheap_scans: bool
+    items: Iterable[T], aggregates_of: Callable[[T], Iterable[Aggregate]], *, cheap_scans: bool
 ) -> list[list[T]]:
     """Items with the same conditions stay together, and a bundle takes on new conditions only while it is small."""
-    scans: list[tuple[list[T], set[Measure]]] = []
+    scans: list[tuple[list[T], set[Aggregate]]] = []
     for item in items:
-        own = {measure.whole for measure in measures_of(item)}
+        own = {aggregate.without_window for aggregate in aggregates_of(item)}
         fitting = [each for each in scans if _conditions(own) <= _conditions(each[1]) and len(own | each[1]) <= _WIDEST]
         fitting += [each for each in scans if len(each[1]) < _WORTH_A_SCAN or not cheap_scans]
         if fitting:
@@ -32,5 +32,5 @@ def group_into_scans(
     return [members for members, _ in scans]
 
 
-def _conditions(measures: set[Measure]) -> set[tuple[str, str | None]]:
-    return {(measure.source, measure.where) for measure in measures}
+def _conditions(aggregates: set[Aggregate]) -> set[tuple[str, str | None]]:
+    return {(aggregate.rows.source, aggregate.rows.where) for aggregate in aggregates}

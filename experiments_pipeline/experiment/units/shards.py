@@ -29,12 +29,12 @@ def for_totals(warehouse: Warehouse, timeline: Timeline, rows: int, columns: int
 
 
 def for_days(
-    warehouse: Warehouse, timelines: Mapping[str, Timeline], events: int, units: int, measures: int
+    warehouse: Warehouse, timelines: Mapping[str, Timeline], events: int, units: int, aggregates: int
 ) -> list[dict[str, Timeline]]:
     """About half of the events, or of the units' days, come after exposure."""
     days = len(next(iter(timelines.values())).scope.days)
     rows = min(events, units * days) / 2
-    passes = _passes(warehouse, rows * (16 + 8 * measures))
+    passes = _passes(warehouse, rows * (16 + 8 * aggregates))
     return [{source: each.part(n, passes) for source, each in timelines.items()} for n in range(passes)]
 
 

@@ -99,7 +99,7 @@ def unit_metrics(work: Workspace, exposures: Enrolment) -> UnitValues:
     table = warehouse.create("unit_metrics", units.unit_metrics(caps, means))
     _validate(work, table, exposures)
     for metric in (each for each in plan.metrics if each.of_events):
-        select = queries.event_values(metric, timelines[metric.sides[0].measure.source], work.text_ids)
+        select = queries.event_values(metric, timelines[metric.sides[0].source], work.text_ids)
         events = warehouse.create(values_table(metric), select)
         if warehouse.row(queries.not_finite(events))[0]:
             raise DataError(f"A value of {metric.name} {_NOT_FINITE}")
@@ -135,7 +135,7 @@ def topline_totals(work: Workspace, exposures: Enrolment) -> dict[str, Topline]:
     places, asked, sums = _places(work), dict[sa.FromClause, dict[str, Sql]](), dict[str, float]()
     for metric in additive:
         for side in metric.sides:
-            table, column = places[side.measure, "days"]
+            table, column = places[side.scanned, "days"]
             asked.setdefault(table, {})[side.column] = totals.topline(metric, side, table, column, work.text_ids)
     for each in asked.values():
         sums |= zip(each, map(float, warehouse.row(sa.select(*each.values()))), strict=True)
@@ -143,8 +143,8 @@ def topline_totals(work: Workspace, exposures: Enrolment) -> dict[str, Topline]:
     for metric in additive:
         if not math.isfinite(sum(toplines[metric.name].totals)):
             raise DataError(f"A value of {metric.name} {_NOT_FINITE}")
-        measure = metric.sides[-1].measure
-        if plan.experiment.launch_factor == "traffic" and plan.project.sources[measure.source].timestamp:
-            select = totals.daily_events(work.timelines(exposures.scope)[measure.source], measure)
+        aggregate = metric.sides[-1].scanned
+        if plan.experiment.launch_factor == "traffic" and plan.project.sources[aggregate.rows.source].timestamp:
+            select = totals.daily_events(work.timelines(exposures.scope)[aggregate.rows.source], aggregate)
             toplines[metric.name] = replace(toplines[metric.name], events=dict(warehouse.rows(select)))
     return toplines

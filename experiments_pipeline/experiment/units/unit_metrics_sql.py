@@ -16,7 +16,7 @@ from experiments_pipeline.store.contract import Column, Table
 
 def unit_value(side: Side, total: Sql) -> Sql:
     """A side's value, before caps, from its measure's total. A unit with no rows has 0."""
-    return double(sa.case((total > 0, 1), else_=0) if side.indicator else sa.func.coalesce(total, 0))
+    return double(side.aggregate.unit_value(total))
 
 
 def capped(metric: MetricPlan, values: Sequence[Sql], caps: Mapping[str, float]) -> list[Sql]:
@@ -54,11 +54,11 @@ class Units:
     """Each total's table and column."""
 
     def _value(self, side: Side, phase: Phase) -> Sql:
-        table, column = self.totals[side.measure.whole if phase == "pre" else side.measure, phase]
+        table, column = self.totals[side.scanned.without_window if phase == "pre" else side.scanned, phase]
         return unit_value(side, table.c[column])
 
     def _eligible(self, sides: Sequence[Side]) -> Sql:
-        return sa.and_(*(self.timelines[side.measure.source].eligible(side.measure.window) for side in sides))
+        return sa.and_(*(self.timelines[side.source].eligible(side.window) for side in sides))
 
     def _joined(self, totals: Iterable[Total]) -> sa.FromClause:
         joined = self.exposed
@@ -69,7 +69,7 @@ class Units:
     def nonzero_values(self, side: Side) -> Query:
         """What a quantile cap is taken of."""
         value = self._value(side, "post")
-        select = sa.select(value.label("value")).select_from(self._joined([(side.measure, "post")]))
+        select = sa.select(value.label("value")).select_from(self._joined([(side.scanned, "post")]))
         return select.where(value != 0, self._eligible([side]))
 
     def covariate_means(self) -> Query:
@@ -106,13 +106,17 @@ def _segments(plan: Plan, exposed: sa.FromClause) -> list[Sql]:
 
 def event_values(metric: MetricPlan, timeline: Timeline, text_ids: bool) -> Query:
     """The single events that a quantile is taken of."""
-    measure, exposed = metric.sides[0].measure, timeline.exposed
-    events = Events(timeline, [measure], timeline.first_event_day, text_ids)
+    aggregate, exposed = metric.sides[0].scanned, timeline.exposed
+    events = Events(timeline, [aggregate], timeline.first_event_day, text_ids)
     keys = exposed.c.unit, exposed.c._group, exposed.c._period, *_segments(timeline.plan, exposed)
     return (
-        sa.select(*keys, events.value(measure).label("value"))
+        sa.select(*keys, events.value(aggregate).label("value"))
         .select_from(events.joined())
-        .where(events.counts(measure), events.after_exposure(measure.window), timeline.eligible(measure.window))
+        .where(
+            events.counts(aggregate),
+            events.after_exposure(aggregate.rows.window),
+            timeline.eligible(aggregate.rows.window),
+        )
     )
 
 
@@ -122,8 +126,8 @@ def contract(plan: Plan, groups: Sequence[str]) -> Table:
     for metric in plan.metrics:
         for n, name in enumerate(_columns(metric)):
             side = metric.sides[n % len(metric.sides)]
-            free = side.measure.aggregate == "sum" or side.cap or (metric.covariate and name in metric.pre_columns)
-            lowest, highest = (None, None) if free else (0, 1 if side.indicator else None)
+            free = side.cap or (metric.covariate and name in metric.pre_columns)
+            lowest, highest = (None, None) if free else side.aggregate.bounds
             part = name.partition("__")[2].replace("__", ", ")
             description = f"{metric.name} ({part})" if part else metric.name
             columns.append(Column(name, "number", description, False, not metric.windowed, lowest, highest))

@@ -7,13 +7,14 @@ from typing import Literal
 import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import Query, Sql, count_if, double, primitive
-from experiments_pipeline.experiment.plan import Measure, MetricPlan, Plan, Side
+from experiments_pipeline.experiment.plan import MetricPlan, Plan, Side
 from experiments_pipeline.experiment.units.events import Events, Timeline
 from experiments_pipeline.fields import Span
+from experiments_pipeline.metrics.aggregates import Aggregate, RowCount, RowFilter
 from experiments_pipeline.sources.relations import Relation, is_id
 
 Phase = Literal["post", "pre", "days"]
-Total = tuple[Measure, Phase]
+Total = tuple[Aggregate, Phase]
 EARLY = Span(1, "m")
 
 
@@ -21,10 +22,10 @@ def total_columns(plan: Plan, source: str) -> dict[Total, str]:
     """The columns of a source's unit totals."""
     wanted: list[Total] = []
     for metric in plan.metrics:
-        for measure in (side.measure for side in metric.sides if side.measure.source == source):
-            wanted.append((measure, "post"))
-            wanted += [(measure.whole, "pre")] if metric.pre_period else []
-            wanted += [(measure, "days")] if metric.additive else []
+        for aggregate in (side.scanned for side in metric.sides if side.source == source):
+            wanted.append((aggregate, "post"))
+            wanted += [(aggregate.without_window, "pre")] if metric.pre_period else []
+            wanted += [(aggregate, "days")] if metric.additive else []
     return {key: f"{key[1]}_{n}" for n, key in enumerate(dict.fromkeys(wanted))}
 
 
@@ -36,7 +37,7 @@ def early_columns(timeline: Timeline) -> dict[str | None, str]:
     """
     if timeline.by_day or not timeline.relation.source.unit:
         return {}
-    primary = (side.measure for each in timeline.plan.metrics if each.role == "primary" for side in each.sides)
+    primary = (side.aggregate.rows for each in timeline.plan.metrics if each.role == "primary" for side in each.sides)
     conditions = dict.fromkeys([None, *(each.where for each in primary if each.source == timeline.relation.name)])
     return {condition: f"early_{n}" for n, condition in enumerate(conditions)}
 
@@ -49,21 +50,17 @@ def unit_totals(timeline: Timeline, columns: Mapping[Total, str], text_ids: bool
     early = early_columns(timeline) if every_unit else {}
     if since and early:
         since -= timedelta(days=1)
-    conditions = [Measure(timeline.relation.name, "count", None, each, "present", None) for each in early]
-    events = Events(timeline, [*(measure for measure, _ in columns), *conditions], since, text_ids)
+    conditions = [RowCount(RowFilter(timeline.relation.name, each)) for each in early]
+    events = Events(timeline, [*(aggregate for aggregate, _ in columns), *conditions], since, text_ids)
 
-    def aggregate(measure: Measure, phase: Phase) -> Sql:
+    def total(aggregate: Aggregate, phase: Phase) -> Sql:
         if phase == "pre" and plan.analysis.cuped:
             when = events.before_exposure(plan.analysis.cuped, ever=True)
         else:
-            when = events.in_days() if phase == "days" else events.after_exposure(measure.window)
-        counted = sa.and_(when, events.counts(measure))
-        if measure.aggregate == "count":
-            return count_if(counted)
-        value = sa.case((counted, events.value(measure)))
-        return sa.func.sum(value) if measure.aggregate == "sum" else sa.func.count(value.distinct())
+            when = events.in_days() if phase == "days" else events.after_exposure(aggregate.rows.window)
+        return aggregate.total(sa.case((sa.and_(when, events.counts(aggregate)), events.term(aggregate))))
 
-    select = sa.select(events.rows.c.unit, *(aggregate(*key).label(name) for key, name in columns.items()))
+    select = sa.select(events.rows.c.unit, *(total(*key).label(name) for key, name in columns.items()))
     select = select.select_from(events.joined(keep_unexposed=True)).group_by(events.rows.c.unit)
     if not every_unit:
         return select.where(events.wanted())
@@ -77,18 +74,15 @@ def unit_totals(timeline: Timeline, columns: Mapping[Total, str], text_ids: bool
 
 def topline(metric: MetricPlan, side: Side, totals: sa.FromClause, column: str, text_ids: bool) -> Sql:
     """One side of a metric over all units."""
-    value: Sql = totals.c[column]
-    if side.indicator:
-        value = sa.case((value > 0, 1))
-    # Rows without a unit are not one buyer, nor one unit's active days.
-    if any(each.indicator or each.measure.aggregate == "active_days" for each in metric.sides):
+    value = side.aggregate.unit_value(totals.c[column])
+    if any(each.aggregate.needs_unit_id for each in metric.sides):
         value = sa.case((is_id(totals.c.unit, as_text=text_ids), value))
     return sa.func.coalesce(sa.func.sum(double(value)), 0)
 
 
-def daily_events(timeline: Timeline, measure: Measure) -> Query:
-    events = Events(timeline, [measure], timeline.scope.first_day, text_ids=False)
-    return sa.select(events.rows.c.day, sa.func.count()).where(events.counts(measure)).group_by(events.rows.c.day)
+def daily_events(timeline: Timeline, aggregate: Aggregate) -> Query:
+    events = Events(timeline, [aggregate], timeline.scope.first_day, text_ids=False)
+    return sa.select(events.rows.c.day, sa.func.count()).where(events.counts(aggregate)).group_by(events.rows.c.day)
 
 
 def overlap(totals: sa.FromClause, text_ids: bool) -> Query:

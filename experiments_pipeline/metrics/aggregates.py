@@ -1,0 +1,139 @@
+"""The aggregates that metric types are built from. Each reduces a unit's rows to one number.
+
+An aggregate only says how rows combine. The experiment's SQL applies it to each stretch of time that is needed: after
+exposure, the pre-period, each day, and all the experiment's days for the topline.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, Self
+
+import sqlalchemy as sa
+
+from experiments_pipeline.metrics.options import Window
+
+_Sql = sa.ColumnElement[Any]
+
+
+@dataclass(frozen=True)
+class RowFilter:
+    """Which rows a metric reads: those of `source` that meet `where` and lie in `window`."""
+
+    source: str
+    where: str | None = None
+    window: Window | None = None
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    """The base class, which behaves as a sum. Equal aggregates are computed once, however many metrics use them."""
+
+    rows: RowFilter
+    value: str | None = None
+    """A column or SQL expression, as the project file has it."""
+
+    numeric: ClassVar[bool] = True
+    """Whether `value` must be a number. Otherwise it may have any type."""
+    distinct: ClassVar[bool] = False
+    """Whether it counts different terms, so that a term which comes again on a later day adds nothing."""
+    of_days: ClassVar[bool] = False
+    """Whether a row's term is its day."""
+    needs_unit_id: ClassVar[bool] = False
+    """Whether the topline must leave out the rows without a unit id, which would all count as one unit."""
+    bounds: ClassVar[tuple[float | None, float | None]] = (None, None)
+    """The lowest and highest value that a unit can have. Validation holds every unit to them."""
+    growth: ClassVar[Literal["amounts", "events"]] = "amounts"
+    """For power planning: whether a lift means larger values or more rows."""
+
+    def accepts(self, value: _Sql) -> _Sql:
+        """Whether a row with this value counts."""
+        return value.is_not(None)
+
+    def term(self, value: _Sql, day: _Sql) -> _Sql:
+        """What a row that counts contributes."""
+        return value
+
+    def total(self, terms: _Sql) -> sa.Function[Any]:
+        """The SQL aggregate of a unit's terms. The term of a row that does not count is NULL."""
+        return self.merge(terms)
+
+    def merge(self, totals: _Sql) -> sa.Function[Any]:
+        """The SQL aggregate that combines totals of separate rows, such as those of a unit's days so far."""
+        return sa.func.sum(totals)
+
+    def unit_value(self, total: _Sql) -> _Sql:
+        """A unit's value from its total, which is NULL if the unit has no rows."""
+        return sa.func.coalesce(total, 0)
+
+    @property
+    def scanned(self) -> "Aggregate":
+        """The aggregate whose total `unit_value` takes: this one, unless it is derived from another."""
+        return self
+
+    @property
+    def without_window(self) -> Self:
+        """The same aggregate as the pre-period takes it."""
+        return replace(self, rows=replace(self.rows, window=None))
+
+
+class Total(Aggregate):
+    """The sum of the values."""
+
+
+class RowCount(Aggregate):
+    """The number of rows. With a `value`, only the rows in which that is not missing."""
+
+    numeric = False
+    bounds: ClassVar[tuple[float | None, float | None]] = (0, None)
+    growth = "events"
+
+    def term(self, value: _Sql, day: _Sql) -> _Sql:
+        return sa.literal(1)
+
+    def total(self, terms: _Sql) -> sa.Function[Any]:
+        return sa.func.count(terms)
+
+
+class NumberCount(RowCount):
+    """The number of rows whose value is a number. Those are the rows that `Total` adds up."""
+
+    numeric = True
+
+
+class NonzeroCount(NumberCount):
+    """The number of rows whose value is a number other than 0."""
+
+    def accepts(self, value: _Sql) -> _Sql:
+        return value != 0
+
+
+class AnyRow(RowCount):
+    """1 for a unit that has a row, and otherwise 0. With a `value`, only rows in which that is not 0 count."""
+
+    needs_unit_id = True
+    bounds = (0, 1)
+
+    @property
+    def scanned(self) -> Aggregate:
+        return (NonzeroCount if self.value else RowCount)(self.rows, self.value)
+
+    def unit_value(self, total: _Sql) -> _Sql:
+        return sa.case((total > 0, 1), else_=0)
+
+
+class DistinctValues(RowCount):
+    """The number of different values."""
+
+    distinct = True
+
+    def term(self, value: _Sql, day: _Sql) -> _Sql:
+        return day if self.of_days else value
+
+    def total(self, terms: _Sql) -> sa.Function[Any]:
+        return sa.func.count(terms.distinct())
+
+
+class DistinctDays(DistinctValues):
+    """The number of different days with a row."""
+
+    of_days = True
+    needs_unit_id = True
