@@ -1,4 +1,4 @@
-"""The moments of many disjoint sets of units, which merge without loss (Chan, Golub and LeVeque)."""
+"""Holds the moments of many disjoint sets of units, and pools them by the formulas of Chan, Golub and LeVeque."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from experiments_pipeline.stats.summary import Floats, Summary
 
 @dataclass(frozen=True)
 class Cells:
+    """The moments of several cells. A cell is any set of units, such as a hash bucket or one period of a group."""
+
     units: Floats
     """One count for each cell."""
     means: Floats
@@ -33,7 +35,7 @@ class Cells:
         return Cells(self.units[which], self.means[which], self.scatter[which], self.ratio)
 
     def pooled(self, chosen: NDArray[np.bool_] | None = None) -> Summary:
-        """All cells, or the chosen ones, as one sample."""
+        """The summary of all cells together, or of those in the mask `chosen`."""
         taken, width = np.ones(len(self.units)) if chosen is None else chosen.astype(float), self.means.shape[1]
         sizes = self.units * taken
         units = float(sizes.sum())
@@ -43,7 +45,7 @@ class Cells:
         return Summary(round(units), means, scatter / max(units - 1, 1), ratio=self.ratio)
 
     def merged(self, other: "Cells") -> "Cells":
-        """Each cell joined with the cell in the same place in `other`."""
+        """Pools each cell with the cell at the same index in `other`."""
         units = self.units + other.units
         weight = other.units / np.maximum(units, 1)
         offsets = other.means - self.means
@@ -51,7 +53,7 @@ class Cells:
         return Cells(units, self.means + weight[:, None] * offsets, self.scatter + other.scatter + between, self.ratio)
 
     def spread(self, places: Any, size: int) -> "Cells":
-        """These cells at the given, distinct places among `size` otherwise empty ones."""
+        """`size` cells that are empty except at the distinct indexes `places`, which hold these cells."""
         width = self.means.shape[1]
         wide = Cells(np.zeros(size), np.zeros((size, width)), np.zeros((size, width, width)), self.ratio)
         wide.units[places], wide.means[places], wide.scatter[places] = self.units, self.means, self.scatter
@@ -63,9 +65,9 @@ def pool(summaries: Sequence[Summary]) -> Summary:
 
 
 def through_days(cells: Cells, since: NDArray[np.int_], until: NDArray[np.int_], days: int) -> list[Summary]:
-    """For each day, the cells that hold from `since` up to, but not including, `until`, as one sample.
+    """For each day from 0 to `days` − 1, the summary of the cells for which `since <= day < until`.
 
-    Going back from the last day, cells are only ever merged and never subtracted, so no digits are lost.
+    It works back from the last day, so that cells are only merged. Subtracting them would lose precision.
     """
     order = np.argsort(until)
     ends = np.searchsorted(until[order], np.arange(1, days + 2))

@@ -1,4 +1,4 @@
-"""A treatment group against control: the frequentist and the Bayesian view of one effect."""
+"""Compares a treatment group with control, giving frequentist and Bayesian results from one effect estimate."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,32 @@ from experiments_pipeline.stats.summary import ROUNDING, Estimate, Summary
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """The scorecard's columns of the same names. What cannot be computed is None, and `reason` says why."""
+    """The result of `compare`. Its fields are the scorecard's columns of the same names.
+
+    A field that cannot be computed is None, and `reason` says why. Lifts are fractions: 0.05 means +5%.
+
+    Attributes:
+        control_units, units: The number of units in control and in treatment.
+        control_mean, mean: Each group's observed mean, ratio or quantile, before CUPED.
+        control_se, se: The standard errors of those.
+        cuped: Whether CUPED was applied.
+        variance_reduction: The share of the variance of `delta` that CUPED removed.
+        delta, delta_se, delta_lower, delta_upper: Treatment minus control after CUPED, its standard error and interval.
+        lift, lift_se, lift_lower, lift_upper: The same for `delta` divided by the absolute control mean.
+        lift_interval: The method of the lift's interval: "fieller" or "delta", or "unbounded" if there is none because
+            the control mean may be zero.
+        df: Welch's degrees of freedom.
+        p_value, lift_p_value: The two-sided p-values of `delta` and of `lift`.
+        posterior_lift, posterior_lift_lower, posterior_lift_upper: The lift's posterior mean and credible interval.
+        chance_to_win: The posterior probability that treatment is better than control.
+        risk_ship, risk_keep: The expected loss, as a lift, from shipping the treatment and from keeping control.
+        reason: "too_few_units", "zero_denominator", "no_variance", "zero_control_mean", "unbounded_lift" or None.
+
+    Example:
+        >>> result = compare(summarize([0, 0, 0]), summarize([0, 1, 2]))
+        >>> result.delta, result.lift, result.reason
+        (1.0, None, 'zero_control_mean')
+    """
 
     control_units: int
     units: int
@@ -56,9 +81,33 @@ def compare(
     prior: tuple[float, float] | None = None,
     expected_units: int | None = None,
 ) -> Comparison:
-    """Compares two groups. Sequences are periods with different splits, and are stratified.
+    """Compares a treatment group with control. CUPED is applied if the summaries have a pre-period.
 
-    `prior` is the mean and sd of a normal prior on the lift. `expected_units` turns on sequential testing.
+    Args:
+        control: The control group's `Summary` or `Estimate`. If the split changed, give a sequence with one for each
+            period. The groups are then compared within periods, and the periods weighted by their units.
+        treatment: The same for the treatment group.
+        alpha: The significance level. Intervals cover 1 − alpha.
+        lift_interval: The method for the lift's interval: Fieller's, or the delta method.
+        better: The direction in which the metric improves, for `chance_to_win` and the risks.
+        prior: The mean and standard deviation of a normal prior on the lift. By default the prior is flat.
+        expected_units: The number of units expected in both groups together. It turns on sequential testing, so that
+            p-values and confidence intervals stay valid however often you look.
+
+    Returns:
+        A `Comparison`. For rare or skewed values in groups of uneven size, its p-value can be far too small.
+
+    Raises:
+        TypeError: If a group is raw values rather than a `Summary` or an `Estimate`.
+        ValueError: If an option is out of range, or the groups differ in their kind of metric or number of periods.
+
+    Example:
+        >>> control, treatment = summarize([1] * 500 + [0] * 4500), summarize([1] * 575 + [0] * 4425)
+        >>> result = compare(control, treatment)
+        >>> print(f"{result.lift:+.1%} ({result.lift_lower:+.1%} to {result.lift_upper:+.1%})")
+        +15.0% (+2.7% to +28.9%)
+        >>> round(result.p_value, 3)
+        0.015
     """
     if not 0 < alpha < 1 or (expected_units is not None and not 0 < expected_units < math.inf):
         raise ValueError("alpha must be between 0 and 1, and expected_units above 0")
@@ -111,6 +160,7 @@ def _periods(group: Group | Sequence[Group]) -> Sequence[Group]:
 
 
 def _incomparable(controls: Sequence[Group], treatments: Sequence[Group]) -> Comparison:
+    """The result when no period has an effect: each group's own estimate, and the reason."""
     c, t = overall(controls), overall(treatments)
     reasons = {observed(group).reason for group in (*controls, *treatments)}
     no_denominator = "zero_denominator" in reasons and min(c.units, t.units) > 1
@@ -126,7 +176,7 @@ def _incomparable(controls: Sequence[Group], treatments: Sequence[Group]) -> Com
 
 
 def overall(periods: Sequence[Group]) -> Estimate:
-    """A group's estimate over all periods. Quantiles do not merge, so theirs is the periods' weighted mean."""
+    """A group's estimate over all periods. Quantiles cannot be pooled, so they are averaged, weighted by units."""
     if summaries := [each for each in periods if isinstance(each, Summary)]:
         return pool(summaries).estimate
     estimates = [observed(each) for each in periods]
@@ -159,21 +209,25 @@ def _observed(found: Effect) -> Comparison:
 
 
 def _lift_se(found: Effect, lift: float) -> float:
-    """The delta method; 0 where the terms cancel, as they do for a treatment group of zeros."""
+    """The lift's standard error by the delta method. It is 0 if the terms cancel, as for a treatment of all zeros."""
     squares = found.variance + lift**2 * found.baseline_variance
     variance = squares - 2 * lift * found.covariance * math.copysign(1, found.baseline)
     return math.sqrt(variance) / abs(found.baseline) if variance > ROUNDING * squares else 0.0
 
 
 def _fieller(found: Effect, critical: float) -> tuple[float, float] | None:
-    """The roots in L of (Δ − L|b|)² = q²(vΔ − 2L·k′ + L²·vb), or None when the control mean may be zero."""
+    """Fieller's interval for the lift, or None if it is unbounded because the control mean may be zero.
+
+    Its ends are the roots in L of (Δ − L|b|)² = q²(vΔ − 2L·k′ + L²·vb). Δ is the difference and b the control mean, vΔ
+    and vb are their variances, k′ is the covariance of Δ and |b|, and q is the critical value.
+    """
     scale = (critical / found.baseline) ** 2
     g = scale * found.baseline_variance
     if g >= 1:
         return None
     lift = found.delta / abs(found.baseline)
     k = scale * found.covariance * math.copysign(1, found.baseline)
-    # The discriminant with L² cancelled by hand, which keeps the digits of a narrow interval.
+    # The discriminant's L² terms are cancelled algebraically, so that a narrow interval loses no precision.
     half_width = math.sqrt(max(k * k - 2 * lift * k + g * lift**2 + (1 - g) * scale * found.variance, 0))
     return (lift - k - half_width) / (1 - g), (lift - k + half_width) / (1 - g)
 
@@ -181,6 +235,7 @@ def _fieller(found: Effect, critical: float) -> tuple[float, float] | None:
 def _with_posterior(
     result: Comparison, mean: float, sd: float, prior: tuple[float, float] | None, alpha: float, sign: int
 ) -> Comparison:
+    """Adds the Bayesian fields, from the lift's estimate (`mean`, `sd`). `sign` is −1 if lower is better."""
     if prior:
         weight = prior[1] ** 2 / (prior[1] ** 2 + sd**2)
         mean, sd = weight * mean + (1 - weight) * prior[0], sd * math.sqrt(weight)

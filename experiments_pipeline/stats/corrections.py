@@ -1,4 +1,4 @@
-"""Corrections for testing many things at once."""
+"""Corrections for multiple comparisons."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -9,7 +9,25 @@ import numpy as np
 def adjust_p_values(
     p_values: Sequence[float], method: Literal["holm", "bh", "bonferroni", "none"] = "holm"
 ) -> list[float]:
-    """One family's adjusted p-values, in the order given."""
+    """Adjusts a family of p-values for multiple comparisons.
+
+    Args:
+        p_values: The p-values of all tests in the family.
+        method: "holm" or "bonferroni" to control the family-wise error rate, "bh" (Benjamini–Hochberg) to control the
+            false discovery rate, or "none".
+
+    Returns:
+        The adjusted p-values, in the order given. Compare each with alpha.
+
+    Raises:
+        ValueError: If a p-value is not between 0 and 1, or the method is unknown.
+
+    Example:
+        >>> adjust_p_values([0.01, 0.04, 0.03])
+        [0.03, 0.06, 0.06]
+        >>> adjust_p_values([0.01, 0.04, 0.03], "bh")
+        [0.03, 0.04, 0.04]
+    """
     p = np.array(p_values, dtype=float)
     if not ((p >= 0) & (p <= 1)).all():
         raise ValueError("p-values lie between 0 and 1")

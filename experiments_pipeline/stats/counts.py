@@ -1,4 +1,4 @@
-"""Tests on tables of counts, which stay right when some of the counts are small."""
+"""Tests on tables of counts, which stay valid when some of the counts are small."""
 
 import math
 from collections.abc import Sequence
@@ -10,17 +10,19 @@ from scipy import special
 from experiments_pipeline.stats.sample_ratio import sample_ratio_p_value
 from experiments_pipeline.stats.summary import Floats
 
-# The chi-square distribution fits a table in which every cell expects at least so many.
+# The chi-square approximation is used only if every cell's expected count is at least this.
 _MIN_EXPECTED = 5
-# The chance of a count further from its mean than so many standard deviations, plus a margin, is below 1e-30.
+# Counts further from their mean than this many standard deviations plus the margin are ignored: their probability is
+# below 1e-30.
 _TAIL_SDS, _TAIL_MARGIN = 12, 60
 
 
 def independence_p_value(tables: Sequence[ArrayLike]) -> float | None:
-    """Whether the split between the columns differs from row to row, within any of the tables.
+    """Tests whether the split between the columns differs from row to row, within any of the tables.
 
     This is Pearson's chi-square test, summed over the tables. A row that is too small for it is pooled with the rows
-    after it, so order the rows with similar ones side by side. None if there is nothing to compare.
+    after it, so put similar rows side by side. A table that is still too small gets an exact test. Returns None if
+    there is nothing to compare.
     """
     counts = [table[table.any(axis=1)][:, table.any(axis=0)] for table in map(_floats, tables)]
     counts = [table for table in counts if min(table.shape) > 1]
@@ -38,7 +40,7 @@ def independence_p_value(tables: Sequence[ArrayLike]) -> float | None:
 
 
 def split_p_value(units: ArrayLike, weights: ArrayLike) -> float | None:
-    """As `sample_ratio_p_value`, with exact binomial tests for the periods that are too small for it."""
+    """Like `sample_ratio_p_value`, but with exact binomial tests for periods too small for the chi-square test."""
     counts, shares = _floats(units), _floats(weights)
     shares = shares / shares.sum(axis=1, keepdims=True)
     totals = counts.sum(axis=1)
@@ -46,7 +48,7 @@ def split_p_value(units: ArrayLike, weights: ArrayLike) -> float | None:
     p_values = [sample_ratio_p_value(counts[large], shares[large])] if large.any() else []
     for row, parts, total in zip(counts[~large], shares[~large], totals[~large], strict=True):
         below, above = special.bdtr(row, int(total), parts), special.bdtrc(row - 1, int(total), parts)
-        # With two groups, the second one's test is the first one's again.
+        # With two groups, both binomial tests are the same test.
         tests = 1 if len(row) == 2 else len(row)
         p_values += [min(1.0, 2 * tests * float(np.minimum(below, above).min()))] if total else []
     return _bonferroni(p_values)
@@ -69,12 +71,13 @@ def _floats(table: ArrayLike) -> Floats:
 
 
 def _bonferroni(p_values: Sequence[float | None]) -> float | None:
-    """Several tests as one, by Bonferroni's correction."""
+    """Combines tests into one p-value by Bonferroni's correction, ignoring those that are None."""
     tested = [each for each in p_values if each is not None]
     return min(1.0, min(tested) * len(tested)) if tested else None
 
 
 def _pool_small_rows(table: Floats) -> Floats:
+    """Merges neighbouring rows until every cell's expected count is large enough for the chi-square test."""
     least = _MIN_EXPECTED * table.sum() / table.sum(axis=0).min()
     rows: list[Floats] = []
     for row in table:
@@ -88,7 +91,7 @@ def _pool_small_rows(table: Floats) -> Floats:
 
 
 def _exact_halves(table: Floats) -> float | None:
-    """The first half of the rows against the second, for each column against the others."""
+    """Fisher's test of the first half of the rows against the second, for each column against the other columns."""
     running = table.sum(axis=1).cumsum()
     cut = int(np.abs(running[:-1] - running[-1] / 2).argmin()) + 1
     halves = np.array([table[:cut].sum(axis=0), table[cut:].sum(axis=0)])
@@ -97,13 +100,16 @@ def _exact_halves(table: Floats) -> float | None:
 
 
 def _hypergeometric(table: Floats) -> tuple[int, Floats]:
-    """The lowest value of the first cell that matters, and the chance of each value from it on, given the margins."""
+    """The distribution of a 2 × 2 table's first cell given its margins, without the negligible tails.
+
+    Returns the lowest value that is kept, and the probabilities of that value and of those after it.
+    """
     row, column, total = table[0].sum(), table[:, 0].sum(), table.sum()
     mean = row * column / max(total, 1)
     reach = _TAIL_SDS * math.sqrt(mean * (total - row) * (total - column)) / max(total, 1) + _TAIL_MARGIN
     lowest = int(max(0, row + column - total, mean - reach))
     k = np.arange(lowest, int(min(row, column, mean + reach)), dtype=float)
-    # Each chance follows from the one before, which keeps digits that factorials of large counts would lose.
+    # Each probability is computed from the one before, since factorials of large counts would lose precision.
     steps = np.log((row - k) * (column - k) / ((k + 1) * (total - row - column + k + 1)))
     logs = np.concatenate([[0], steps.cumsum()])
     probabilities = np.exp(logs - logs.max())

@@ -1,4 +1,7 @@
-"""Reduces two groups of any metric type to one small value, which is all that intervals and priors see."""
+"""Estimates the difference between two groups, with CUPED and stratified by period.
+
+Every metric type is reduced to the same `Effect`, so intervals, p-values and posteriors need not know the type.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -11,19 +14,23 @@ Group = Summary | Estimate
 
 @dataclass(frozen=True)
 class Effect:
+    """The difference between treatment and control. Variances are those of the estimates, not between units."""
+
     control_units: int
     units: int
     baseline: float
     """The observed control mean."""
     mean: float
+    """The observed treatment mean."""
     delta: float
+    """Treatment minus control, after CUPED."""
     baseline_variance: float
     mean_variance: float
     control_part: float
     """The control group's part of the variance of delta: baseline_variance, less what CUPED removes."""
     treatment_part: float
     covariance: float
-    """Of delta and the baseline."""
+    """The covariance of delta and the baseline."""
     cuped: bool = False
 
     @property
@@ -32,7 +39,7 @@ class Effect:
 
     @property
     def df(self) -> float:
-        """Welch–Satterthwaite."""
+        """The Welch–Satterthwaite degrees of freedom."""
         control, treatment = self.control_part / self.variance, self.treatment_part / self.variance
         return 1 / (control**2 / (self.control_units - 1) + treatment**2 / (self.units - 1))
 
@@ -42,7 +49,11 @@ def observed(group: Group) -> Estimate:
 
 
 def effect(control: Sequence[Group], treatment: Sequence[Group]) -> Effect | None:
-    """The effect over periods with different splits: each period's own, weighted by its units in the two groups."""
+    """The effect, given each group's data in each period. None if no period has two comparable groups.
+
+    A period is a span of time with one split. The periods' effects are averaged, weighted by their units in both
+    groups.
+    """
     periods = [found for pair in zip(control, treatment, strict=True) if (found := _within_period(*pair))]
     if len(periods) < 2:
         return periods[0] if periods else None
@@ -85,6 +96,7 @@ def _within_period(control: Group, treatment: Group) -> Effect | None:
 
 
 def _with_cuped(plain: Effect, control: Summary, treatment: Summary) -> Effect | None:
+    """The `plain` effect adjusted for the pre-period, or None if CUPED cannot be applied."""
     if not (has_pre_period(control) and has_pre_period(treatment)):
         return None
     theta = cuped_slope(pool([control, treatment]))

@@ -1,4 +1,4 @@
-"""What a group's effect means for the company-wide metric, now or after a launch."""
+"""Converts a group's effect into its impact on the company-wide metric (the topline), now or after a launch."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,6 +14,8 @@ from experiments_pipeline.stats.summary import ROUNDING, Floats, Summary, varian
 
 @dataclass(frozen=True)
 class Impact:
+    """The topline as observed, its `baseline` without the experiment, and the absolute and relative impact on that."""
+
     topline: float | None = None
     baseline: float | None = None
     impact: float | None = None
@@ -38,13 +40,14 @@ def impact(
     alpha: float = 0.05,
     expected_units: int | None = None,
 ) -> Impact:
-    """The change in the company-wide metric when `launch_factor` times the group's units are treated.
+    """The change in the topline when `launch_factor` times the treatment group's units are treated.
 
     groups: Each group's summary in each period, without a pre-period.
     totals: The metric summed over all units. For a ratio, its numerator and denominator.
+    days: The number of days that the totals cover. A topline that is not a ratio is given per day.
 
-    The topline is a function of the totals. Its change is taken between the totals without the experiment and with
-    the treated units, and the variances follow from its gradients at those two points.
+    The topline is a function of the totals. The impact is the difference between its values at two points: the totals
+    without the experiment, and those with the treated units' gain added. The variances follow from its gradients there.
     """
     total, controls = np.array(totals, dtype=float), groups[control]
     credited = {name: _credited_units(controls, periods) for name, periods in groups.items() if name != control}
@@ -72,7 +75,7 @@ def impact(
         return replace(result, reason="no_variance")
 
     def standard_error(baseline_weight: float) -> float:
-        """Of launched − baseline_weight · baseline, which is linear in each group's mean in each period."""
+        """The standard error of launched − baseline_weight · baseline, linearised in the groups' means by period."""
         variance = 0.0
         for name, period in product(groups, range(len(controls))):
             summary, launch = groups[name][period], launch_factor * credited[treatment][period]
@@ -103,8 +106,8 @@ def impact(
 def _credited_units(control: Sequence[Summary], treatment: Sequence[Summary]) -> Floats:
     """For each period, the number of the group's units that are credited with that period's effect.
 
-    A period without a comparison, as when the winner went to 100%, has no effect of its own. Its units take the
-    other periods' effects, with the weights that the scorecard gives those.
+    A period without a comparison, as when the winner went to 100%, has no effect of its own. Its units are shared out
+    among the other periods, with the weights that the scorecard gives those.
     """
     own, reference = (np.array([each.units for each in group], dtype=float) for group in (treatment, control))
     weights = np.where(np.minimum(own, reference) > 1, own + reference, 0)

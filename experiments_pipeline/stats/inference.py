@@ -1,4 +1,4 @@
-"""Critical values and p-values, for one look or for any number of looks."""
+"""Critical values and p-values, for fixed-horizon and for sequential testing."""
 
 import math
 from dataclasses import dataclass
@@ -23,17 +23,18 @@ class SignificanceTest:
 
     @property
     def critical(self) -> float:
-        """How many standard errors an interval reaches to each side."""
+        """The half-width of a confidence interval, in standard errors."""
         return self._critical(tests=1)
 
     def p_value(self, z: float) -> float:
+        """The two-sided p-value of an effect of `z` standard errors."""
         if self.expected_units is None:
             return 2 * float(special.stdtr(self.df, -abs(z)))
         u = self._u(self.expected_units)
         return min(1.0, math.sqrt(u) * math.exp(-z * z * (u - 1) / (2 * u)))
 
     def detectable(self, power: float, tests: int = 1) -> float:
-        """The effect, in standard errors, that is found with this power when p must be below alpha/tests."""
+        """The minimum detectable effect at this power, in standard errors, when p must be below alpha / tests."""
         return self._critical(tests) + float(special.stdtrit(self.df, power))
 
     def _critical(self, tests: int) -> float:
@@ -44,5 +45,6 @@ class SignificanceTest:
         return math.sqrt(2 * u / (u - 1) * math.log(math.sqrt(u) * tests / self.alpha))
 
     def _u(self, expected_units: int) -> float:
+        """The term nρ² + 1 of the confidence sequence, with ρ chosen to make it narrowest near `expected_units`."""
         twice_log = -2 * math.log(self.alpha)
         return self.units * (twice_log + math.log(1 + twice_log)) / expected_units + 1

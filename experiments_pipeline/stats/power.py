@@ -1,4 +1,4 @@
-"""The chance that a planned comparison finds a lift, and the lift or the units that give a wanted chance."""
+"""Power analysis: the power for a lift, the minimum detectable effect (MDE), and the number of units needed."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from experiments_pipeline.stats.effect import Group, effect
 from experiments_pipeline.stats.inference import SignificanceTest
 
 Growth = Literal["amounts", "events", "proportion"]
-"""How a lift changes the variance: values scale, events multiply, or a share moves."""
+"""How a lift changes the variance: with its square (amounts), in proportion (events), or as p(1 − p) (proportion)."""
 
 _LARGEST_LIFT = 10.0
 _MOST_UNITS = 1e12
@@ -20,23 +20,26 @@ _STEP = 1.5
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a metric does without treatment. Variances are those of a group's estimate, times its units."""
+    """A metric's mean and variance without treatment. The variance of a group's mean is `variance` / its units."""
 
     baseline: float
     variance: float
     adjusted_variance: float
-    """After CUPED."""
+    """The variance after CUPED."""
     growth: Growth
 
     @classmethod
     def of(cls, history: Group, growth: Growth) -> Self | None:
-        """Compares the history with itself, so that ratios and CUPED are exactly the analysis's own."""
+        """The outcome in historical data, or None if that gives no estimate with a variance.
+
+        The history is compared with itself, so that ratios and CUPED are treated exactly as in the analysis.
+        """
         if (same := effect([history], [history])) is None:
             return None
         return cls(same.baseline, same.baseline_variance * same.units, same.control_part * same.units, growth)
 
     def lifted_variance(self, lift: float) -> float | None:
-        """The treatment group's, or None for a lift that the metric cannot have."""
+        """The treatment group's variance after CUPED. None for an impossible lift, such as a proportion above 1."""
         scale = 1 + lift * math.copysign(1, self.baseline)
         if scale <= 0 or (self.growth == "proportion" and self.baseline * scale >= 1):
             return None
@@ -47,28 +50,32 @@ class Outcome:
 
 @dataclass(frozen=True)
 class PlannedComparison:
-    """One treatment group against control. Lifts are sizes, in the metric's better direction."""
+    """A planned comparison of one treatment group with control.
+
+    Lifts are positive and count in the metric's better direction: 0.05 is a fall of 5% if `direction` is −1.
+    """
 
     outcome: Outcome
     control_share: float
-    """Of the enrolled units, the part that is in control and has a value of the metric."""
+    """The share of enrolled units that are in control and have a value for the metric."""
     treatment_share: float
     alpha: float = 0.05
     tests: int = 1
-    """The size of the family. A correction is taken at its strictest."""
+    """The number of tests in the family. Any correction is treated as Bonferroni's, which is the strictest."""
     expected_units: int | None = None
     direction: Literal[1, -1] = 1
     bayesian: bool = False
     prior: tuple[float, float] | None = None
 
     def power(self, lift: float, units: float) -> float:
-        """The chance of the verdict `better` at the end."""
+        """The probability of the verdict `better` once `units` are enrolled, if the true lift is `lift`."""
         control, treatment = units * self.control_share, units * self.treatment_share
         lifted = self.outcome.lifted_variance(self.direction * lift)
         if lifted is None or min(control, treatment) < 2:
             return 0.0
         if self.bayesian:
-            # The posterior takes its error at the observed lift, so the bar has the error of a lift on the bar.
+            # The posterior uses the standard error at the observed lift. So the threshold for winning is computed with
+            # the standard error of a lift that lies on that threshold.
             se = self._lift_se(lift, units)
             threshold = min(max(se * self._z_to_win(se), 0), lift)
             threshold_se = self._lift_se(threshold, units)
@@ -81,19 +88,19 @@ class PlannedComparison:
         return float(special.stdtr(df, lift / math.sqrt(vc + vt) - critical))
 
     def mde(self, units: float, power: float) -> float | None:
-        """None where no possible lift has this power."""
+        """The smallest lift that is detected with this power. None if no possible lift is."""
         baseline = self.outcome.baseline
         towards_zero = self.direction * baseline < 0
         largest = 1.0 if towards_zero else 1 / baseline - 1 if self.outcome.growth == "proportion" else _LARGEST_LIFT
         return _smallest(lambda lift: self.power(lift, units) >= power, 1e-9, largest * (1 - 1e-9))
 
     def units_needed(self, lift: float, power: float) -> int | None:
-        """In all groups together. None for a lift that the metric cannot have."""
+        """The units to enrol in all groups together. None if no number is enough, as for an impossible lift."""
         units = _smallest(lambda units: self.power(lift, units) >= power, 1, _MOST_UNITS)
         return None if units is None else math.ceil(units)
 
     def _lift_se(self, lift: float, units: float) -> float:
-        """The delta method's, which includes the baseline's error."""
+        """The lift's standard error by the delta method, which includes the error of the control mean."""
         outcome, change = self.outcome, self.direction * lift * math.copysign(1, self.outcome.baseline)
         control = outcome.adjusted_variance * (1 + 2 * change) + outcome.variance * change**2
         treatment = outcome.lifted_variance(self.direction * lift) or 0
@@ -110,7 +117,10 @@ class PlannedComparison:
 
 
 def _smallest(enough: Callable[[float], bool], low: float, limit: float) -> float | None:
-    """Climbs before it bisects, because power can fall again where a lift is near the end of the possible."""
+    """The smallest value from `low` to `limit` that is `enough`, or None.
+
+    It steps upward before it bisects, because power can fall again as a lift nears the largest possible one.
+    """
     high = low
     while not enough(high):
         if high >= limit:

@@ -1,4 +1,8 @@
-"""Quantiles with Woodruff's variance: an interval for the share of values below, read off the distribution."""
+"""Estimates quantiles, with Woodruff's method for their variance.
+
+The method takes a 95% interval for the share of values below the quantile, and looks up the quantiles at its two ends.
+The distance between those gives the standard error.
+"""
 
 import math
 
@@ -12,7 +16,7 @@ _Z = float(special.ndtri(0.975))
 
 
 def bracket(quantile: float, share_variance: float | None) -> tuple[float, float] | None:
-    """The levels ν ± h whose quantiles give the variance, or None where they leave (0, 1)."""
+    """The ends of the 95% interval for the share of values below the quantile. None if they are not within (0, 1)."""
     if share_variance is None:
         return None
     h = _Z * math.sqrt(share_variance)
@@ -20,11 +24,12 @@ def bracket(quantile: float, share_variance: float | None) -> tuple[float, float
 
 
 def unit_share_variance(quantile: float, units: int) -> float | None:
+    """The variance of the share of values below the quantile, when each unit has one value."""
     return quantile * (1 - quantile) / units if units > 1 else None
 
 
 def quantile_estimate(units: int, value: float | None, ends: tuple[float, float] | None) -> Estimate:
-    """The estimate from a quantile and the quantiles at its bracket's levels."""
+    """The estimate for the quantile `value`, given the quantiles (`ends`) at the two levels from `bracket`."""
     if value is None or ends is None:
         return Estimate(units, value, reason="too_few_units")
     return Estimate(units, value, ((ends[1] - ends[0]) / (2 * _Z)) ** 2)
@@ -33,9 +38,28 @@ def quantile_estimate(units: int, value: float | None, ends: tuple[float, float]
 def estimate_quantile(
     values: ArrayLike, quantile: float, *, unit_ids: ArrayLike | None = None, units: int | None = None
 ) -> Estimate:
-    """The quantile of one value for each unit or, with `unit_ids`, of events clustered by unit.
+    """Estimates one group's quantile and its variance, by Woodruff's method.
 
-    `units` is the group's size, where some of its units have no events.
+    Args:
+        values: One value for each unit or, with `unit_ids`, for each event.
+        quantile: The level, between 0 and 1: 0.5 for the median.
+        unit_ids: The unit of each value. Give it for events, or the variance ignores that a unit's events are
+            correlated and is too small.
+        units: The size of the group, if some of its units have no events. Only with `unit_ids`.
+
+    Returns:
+        An `Estimate` to pass to `compare`, whose `mean` is the quantile. If the group is too small for this level, its
+        `variance` is None and its `reason` is "too_few_units".
+
+    Raises:
+        ValueError: If the level is out of range, a value is not finite, or `unit_ids` or `units` do not fit the values.
+
+    Example:
+        >>> median = estimate_quantile(range(1, 102), 0.5)
+        >>> median.mean, round(median.se, 2)
+        (51.0, 4.98)
+        >>> estimate_quantile([1, 2, 3], 0.99).reason
+        'too_few_units'
     """
     numbers = np.asarray(values, dtype=float)
     if not 0 < quantile < 1 or numbers.ndim != 1 or not np.isfinite(numbers).all():

@@ -1,8 +1,8 @@
 """The re-randomisation test that confirms a verdict.
 
-The t test takes its statistic to follow a t distribution, which fails for skewed or rare outcomes in uneven groups.
-This test finds the statistic's real distribution instead, by splitting the same units at random many times. It
-splits buckets of units, so its cost does not grow with the data.
+The t test assumes that its statistic has a t distribution, which fails for skewed or rare outcomes in uneven groups.
+This test finds the statistic's real distribution instead, by splitting the same units at random many times. It splits
+buckets of units, so its cost does not grow with the data.
 """
 
 import math
@@ -26,20 +26,20 @@ _TIE = 1e-7
 
 
 def buckets_for(smallest_share: float) -> int:
-    """1,024, or up to four times as many where the smaller group would otherwise get fewer than 20."""
+    """The number of buckets: 1,024, or up to 4,096 if the smaller group would otherwise get fewer than 20."""
     return next((size for size in (BUCKETS, 2 * BUCKETS) if size * smallest_share >= 20), 4 * BUCKETS)
 
 
 def splits_for(alpha: float) -> int:
-    """Enough splits that about ten fall beyond the threshold on each side."""
+    """The number of splits: enough that about ten fall beyond the threshold on each side, up to `MOST_SPLITS`."""
     return min(max(_SPLITS, math.ceil(20 / alpha) - 1), MOST_SPLITS)
 
 
 def rerandomisation_p_value(periods: Sequence[tuple[Cells, Cells]], splits: int = _SPLITS, side: int = 0) -> float:
-    """Twice the share of splits whose t statistic is at least as far out as the real groups', and at most 1.
+    """The two-sided p-value: twice the share of splits whose t statistic is as extreme as the real one, up to 1.
 
-    periods: For each period, the control's and the treatment's moments in each bucket. Buckets are in the same
-        order in both, and a unit's bucket must not depend on its group or its outcome.
+    periods: For each period, the control's and the treatment's moments in each bucket. Buckets are in the same order in
+        both, and a unit's bucket must not depend on its group or its outcome.
     side: 1 to test for a rise and -1 for a fall. By default, the side that was observed.
     """
     usable = [_Period.of(*pair) for pair in periods if min(cells.units.sum() for cells in pair) > 1]
@@ -66,11 +66,14 @@ _Sides = tuple[Floats, Floats]
 
 @dataclass(frozen=True)
 class _Period:
-    """Each bucket as a row of sums: its units, its values and their products, all around the common mean."""
+    """One period's buckets as rows of sums, so that one matrix product gives a side's moments in every split."""
 
     sums: Floats
+    """A row for each bucket: its units, then the sums of its values and of their products, centred on `centre`."""
     real: _Sides
+    """The same sums for the real control and treatment groups."""
     centre: Floats
+    """The means of both groups together."""
     ratio: bool
     theta: float | None
     """CUPED's slope. It is fitted on both groups together, so every split has the same."""
@@ -92,9 +95,10 @@ class _Period:
         return float(self.sums[:, 0].sum())
 
     def split(self, stream: tuple[int, int], splits: int) -> _Sides:
+        """The sums of both sides in random splits of the real groups' sizes. `stream` selects the random numbers."""
         control, treated = (round(side[0, 0]) for side in self.real)
         smaller = _shares(self.sums[:, 0].tobytes(), min(control, treated), stream)[:splits]
-        # The larger side is summed too. Taking it as the total less the smaller would lose it behind an outlier.
+        # The larger side is summed too. Subtracting the smaller from the total would lose precision to an outlier.
         sides = smaller @ self.sums, (1 - smaller) @ self.sums
         return sides if control < treated else sides[::-1]
 
@@ -138,7 +142,7 @@ def _shares(sizes: bytes, units: int, stream: tuple[int, int]) -> Floats:
 
 @dataclass(frozen=True)
 class _Groups:
-    """One side of every split. This is stats.summary for many groups at once."""
+    """One side of every split. This is `Summary`, vectorised over the splits."""
 
     units: Floats
     means: Floats
@@ -174,7 +178,7 @@ class _Groups:
 
 
 def _statistic(periods: Sequence[_Period], sides: Sequence[_Sides]) -> Floats:
-    """Each split's difference over its standard error. Periods are weighted by their units, as in the scorecard."""
+    """Each split's t statistic, or NaN if it has none. Periods are weighted by their units, as in the scorecard."""
     effects = np.array([period.effect(each) for period, each in zip(periods, sides, strict=True)])
     deltas, variances = effects[:, 0], effects[:, 1]
     weights = np.array([[period.units] for period in periods])

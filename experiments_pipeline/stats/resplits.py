@@ -1,4 +1,4 @@
-"""A/A tests: how often random splits of one group look different."""
+"""A/A tests: splits one group at random many times, and counts the false positives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -29,18 +29,25 @@ class Resplits:
 
     @property
     def too_many(self) -> bool:
+        """Whether there are significantly more false positives than `alpha` allows."""
         return _binomial_tail(self.significant, self.tested, self.alpha) < _WARNING_LEVEL
 
     @property
     def lopsided(self) -> bool:
-        """Skew in an uneven split moves errors from one side to the other long before it raises their sum."""
+        """Whether one side has significantly more false positives than `alpha` / 2 allows.
+
+        With a skewed metric and an uneven split, errors shift to one side long before their total rises.
+        """
         return 2 * _binomial_tail(max(self.lower, self.higher), self.tested, self.alpha / 2) < _WARNING_LEVEL
 
 
 def resplit(
     summarise: Callable[[NDArray[np.bool_]], Group], buckets: int, share: float, splits: int, alpha: float
 ) -> Resplits:
-    """Each split treats `share` of the buckets; `summarise` gives the group that a mask of buckets holds."""
+    """Runs `splits` A/A tests, each of which treats a random `share` of the buckets.
+
+    summarise: Returns the group made of the buckets in a boolean mask.
+    """
     random = np.random.default_rng(_SEED)
     tested = lower = higher = 0
     for _ in range(splits):
@@ -55,5 +62,5 @@ def resplit(
 
 
 def _binomial_tail(count: int, trials: int, rate: float) -> float:
-    """The chance of at least this many."""
+    """The probability of at least `count` successes."""
     return float(special.bdtrc(count - 1, trials, rate)) if count else 1.0

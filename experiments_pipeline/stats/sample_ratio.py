@@ -1,4 +1,4 @@
-"""The chi-square test of group sizes against their weights."""
+"""The test for a sample ratio mismatch."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,7 +6,25 @@ from scipy import special
 
 
 def sample_ratio_p_value(units: ArrayLike, weights: ArrayLike) -> float | None:
-    """The p-value, or None when there is nothing to test. Rows of 2-D input are periods with their own weights."""
+    """Tests whether the groups' sizes fit their weights, by Pearson's chi-square test.
+
+    Args:
+        units: The number of units in each group. If the weights changed, give a row for each period.
+        weights: The intended weights, on any scale and in the same shape as `units`.
+
+    Returns:
+        The p-value, which is small for a sample ratio mismatch, and 0 if a group of weight 0 has units. None if there
+        is nothing to test, as with one group or no units.
+
+    Raises:
+        ValueError: If the shapes differ, a value is negative or not finite, or a period's weights are all 0.
+
+    Example:
+        >>> round(sample_ratio_p_value([5000, 5350], [50, 50]), 4)
+        0.0006
+        >>> sample_ratio_p_value([[900, 100], [500, 500]], [[9, 1], [1, 1]])
+        1.0
+    """
     counts, shares = np.array(units, dtype=float, ndmin=2), np.array(weights, dtype=float, ndmin=2)
     usable = counts.shape == shares.shape and ((counts >= 0) & (shares >= 0) & np.isfinite(counts + shares)).all()
     if not usable or not shares.sum(axis=1).all():

@@ -1,4 +1,4 @@
-"""A group's centred moments, and the estimate that follows from them."""
+"""Summarises a group by its means and covariances, and estimates its mean or ratio from them."""
 
 import math
 import operator
@@ -10,13 +10,27 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
-# Below this share of the terms that made it, a value is rounding error and counts as zero.
+# A result smaller than this fraction of the terms it was computed from is rounding error, and counts as zero.
 ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A group's mean, ratio or quantile, with the variance of that estimate. `reason` says why either is None."""
+    """One group's mean, ratio or quantile, with the variance of that estimate.
+
+    `Summary.estimate` and `estimate_quantile` return one. Build your own to `compare` any other statistic.
+
+    Args:
+        units: The number of units in the group.
+        mean: The estimate, or None if the data gives none.
+        variance: The variance of the estimate (its squared standard error), not that between units. None if unknown.
+        reason: Why `mean` or `variance` is None: "too_few_units" or "zero_denominator".
+
+    Example:
+        >>> control, treatment = Estimate(400, 20.0, 0.25), Estimate(400, 22.0, 0.25)
+        >>> compare(control, treatment).lift
+        0.1
+    """
 
     units: int
     mean: float | None = None
@@ -25,14 +39,41 @@ class Estimate:
 
     @property
     def se(self) -> float | None:
+        """The standard error of the estimate.
+
+        Returns:
+            The square root of `variance`, or None if that is None.
+
+        Example:
+            >>> Estimate(400, 20.0, 0.25).se
+            0.5
+        """
         return None if self.variance is None else math.sqrt(self.variance)
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Summary:
-    """The means of a group's variables and their covariance between units (divisor n − 1).
+    """One group's moments: all that `compare` needs for a mean or a ratio, with or without CUPED.
 
-    The variables are x, or x and y for a ratio, followed by their pre-period values if there are any.
+    Build one from the results of a GROUP BY, or use `summarize` if you have the values themselves.
+
+    Args:
+        units: The number of units in the group.
+        means: The mean of each variable. The variables are x for a mean, or x and y for the ratio x / y. For CUPED,
+            their pre-period values follow in the same order.
+        covariance: The variables' sample covariance matrix between units, with the divisor n − 1. For one variable, its
+            sample variance will do.
+        ratio: Whether the metric is a ratio.
+
+    Raises:
+        ValueError: If the shapes do not fit, a moment is not finite, `units` or a variance is negative, or the matrix
+            is not symmetric.
+
+    Example:
+        >>> Summary(1000, 10.0, 90.0).estimate.se
+        0.3
+        >>> Summary(1000, [10, 50], [[90, 180], [180, 900]], ratio=True).estimate.mean
+        0.2
     """
 
     units: int
@@ -61,11 +102,20 @@ class Summary:
 
     @property
     def _width(self) -> int:
+        """The number of variables in one period."""
         return 2 if self.ratio else 1
 
     @cached_property
     def estimate(self) -> Estimate:
-        """The observed mean or ratio."""
+        """The group's observed mean or ratio, without CUPED.
+
+        Returns:
+            An `Estimate`. A ratio's variance comes from the delta method.
+
+        Example:
+            >>> Summary(100, 5.0, 4.0).estimate
+            Estimate(units=100, mean=5.0, variance=0.04, reason=None)
+        """
         if self.units == 0:
             return Estimate(0, reason="too_few_units")
         if (linear := linearise(self)) is None:
@@ -83,7 +133,28 @@ def summarize(
     pre: ArrayLike | None = None,
     pre_denominator: ArrayLike | None = None,
 ) -> Summary:
-    """The summary of one value for each unit. A denominator makes it a ratio; pre-period values turn on CUPED."""
+    """Summarises one group from arrays that have one value for each unit.
+
+    Args:
+        values: Each unit's value, with 0 for a unit without events. For a ratio, the numerator.
+        denominator: Each unit's denominator. It makes the metric the ratio of the two totals.
+        pre: Each unit's value before exposure. It turns on CUPED.
+        pre_denominator: Each unit's denominator before exposure. A ratio with `pre` requires it.
+
+    Returns:
+        A `Summary` to pass to `compare`.
+
+    Raises:
+        ValueError: If the arrays differ in length or hold NaN or infinity, or `pre_denominator` is missing or not
+            needed.
+
+    Example:
+        >>> revenue, orders = [12, 0, 31, 8, 55, 20], [1, 0, 2, 1, 3, 2]
+        >>> summarize(revenue).estimate.mean
+        21.0
+        >>> summarize(revenue, denominator=orders).estimate.mean
+        14.0
+    """
     if (pre_denominator is not None) != (denominator is not None and pre is not None):
         raise ValueError("a ratio's pre-period needs both pre and pre_denominator")
     given = [np.asarray(each, dtype=float) for each in (values, denominator, pre, pre_denominator) if each is not None]
