@@ -1,7 +1,7 @@
-"""Time as integers, so that every engine cuts days in the same place.
+"""Represents times and days as integers, so that every engine cuts days in the same place.
 
-A time is microseconds since 1970, on the UTC clock (an instant) or on the project's wall clock (local).
-A day is its proleptic ordinal. Only Python's zone database is consulted, never an engine's.
+A time is a number of microseconds since 1970: in UTC for an instant, or on the project's wall clock for a local time. A
+day is its `date.toordinal()`. Time zones come only from Python's database, never from an engine's.
 """
 
 from bisect import bisect_left
@@ -25,32 +25,35 @@ def yesterday(zone: str) -> date:
 
 
 def local_midnight(day: date) -> int:
+    """The start of a day as a local time."""
     return (day.toordinal() - EPOCH_DAY) * DAY
 
 
 def wall_time(micros: int) -> datetime:
-    """Stray years are brought to where a zone's offset cannot overflow them."""
+    """A time as a naive datetime, clamped to just inside the years 1 to 9999 so that an offset cannot overflow it."""
     limits = local_midnight(date(1, 1, 3)), local_midnight(date(9999, 12, 29))
     return _EPOCH + timedelta(microseconds=min(max(micros, limits[0]), limits[1]))
 
 
 def instant(moment: datetime, zone: str) -> int:
-    """A wall time that occurs twice is its first occurrence."""
+    """A datetime as an instant. A naive one is taken to be in `zone`, at its first occurrence if the clocks go back."""
     aware = moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone))
     return (aware - _EPOCH.replace(tzinfo=UTC)) // timedelta(microseconds=1)
 
 
 def midnight(day: date, zone: str) -> int:
+    """The instant at which a day starts in `zone`."""
     return instant(datetime.combine(day, time()), zone)
 
 
 def local_day(micros: int, zone: str) -> date:
+    """The date in `zone` at an instant."""
     return wall_time(micros).replace(tzinfo=UTC).astimezone(ZoneInfo(zone)).date()
 
 
 @dataclass(frozen=True)
 class Clock:
-    """A zone's offsets between two days."""
+    """A time zone's offsets from UTC, in microseconds, from the day `first` to the day `last`."""
 
     zone: str
     first: date
@@ -62,7 +65,7 @@ class Clock:
 
     @property
     def changes(self) -> list[tuple[int, int, int]]:
-        """Each change of offset: its instant, and the offsets before and after it."""
+        """Each change of offset in or near those days, as (instant, offset before, offset after)."""
         return _changes(self)
 
 

@@ -18,6 +18,7 @@ class DatabaseError(PipelineError):
 
 
 def explain(error: Exception) -> str:
+    """The message to show for an error. One that was not written for users is marked as unexpected."""
     return (
         str(error) if isinstance(error, PipelineError | OSError) else f"Unexpected: {error!r} (--verbose shows where)"
     )

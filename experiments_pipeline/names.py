@@ -12,7 +12,7 @@ OTHER = "(other)"
 
 
 def fold(name: str) -> str:
-    """The form in which column names and labels are compared: no case, no spacing, composed accents."""
+    """The form in which column names and labels are compared: case-folded, single-spaced and with composed accents."""
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
@@ -48,7 +48,7 @@ def page_file(name: str) -> str:
 
 
 def identifier(name: str) -> str:
-    """A column or table name for a user's name, which clashes with none of ours nor with a `__suffix`."""
+    """A column or table name for a user's name. It cannot clash with our own columns or with a name plus `__suffix`."""
     plain = slug(name)
     if plain in ("unit", "group_name", "exposed_at") or "__" in plain or plain.endswith("_"):
         return f"{re.sub('_+', '_', plain[:26]).strip('_')}_{digest(name)[:8]}"
@@ -56,6 +56,6 @@ def identifier(name: str) -> str:
 
 
 def printable(text: str) -> str:
-    """Text that cannot move a terminal's cursor or reorder its line: control characters are spelt out."""
+    """The text with control characters escaped, so that it cannot move a terminal's cursor or reorder its line."""
     unsafe = "[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
     return re.sub(unsafe, lambda match: match[0].encode("unicode_escape").decode(), text)

@@ -1,4 +1,4 @@
-"""A long wait says what it is waiting for."""
+"""Tells the user what the program is waiting for, when a lock or a server keeps it waiting."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -13,17 +13,17 @@ from filelock import BaseFileLock, FileLock
 from experiments_pipeline.names import printable
 
 PATIENCE = 3.0
-"""The seconds for which a wait is not worth a word."""
+"""Seconds before a wait is reported."""
 _LONGEST_PAUSE = 60.0
 
 Tell = Callable[[str], None]
-# Where nobody has set up logging, as on the command line, a warning goes to standard error.
+# By default a wait is logged as a warning, which goes to standard error if logging is not configured.
 _listener: ContextVar[Tell] = ContextVar("listener", default=logging.getLogger("experiments_pipeline").warning)
 
 
 @contextmanager
 def waits_told_to(listener: Tell) -> Iterator[None]:
-    """The listener is called from another thread, since the one that waits cannot speak."""
+    """Reports waits within the block to `listener`. It is called from another thread, as this one is blocked."""
     token = _listener.set(listener)
     try:
         yield
@@ -33,7 +33,10 @@ def waits_told_to(listener: Tell) -> Iterator[None]:
 
 @contextmanager
 def watched(look: Callable[[Tell], None]) -> Iterator[None]:
-    """While the block lasts, calls `look` now and then with a function to name what is waited for."""
+    """While the block runs, calls `look(tell)` from a background thread, after `PATIENCE` and then less and less often.
+
+    `look` finds out what the block is waiting for and passes that to `tell`, which reports each distinct cause once.
+    """
     listener, done, told = _listener.get(), Event(), set[str]()
 
     def tell(what: str) -> None:
@@ -56,6 +59,7 @@ def watched(look: Callable[[Tell], None]) -> Iterator[None]:
 
 @contextmanager
 def waiting_for(what: str) -> Iterator[None]:
+    """Reports "Waiting for <what>." if the block takes longer than `PATIENCE`."""
     with watched(lambda tell: tell(what)):
         yield
 
@@ -69,7 +73,7 @@ class _FileLock(FileLock):  # type: ignore[misc, valid-type, unused-ignore]
 
 
 def file_lock(path: Path, holder: str = "another process") -> BaseFileLock:
-    """`holder` says who would keep it for long."""
+    """A file lock that reports a long wait. `holder` describes who is likely to hold it, for that message."""
     lock = _FileLock(path, thread_local=False)
     lock.holder = holder
     return lock

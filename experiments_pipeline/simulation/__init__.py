@@ -1,1 +1,4 @@
-"""A simulated shop whose true effects are known."""
+"""Simulates a shop whose true effects are known, for the demo and for tests.
+
+`shop.simulate` is the way in, and `truth` holds the effects.
+"""

@@ -12,7 +12,10 @@ FileFormat = Literal["csv", "parquet"]
 
 
 def write_chunks(folder: Path, chunks: Iterable[Mapping[str, pa.Table]], file_format: FileFormat) -> list[Path]:
-    """Appends each chunk's tables to the files of their names. A file appears only once it is whole."""
+    """Appends each chunk's tables to the files named by their keys, and returns the paths.
+
+    The files are written under temporary names, and appear only once all are complete.
+    """
     writers: dict[Path, Any] = {}
     with ExitStack() as cleanup:
         with ExitStack() as open_files:

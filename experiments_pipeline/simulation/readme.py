@@ -1,4 +1,4 @@
-"""The page that labels the files as simulated and states their true effects."""
+"""The README that labels the files as simulated and states their true effects."""
 
 from experiments_pipeline.simulation.files import FileFormat
 from experiments_pipeline.simulation.truth import (

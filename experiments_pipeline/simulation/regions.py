@@ -1,4 +1,4 @@
-"""Daily sales and advertising spend by region."""
+"""Simulates daily sales and advertising spend by region, for the geo test."""
 
 import numpy as np
 import pyarrow as pa
@@ -42,7 +42,7 @@ def regional_sales(rng: np.random.Generator) -> pa.Table:
     week = _WEEKDAY_SALES[(SALES_FIRST_DAY.weekday() + np.arange(len(days))) % 7]
     season = 1 + 0.1 * np.cos(2 * np.pi * (years - 0.78))
     national = week * season * (1 + _YEARLY_GROWTH) ** years * np.exp(_drift(rng, (len(days), 1), 0.8, 0.04)[:, 0])
-    # Each region also wanders on its own: that is what makes the textbook MDE too small.
+    # Each region also drifts on its own. That autocorrelation is what makes the textbook MDE too small.
     local = _drift(rng, shape, 0.95, 0.012) + rng.normal(0, 2.2 / np.sqrt(size), shape)
     untreated = national[:, None] * size * np.exp(local)
     treated = (days >= np.datetime64(CAMPAIGN.start))[:, None] & np.isin(names, CAMPAIGN.regions)

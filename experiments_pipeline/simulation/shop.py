@@ -19,7 +19,7 @@ _CHUNK_UNITS = 50_000
 def simulate(
     folder: Path, *, units: int = DEMO_UNITS, seed: int = DEMO_SEED, file_format: FileFormat = "csv"
 ) -> list[Path]:
-    """Writes a shop with this many users into folder/data, and returns the files. The same seed gives the same rows."""
+    """Writes a shop with `units` users into `folder`/data, and returns the files. The same seed gives the same rows."""
     if units < 1:
         raise ProjectError(f"A simulated shop needs at least 1 unit, not {units}.")
     if seed < 0:
@@ -30,7 +30,7 @@ def simulate(
         data.mkdir(parents=True, exist_ok=True)
         if any(data.iterdir()) and not (label.is_file() and label.read_bytes().startswith(TITLE.encode())):
             raise ProjectError(f"{data} holds files that were not simulated. Choose another folder, to keep them safe.")
-        # The label goes first, so that an interrupted run can be repeated.
+        # The README is written first, so that the check above lets an interrupted run be repeated.
         label.write_text(readme(units, seed, file_format), encoding="utf-8", newline="\n")
         return [*write_chunks(data, _chunks(units, seed), file_format), label]
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Users, their visits, and the exposures and orders that follow from those."""
+"""Simulates users and their visits, and the exposures and orders that follow from those."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -15,7 +15,7 @@ _DAY = 86_400
 _DAYS = (LAST_DAY - FIRST_DAY).days + 1
 _WEEKDAY_TRAFFIC = np.array([0.95, 0.9, 0.9, 0.95, 1.0, 1.1, 1.2])
 _VISITS_A_DAY = 0.2
-# A small gamma shape makes a few users loyal and most rare. The difference lasts, which is what CUPED uses.
+# A small gamma shape gives a few frequent visitors and many rare ones. Their rates persist, which CUPED exploits.
 _LOYALTY_SHAPE = 0.8
 _CONVERSION = 0.35
 _REFUND_RATE = 0.07
@@ -28,11 +28,12 @@ _COUNTRIES = {"US": 0.6, "CA": 0.25, "MX": 0.15}
 
 @dataclass(frozen=True)
 class _Visits:
-    """In order of time."""
+    """All users' visits, in order of time."""
 
     user: Integers
+    """The index of each visit's user."""
     second: Integers
-    """Since the midnight that begins FIRST_DAY."""
+    """Each visit's time, in seconds since the start of FIRST_DAY."""
 
 
 def shoppers(rng: np.random.Generator, ids: Integers) -> dict[str, pa.Table]:
@@ -60,7 +61,7 @@ def _visits(rng: np.random.Generator, users: int) -> _Visits:
 
 
 def _group_at_each_visit(rng: np.random.Generator, experiment: TrueExperiment, visits: _Visits, users: int) -> Integers:
-    """The position of the group that each visit sees, or −1 outside the experiment."""
+    """The index of the group that each visit sees, or −1 if the user is not in the experiment at that time."""
     bucket, group = rng.random(users), rng.integers(len(experiment.groups), size=users)
     step = np.searchsorted([_midnight(day) for day in experiment.allocation], visits.second, side="right")
     share = np.array([0.0, *experiment.allocation.values()])[step]
@@ -75,7 +76,7 @@ def _exposures(
     ids: Integers,
     mobile: NDArray[np.bool_],
 ) -> pa.Table:
-    """Each user's first exposure and some later ones, less those that a faulty group loses."""
+    """The assignment log: each user's first exposure and some later ones, without the users lost on mobile."""
     seen = np.flatnonzero(group >= 0)
     user = visits.user[seen]
     logged = rng.random(len(seen)) < _REPEATS_LOGGED

@@ -15,7 +15,7 @@ LAST_DAY = date(2026, 5, 3)
 
 @dataclass(frozen=True)
 class TrueGroup:
-    """What a group changes, each as a relative lift."""
+    """A group's true effects, each as a relative lift."""
 
     conversion: float = 0.0
     refund_rate: float = 0.0
@@ -42,7 +42,7 @@ class TrueExperiment:
     name: str
     groups: Mapping[str, TrueGroup]
     allocation: Mapping[date, float]
-    """The share of users let in from each day on. Steps are whole weeks apart, so each sees the same traffic."""
+    """The share of users enrolled from each day on. Steps are whole weeks apart, so each sees the same traffic."""
 
     @property
     def start(self) -> date:
@@ -82,7 +82,7 @@ class Campaign:
     start: date
     end: date
     lift: float
-    """Of the regions' sales, on each of its days."""
+    """The relative lift of those regions' sales on each day of the campaign."""
     iroas: float
     """Extra sales for each extra unit of spend."""
 

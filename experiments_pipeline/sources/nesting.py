@@ -7,10 +7,10 @@ from experiments_pipeline.names import fold
 
 
 class Header(tuple[str, ...]):
-    """The names of the columns. A struct is among them by its fields, each of which is called `struct.field`."""
+    """A source's column names. A struct appears as its fields, each named `struct.field`."""
 
     nested: dict[str, str]
-    """The names of lists, maps and structs, by their folded form."""
+    """The names of the list, map and struct columns, keyed by their folded form."""
 
     def __new__(cls, names: Iterable[str] = (), nested: Iterable[str] = ()) -> Self:
         header = super().__new__(cls, names)

@@ -1,4 +1,4 @@
-"""Users' text as SQL that means only that text."""
+"""Builds pieces of DuckDB SQL, quoting users' text and paths so that they cannot be read as code."""
 
 import re
 from collections.abc import Iterable
@@ -34,7 +34,7 @@ def matches(value: str, pattern: str) -> str:
 
 
 def replaced(value: str, *replacements: tuple[str, str]) -> str:
-    """An SQL value after each (regular expression, replacement) has been applied once."""
+    """SQL that applies each (regular expression, replacement) to `value` in turn, at its first match only."""
     for pattern, replacement in replacements:
         value = f"regexp_replace({value}, {literal(pattern)}, {literal(replacement)})"
     return value

@@ -1,4 +1,4 @@
-"""What an experiment asks of a source, and what it gets back."""
+"""Which columns to read from a source and as what, and the words that stand for a missing value."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,27 +12,29 @@ class Kind(StrEnum):
     ID = "id"
     """A unit id: an integer type, or trimmed text with case and leading zeros kept and a float's `.0` dropped."""
     TEXT = "text"
-    """A label, or text in an expression: trimmed, and missing only when empty."""
+    """A label, or text in an expression. It is trimmed, and is missing only when empty: `NA` stays a label."""
     NUMBER = "number"
     BOOLEAN = "boolean"
     TIME = "time"
     """A date, a timestamp in the project's time zone, or a timestamp with an offset."""
     TIMESTAMP = "timestamp"
-    """As TIME, but a missing value makes a bad row."""
+    """Like TIME, but required: a row without a value is a bad row."""
     NESTED = "nested"
-    """A list, map or struct with its type. As any other kind, it is read from its text."""
+    """A list, map or struct that keeps its type. Requested as any other kind, such a column is read from its text."""
     ANY = "any"
-    """Whatever the whole column shows itself to be: a number, a boolean, a time, or else text."""
+    """Inferred from the whole column: a number, a boolean, a time, or else text."""
 
 
 @dataclass(frozen=True, order=True)
 class ColumnSpec:
+    """A column to read, and the kind to read it as. One column may be requested as several kinds."""
+
     column: str
     kind: Kind
 
 
 ROW = ColumnSpec("", Kind.ID)
-"""The row's number within the source, which is the unit where the source names none."""
+"""Requests the row's number within the source. It serves as the unit id if the source has no `unit`."""
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,14 @@ class TypedParquet:
 
 
 MISSING_WORDS = ("na", "n/a", "nan", "null", "none", "nat", "#n/a", "<na>")
-"""What a number or time column may hold, in any case, for a missing value."""
+"""Words that mean a missing value in a number or time column, in upper or lower case."""
 DASHES = ("-", "--", "---", "–", "––", "—", "——", "‐", "‑", "‒", "―", "−", "－")
-"""The same as reports write it. A dash alone does not show that a column holds numbers, since it may be a label."""
+"""Dashes that reports write for a missing value. A dash may be a label too, so it does not mark a column as numeric."""
 NO_ID_WORDS = (
     *("null", "(null)", "<null>", "undefined", "none", "(none)", "nil", "<nil>", "nan", "n/a", "#n/a", "<na>"),
     *("unknown", "(unknown)", "anonymous", "not set", "(not set)", "[object object]", "-", '""', "''"),
     "00000000-0000-0000-0000-000000000000",
 )
-"""What trackers write, in any case, when they have no id. `0` and `NA` are real ids too often to be among them."""
+"""What trackers write for a missing id, in upper or lower case. `0` and `NA` are left out: they are often real ids."""
 PLAIN_NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]{1,2})?$"
+"""A regular expression for lower-case text that every engine can cast to a double."""

@@ -1,4 +1,9 @@
-"""Immutable folders of parsed data, each built once and kept while a living process may read it."""
+"""An on-disk cache of parsed files, shared between processes.
+
+An entry is a folder that is built once and never changed. A process that uses an entry leaves a marker in it, named
+after a lock file (its lease) that it holds until it exits. An entry with a live marker is never deleted. Any other is
+deleted if its source has changed, its build did not finish, or it has been unused for a week.
+"""
 
 import os
 import shutil
@@ -14,20 +19,22 @@ from experiments_pipeline.names import digest
 from experiments_pipeline.waiting import file_lock
 
 _UNUSED_SECONDS = 7 * 24 * 3600
-# Callers scan the files long after they were handed over, so a lease lasts as long as the process.
+# Callers scan an entry's files long after `entry` returns, so a lease lasts as long as the process.
 _leases: dict[tuple[int, Path], BaseFileLock] = {}
 
 
 @dataclass(frozen=True)
 class Cache:
-    """The entries for one version of one source. They supersede those for its other versions."""
+    """The cache entries for one version of one source. Using them makes those of its other versions obsolete."""
 
     folder: Path
     origin: str
+    """A hash that identifies the source."""
     version: str
+    """A hash that changes when the source's files do."""
 
     def entry(self, key: object, build: Callable[[Path], None]) -> Path:
-        """The folder for `key`. If it is not there yet, `build` fills an empty one, which then takes its place."""
+        """The folder cached under `key`. On a miss, `build` fills an empty folder, which becomes the entry."""
         entry = self.folder / "entries" / f"{self.origin}-{self.version}-{digest(key)}"
         entry.parent.mkdir(parents=True, exist_ok=True)
         with file_lock(self.folder / "cache.lock"):
@@ -48,7 +55,7 @@ class Cache:
         return done
 
     def _lease(self) -> str:
-        """The name of a lock that this process holds until it ends, however it ends."""
+        """The name of this process's lease: a file lock that is released when the process ends or is killed."""
         holder = (os.getpid(), self.folder)
         if holder not in _leases or not Path(_leases[holder].lock_file).exists():
             _leases[holder] = FileLock(self.folder / f"{uuid.uuid4().hex}.lease", thread_local=False)
@@ -69,13 +76,14 @@ class Cache:
                 continue
             superseded = entry.name.startswith(self.origin) and f"-{self.version}-" not in entry.name
             if superseded or not (entry / "done").exists() or time.time() - used.st_mtime > _UNUSED_SECONDS:
-                # Renamed first, so that a process killed here leaves no half of an entry that looks done.
+                # Rename before deleting, so that a process killed here leaves no partial entry that looks complete.
                 if (entry / "done").exists():
                     (entry / "done").rename(entry / "stale")
                 shutil.rmtree(entry, ignore_errors=True)
 
 
 def _is_held(lease: Path) -> bool:
+    """Whether a running process holds the lease. If none does, the lease's file is deleted."""
     if any(Path(lock.lock_file) == lease for (pid, _), lock in _leases.items() if pid == os.getpid()):
         return True
     try:

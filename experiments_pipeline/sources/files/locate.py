@@ -1,4 +1,7 @@
-"""Which files a source names, and whether they have changed. Standard library only: sensors call this often."""
+"""Finds a source's files, and tells whether they have changed.
+
+Sensors call this often, so it imports no third-party library.
+"""
 
 import glob
 import os
@@ -21,7 +24,10 @@ _TABLE_LOGS = ("_delta_log", ".hoodie", "metadata/*.metadata.json")
 
 
 def find_files(source: "Source", root: Path) -> tuple[Path, ...]:
-    """The source's files, sorted: the path as written, or else its matches as a glob. Folders give their files."""
+    """The source's files, sorted.
+
+    `file` is tried as a literal path first and then as a glob. A folder stands for all the data files beneath it.
+    """
     root = Path(os.path.normpath(root.absolute()))
     pattern = source.file or ""
     if pattern.startswith("~/"):
@@ -45,12 +51,13 @@ def files_version(paths: Iterable[Path]) -> str:
 
 
 def shown_path(path: Path, root: Path) -> str:
-    """The path as messages give it: from the project's folder, where it lies inside."""
+    """The path to show in messages: relative to the project's folder if it is inside it, and otherwise absolute."""
     base = os.path.normpath(root.absolute())
     return path.relative_to(base).as_posix() if path.is_relative_to(base) else str(path)
 
 
 def _matches(pattern: str, root: Path) -> set[Path]:
+    """The data files that a path or glob names. The project's `output` folder is skipped unless the path is in it."""
     literal = Path(os.path.normpath(root / pattern))
     if literal.is_file():
         return {literal}
@@ -72,6 +79,7 @@ def _matches(pattern: str, root: Path) -> set[Path]:
 
 
 def _folder_files(folder: Path, left_out: Path | None) -> list[Path]:
+    """The data files beneath a folder, skipping `left_out`. If any ends in .parquet, only Parquet files count."""
     if any(any(folder.glob(log)) for log in _TABLE_LOGS):
         raise DataError(
             f"{folder} is a Delta, Iceberg or Hudi table, whose files also hold deleted rows. "

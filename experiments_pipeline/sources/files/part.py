@@ -1,4 +1,4 @@
-"""One of a source's files, as Parquet that DuckDB can scan."""
+"""Describes one file of a source after parsing: its columns, its rows and the Parquet file that holds them."""
 
 from pathlib import Path
 
@@ -8,21 +8,26 @@ from experiments_pipeline.sources.files.formats.layout import Layout
 from experiments_pipeline.sources.quoting import literal
 
 NUMBER_TAG = "\x1f"
-"""Ends the text of a number that its file stored as a number, whose point is therefore a decimal point."""
+"""Appended to the text of a fractional number that its file stored as a number, as JSON, xlsx and Parquet do.
+
+The point in a tagged `1.234` is known to be a decimal point. In plain text it could be a thousands separator.
+"""
 
 
 class Field(BaseModel, frozen=True):
+    """A column of a part, or a member of a struct column."""
+
     name: str
-    """As the user knows it."""
+    """The name by which the project file refers to it, such as `amount` or `device.os`."""
     position: int
-    """The Parquet column that holds it."""
+    """The index of the Parquet column that holds it."""
     members: tuple[str, ...] = ()
-    """The way to it within that column, if it is nested."""
+    """For a member of a struct, the path to it within that column."""
     type: str = "VARCHAR"
     stored_as: str | None = None
-    """Its name in a user's Parquet file, if every engine reads it from there as it is."""
+    """Its name in the user's own Parquet file. None unless every engine can read it from there unchanged."""
     typed: str | None = None
-    """Of a list, map or struct: the SQL that gives it with its type."""
+    """For a list, map or struct, the SQL that gives the value with its type rather than as text."""
 
     @property
     def sql(self) -> str:
@@ -34,29 +39,34 @@ class Field(BaseModel, frozen=True):
 
 
 class Part(BaseModel, frozen=True):
+    """One parsed file. It is saved in the cache as JSON."""
+
     shown: str
     """The file's name in messages."""
     origin: Path
+    """The user's file."""
     parsed: str | None = None
-    """The Parquet file in the cache, by its name or full path, unless the origin is itself Parquet."""
+    """The name or full path of the Parquet copy in the cache. None if `origin` is Parquet and is read in place."""
     fields: tuple[Field, ...] = ()
     nested: tuple[Field, ...] = ()
-    """Its lists, maps and structs. A struct is not among the `fields`, which have its members instead."""
+    """The list, map and struct columns. A struct is not in `fields`, which lists its members instead."""
     nested_names: tuple[str, ...] = ()
-    """Those of a JSON file, whose types are found only when they are needed."""
+    """The names of a JSON file's lists and objects. Their types are inferred only when one is requested."""
     rows: int = 0
-    """How many of the first rows are data. Totals and notes may follow."""
+    """The number of data rows. The Parquet file may have more, as totals and notes at its end are not removed."""
     partitions: dict[str, str | None] = {}
     """Values from Hive folder names such as `day=2026-03-01`."""
     numbered: bool = False
-    """Whether it has the columns `line`, and `fault` to say what is wrong with a row as a whole."""
+    """Whether the Parquet file has the columns `line` and `fault`, which says why a row is malformed or is NULL."""
     layout: Layout | None = None
-    """How to walk the origin for a row's line, where it is not numbered."""
+    """A text file's layout. If the part is not `numbered`, the file is read again with it to find a row's line."""
     counted_in: str = "line"
+    """The word for a position in messages: `line` or `row`."""
     sparse: bool = False
-    """Whether an absent column means missing values, as in JSON."""
+    """Whether a column that the file lacks counts as missing values, as in JSON, rather than as an error."""
     point_is_decimal: bool = True
-    """Whether the kind of file settles that `1.234` is not a thousand and more."""
+    """Whether the format implies a decimal point, so that `1.234` cannot mean 1234."""
     regions: tuple[str, ...] = ()
-    """With `layout: wide`, the columns whose cells have become its rows."""
+    """With `layout: wide`, the names of the region columns that were unpivoted into rows."""
     detected: dict[str, str] = {}
+    """What was detected, such as the encoding and the separator, for `check` to print."""

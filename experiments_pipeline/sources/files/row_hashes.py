@@ -1,4 +1,4 @@
-"""A hash of each whole row of a source's files, by which copies of a row can be found."""
+"""Hashes each whole row of a source's files, for the health check that looks for duplicate rows."""
 
 import math
 import re
@@ -21,7 +21,7 @@ _SAMPLE_ROWS = 250_000
 
 
 def sampling_step(rows: int) -> int:
-    """One row in so many is looked at. It is prime, so that ids that go up in steps cannot all miss the sample."""
+    """The n for which one row in n is hashed. It is 1 or a prime, so that evenly spaced ids cannot all be missed."""
     step = 1 if rows <= _UNSAMPLED_ROWS else math.ceil(rows / _SAMPLE_ROWS)
     while any(step % factor == 0 for factor in range(2, math.isqrt(step) + 1)):
         step += 1
@@ -31,17 +31,18 @@ def sampling_step(rows: int) -> int:
 def write_row_hashes(
     rows: Rows, source: Source, timezone: str, target: Path, connection: duckdb.DuckDBPyConnection
 ) -> None:
-    """Writes the columns `hash`, `file` (the part's number) and, if the source has a timestamp, `time`.
+    """Writes Parquet with the columns `hash`, `file` (the part's index) and, if the source has a timestamp, `time`.
 
-    A large source is sampled by its rows' values, so that a row and its copies are in or out together.
+    A large source is sampled by the rows' values, so that a row and its duplicates are all kept or all left out.
     """
-    # The time is hashed as it is read, not as it is spelt. A folder's date then says only when the file was exported.
+    # The parsed time is hashed rather than its text. With a timestamp, a date in a folder's name says only when the
+    # file was exported, so it is not hashed.
     skipped = {fold(source.timestamp), *_dated_folders(rows)} if source.timestamp else set()
     columns = {f"cell{n}": name for n, name in enumerate(rows.readable) if fold(name) not in skipped}
     roles = {alias: name for alias, name in (("unit", source.unit), ("moment", source.timestamp)) if name}
     alike = len({(part.fields, part.detected.get("separator")) for part in rows.parts if part.rows}) < 2
     cells = [alias if alike else _normalised(alias) for alias in columns] or ["NULL"]
-    # Sampling on a few columns spares the others from being hashed.
+    # If there is a unit, sample on it and the time alone, so that the other columns are hashed only for sampled rows.
     sampled = [] if source.unit else cells
     sampled = [*sampled, *roles] if alike else sampled or [_normalised("unit")]
     chosen = f"fault IS NULL AND hash({', '.join(sampled)}) % {sampling_step(rows.count)} = 0"
@@ -58,13 +59,13 @@ def write_row_hashes(
 
 
 def _dated_folders(rows: Rows) -> set[str]:
-    """The names of folders such as `exported=2026-03-01`."""
+    """The partition columns that hold dates, such as `exported` for the folder `exported=2026-03-01`."""
     folders = (item for part in rows.parts for item in part.partitions.items())
     return {fold(name) for name, value in folders if re.match(r"(19|20)\d\d-?[01]\d-?[0-3]\d", value or "")}
 
 
 def _normalised(cell: str) -> str:
-    """A cell as files of any format spell it: 10.50, 10,5 and a stored 10.5 are one value, and so are TRUE and true."""
+    """SQL for a cell's text in a form that all formats share: 10.50, 10,5 and 10.5 agree, as do TRUE and true."""
     text = f"nullif(lower(trim({cell}::VARCHAR, {literal(f' {NUMBER_TAG}')})), '')"
     number = replaced(f"try_cast(replace({text}, ',', '.') AS DOUBLE)::VARCHAR", (r"\.0$", ""))
     fraction = matches(text, r"-?\d+[.,]\d+")

@@ -1,4 +1,4 @@
-"""A source's parts as one relation, whatever the order and types of each part's columns."""
+"""Combines a source's parts into one DuckDB query, although their columns may differ in order and type."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -22,6 +22,7 @@ def is_fractional(type_: str) -> bool:
 
 
 def as_text(value: str, type_: str) -> str:
+    """SQL for a value as text. A fractional number gets `NUMBER_TAG`, and NaN becomes NULL."""
     if is_fractional(type_):
         return f"CASE WHEN NOT isnan({value}) THEN {value}::VARCHAR || {literal(NUMBER_TAG)} END"
     return f"coalesce(try(decode({value})), {value}::VARCHAR)" if type_ == "BLOB" else f"{value}::VARCHAR"
@@ -29,10 +30,13 @@ def as_text(value: str, type_: str) -> str:
 
 @dataclass(frozen=True)
 class Rows:
+    """The rows of all of a source's files. A row's ordinal is its index across the files, from 0."""
+
     shown: str
+    """The source's name in messages."""
     parts: tuple[Part, ...]
     folder: Path
-    """Where the parsed parts lie."""
+    """The cache folder that holds the parts' Parquet files."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -50,7 +54,7 @@ class Rows:
 
     @property
     def readable(self) -> tuple[str, ...]:
-        """The names of the columns that every file has, and has once."""
+        """The columns that can be read without an error: no file repeats them, and only JSON files lack them."""
         parts = {(part.fields, tuple(part.partitions)): part for part in self.parts if part.rows}.values()
         headers = [(Counter(fold(field.name) for field in part.fields), part) for part in parts]
         return tuple(
@@ -79,7 +83,10 @@ class Rows:
         return sum(earlier.rows for earlier in self.parts[:index])
 
     def require(self, name: str) -> None:
-        """Refuses a column that is absent, or absent from one file, where it would pass for missing values."""
+        """Raises DataError unless every file has the column. Otherwise a file's rows would pass for missing values.
+
+        JSON files omit missing values, so a JSON file may lack a column that another file has.
+        """
         if not any(_has(part, name) for part in self.parts):
             if self.count or not all(part.sparse for part in self.parts):
                 named = next((part for part in self.parts if part.fields), self.parts[0])
@@ -90,7 +97,7 @@ class Rows:
                 raise _no_column(part, part.shown, name, tuple(field.name for field in part.fields))
 
     def type_of(self, name: str) -> str:
-        """The type that the parts share, or else text."""
+        """The column's type if all parts agree on it, BIGINT for a mix of integer types, and otherwise VARCHAR."""
         parts = [part for part in self.parts if part.rows] or [part for part in self.parts if _has(part, name)]
         types = {_type(field) if (field := find_field(part, name)) else "VARCHAR" for part in parts}
         if len(types) == 1:
@@ -98,9 +105,10 @@ class Rows:
         return "BIGINT" if types and types <= INTEGERS else "VARCHAR"
 
     def select(self, columns: Mapping[str, str], nested: Collection[str] = ()) -> str:
-        """A query for the columns by alias, with `part`, `ordinal` (from 0, across parts), `line` and `fault`.
+        """A query for some columns, together with each row's `part` (an index), `ordinal`, `line` and `fault`.
 
-        nested: The aliases of lists, maps and structs that keep their types.
+        columns: The name of each column, keyed by the alias to give it.
+        nested: The aliases of the lists, maps and structs that keep their types instead of becoming text.
         """
         types = {name: self.type_of(name) for name in columns.values()}
         alike: dict[object, list[int]] = defaultdict(list)
@@ -132,7 +140,7 @@ class Rows:
         return " UNION ALL ".join(selects)
 
     def place(self, index: int, ordinal: int, line: int | None) -> str:
-        """The file and line of a row."""
+        """A row's file and line for a message, such as `orders.csv, line 12`. `index` is that of its part."""
         part = self.parts[index]
         row = ordinal - self.first_ordinal(index)
         if line is None:
@@ -140,7 +148,7 @@ class Rows:
         return f"{part.shown}, {part.counted_in} {line}"
 
     def heading(self, name: str, index: int, ordinal: int) -> str:
-        """What the file itself calls the column in that row."""
+        """The column's name for a message about this row. It differs from `name` only in a wide table."""
         return name
 
 
@@ -158,9 +166,10 @@ def _find_nested(part: Part, name: str) -> Field | None:
 
 
 def _typed(part: Part, name: str) -> str:
+    """SQL for a list, map or struct column with its type. Raises DataError if this file has a plain column instead."""
     if (field := _find_nested(part, name)) and field.typed:
         return field.typed
-    # Parquet's writers give a column that is missing in every row a type of its own.
+    # Parquet writers give the type NULL to a column that is missing in every row.
     if (field := find_field(part, name)) and field.type == '"NULL"':
         return "NULL"
     raise DataError(f"In {part.shown}, the column {name!r} is not a list, map or struct, as it is in other files.")
@@ -181,6 +190,7 @@ def _no_column(part: Part, shown: str, name: str, names: tuple[str, ...]) -> Dat
 
 
 def _type(field: Field) -> str:
+    """The type in which a field is queried. Types that the value parsers do not handle are queried as text."""
     if field.type in (INSTANT, "TIMESTAMPTZ_NS"):
         return ZONED
     if field.type in ("TIMESTAMP_NS", "TIMESTAMP_MS", "TIMESTAMP_S"):
@@ -190,11 +200,12 @@ def _type(field: Field) -> str:
 
 
 def _by_file(numbers: list[int]) -> str:
+    """SQL that picks the number for the current row's file, given one number for each file of a scan."""
     return f"{numbers[0]}::BIGINT" if len(numbers) == 1 else f"({numbers}::BIGINT[])[file_index::BIGINT + 1]"
 
 
 def _value(parts: list[Part], name: str, type_: str) -> str:
-    """The column in parts of one schema, as the given type."""
+    """SQL for a column as `type_`, in parts that have the same fields. It may come from a partition folder's name."""
     if (field := find_field(parts[0], name)) is None:
         values = [{fold(key): value for key, value in part.partitions.items()}.get(fold(name)) for part in parts]
         return f"([{literals(values)}]::VARCHAR[])[file_index::BIGINT + 1]"

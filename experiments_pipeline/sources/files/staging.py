@@ -1,4 +1,4 @@
-"""Rows of text as Parquet with the columns c0, c1 and so on."""
+"""Writes parsed rows to Parquet, as text columns named c0, c1 and so on."""
 
 import csv
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,7 @@ from experiments_pipeline.sources.files.part import Field
 from experiments_pipeline.sources.quoting import exact_path, literal
 
 StagedRow = Sequence[object]
-"""The line, what is wrong with the row or None, and then its cells."""
+"""A row's line number, then why it is malformed (or None), then its cells."""
 
 
 def text_fields(names: Iterable[str]) -> tuple[Field, ...]:
@@ -19,7 +19,7 @@ def text_fields(names: Iterable[str]) -> tuple[Field, ...]:
 
 
 def csv_scan(path: Path, names: Iterable[str], separator: str, options: str) -> str:
-    """A scan that guesses nothing, and fails on a row of another shape."""
+    """A DuckDB scan of a CSV file as text, with auto-detection off. A row with the wrong number of cells fails it."""
     columns = ", ".join(f"{name}: 'VARCHAR'" for name in names)
     return (
         f"read_csv({literal(exact_path(path))}, columns = {{{columns}}}, delim = {literal(separator)}, quote = '\"', "
@@ -28,7 +28,7 @@ def csv_scan(path: Path, names: Iterable[str], separator: str, options: str) -> 
 
 
 def write_parquet(query: str, columns: int, target: Path, connection: duckdb.DuckDBPyConnection) -> int:
-    """Writes the query's rows in their order, and counts them."""
+    """Writes the query's rows in order and returns their number. `columns` is the width, which sizes the row groups."""
     # A row group is held in memory, so wide tables get short ones.
     group = max(2048, min(122_880, 4_000_000 // max(columns, 1)))
     options = f"FORMAT parquet, PRESERVE_ORDER true, ROW_GROUP_SIZE {group}, USE_TMP_FILE false"
@@ -36,7 +36,7 @@ def write_parquet(query: str, columns: int, target: Path, connection: duckdb.Duc
 
 
 def stage_rows(rows: Iterable[StagedRow], target: Path, connection: duckdb.DuckDBPyConnection, columns: int = 0) -> int:
-    """Streams rows to Parquet and counts them. Short rows are filled with missing values."""
+    """Streams rows to Parquet and returns their number. Short rows are padded with NULL to at least `columns` cells."""
     spool = target.with_suffix(".csv")
     longest = columns + 2
     with spool.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:

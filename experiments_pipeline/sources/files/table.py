@@ -1,4 +1,4 @@
-"""A source's files as a table whose columns can be had as typed Parquet."""
+"""Opens a source's files as one table, whose columns can then be read as typed Parquet."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -30,6 +30,8 @@ _PARTS = TypeAdapter(tuple[Part, ...])
 
 @dataclass(frozen=True)
 class FileTable:
+    """A source's parsed files. Get one from `open_files` or `open_parquet`."""
+
     _rows: Rows
     _source: Source
     _timezone: str
@@ -55,7 +57,7 @@ class FileTable:
         return _detected(self._rows.parts)
 
     def row_hashes(self) -> Path:
-        """A Parquet file as `write_row_hashes` describes it."""
+        """The path of a cached Parquet file of row hashes. `write_row_hashes` describes its columns."""
         source = self._source
 
         def build(folder: Path) -> None:
@@ -65,7 +67,7 @@ class FileTable:
         return self._cache.entry(("row hashes", options), build) / "hashes.parquet"
 
     def read(self, specs: Collection[ColumnSpec]) -> TypedParquet:
-        """Parquet in which each needed column has a type that fits its kind."""
+        """The requested columns as Parquet, each with a type that fits its kind. The result is cached."""
         source, ordered = self._source, sorted(set(specs))
         rows = self._with_nested(ordered)
         for spec in ordered:
@@ -94,7 +96,7 @@ class FileTable:
         )
 
     def _with_nested(self, specs: Sequence[ColumnSpec]) -> Rows:
-        """The rows with the JSON lists and objects that these needs ask for."""
+        """The rows, with typed columns added for the JSON lists and objects that `specs` request."""
         rows, flat, nested = self._rows, set(map(fold, self._rows.names)), self.columns.nested
         wanted = {fold(spec.column) for spec in specs if spec.kind is Kind.NESTED or fold(spec.column) not in flat}
         names = [name for folded, name in nested.items() if folded in wanted]
@@ -115,7 +117,7 @@ class FileTable:
 def open_files(
     source: Source, root: Path, cache: Path, timezone: str, connection: duckdb.DuckDBPyConnection
 ) -> FileTable:
-    """The table in the files that a source names. Text is parsed once for each version of the files."""
+    """Opens the files that a source names. They are parsed only if they have changed since they were cached."""
     paths = find_files(source, root)
 
     def parse(path: Path, target: Path) -> Part:
@@ -128,7 +130,7 @@ def open_files(
 def open_parquet(
     paths: Iterable[Path], shown: str, source: Source, cache: Path, timezone: str, connection: duckdb.DuckDBPyConnection
 ) -> FileTable:
-    """The table in Parquet files that were fetched from a database or query, which messages call `shown`."""
+    """Opens Parquet files that were fetched from a database or query. Messages call them `shown`."""
 
     def describe(path: Path, _: Path) -> Part:
         return describe_parquet(path, shown, connection).model_copy(update={"detected": {}})
@@ -146,6 +148,7 @@ def _open(
     timezone: str,
     connection: duckdb.DuckDBPyConnection,
 ) -> FileTable:
+    """Parses the files with `parse(path, target)`, unless they are cached. `origin` names the source in the cache."""
     version = files_version(paths)
     if odd := next((path for path in paths if re.search("[\ud800-\udfff]", str(path))), None):
         raise DataError(f"The name of {str(odd)!r} is not UTF-8. Rename it.")
@@ -168,11 +171,13 @@ def _open(
 
 
 def _format_options(source: Source) -> tuple[object, ...]:
+    """The source's keys that affect how its files are parsed, for use in cache keys."""
     wide = (source.timestamp, source.geo) if source.layout == "wide" else ()
     return source.encoding, source.delimiter, source.header_row, source.sheet, *wide
 
 
 def _detected(parts: Sequence[Part]) -> dict[str, str]:
+    """What was detected across all files, with at most five distinct values for each item."""
     found: dict[str, dict[str, None]] = {}
     for part in parts:
         for what, words in part.detected.items():

@@ -1,4 +1,4 @@
-"""The needed columns as typed Parquet: the user's own files where they will do, or else a copy."""
+"""Converts the requested columns to their types, and reports or skips the rows that cannot be read."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -17,11 +17,12 @@ from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind
 
 
 class TypedColumns(BaseModel, frozen=True):
-    """What typing the needed columns came to."""
+    """The result of `type_columns`. It is saved in the cache as JSON."""
 
     copied: bool
+    """Whether a typed copy was written. If not, the user's own Parquet files are read in place."""
     columns: list[str]
-    """In the order of the needs."""
+    """The Parquet column for each spec, in the order of the specs."""
     skipped: int = 0
     first_skipped: str | None = None
     detected: dict[str, str]
@@ -35,6 +36,10 @@ def type_columns(
     target: Path,
     connection: duckdb.DuckDBPyConnection,
 ) -> TypedColumns:
+    """Writes the requested columns to `target` with their types, unless the user's Parquet can be used as it is.
+
+    A row that cannot be read raises DataError, or is dropped and counted under `on_bad_rows: skip`.
+    """
     parsings = {
         spec: read_as(
             spec.kind, RawColumn(spec.column, f"v{at}", rows.type_of(spec.column), rows, source, timezone, connection)
@@ -68,7 +73,7 @@ def type_columns(
     first, kind = _first_bad(rows, query, problem, parsings, connection) if skipped else (None, None)
     if first and source.on_bad_rows == "error":
         if kind is Kind.NUMBER and skipped > max(rows.count / 2, 20):
-            # Skipping would keep an odd remnant of the rows.
+            # Most rows are bad, so this is probably the wrong column, and skipping them would be bad advice.
             raise DataError(
                 f"{first}. Nor can {skipped - 1:,} more of the {rows.count:,} rows be read: check that it is the right "
                 "column. To count rows by a label, write a condition such as `where: plan = 'pro'`."
@@ -79,7 +84,7 @@ def type_columns(
 
 
 def _stored_names(rows: Rows, parsings: Mapping[ColumnSpec, Parsing]) -> list[str] | None:
-    """The needed columns' names in the user's own files, if those can be scanned as they are."""
+    """The requested columns' names in the user's own Parquet files, or None if they cannot be read there unchanged."""
     first = rows.parts[0]
     for part in rows.parts:
         if part.parsed or not part.fields or part.fields != first.fields or exact_path(part.origin) != str(part.origin):
@@ -101,7 +106,7 @@ def _stored_names(rows: Rows, parsings: Mapping[ColumnSpec, Parsing]) -> list[st
 def _first_bad(
     rows: Rows, query: str, problem: str, parsings: Mapping[ColumnSpec, Parsing], connection: duckdb.DuckDBPyConnection
 ) -> tuple[str, Kind | None]:
-    """What is wrong with the first bad row, and as what its value was to be read."""
+    """The message for the first bad row, and the kind that its value failed to be. None if the row is malformed."""
     index, part, ordinal, line, fault = connection.execute(
         f"SELECT {problem} AS problem, part, ordinal, line, fault FROM ({query}) "
         "WHERE problem IS NOT NULL ORDER BY ordinal LIMIT 1"

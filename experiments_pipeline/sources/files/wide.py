@@ -1,4 +1,4 @@
-"""A table with a column for each region, as rows of a date, a region and a value."""
+"""Unpivots a table with a column for each region (`layout: wide`) into rows of date, region and value."""
 
 import re
 from collections import Counter
@@ -20,17 +20,17 @@ from experiments_pipeline.sources.quoting import literals, matches
 from experiments_pipeline.sources.specs import DASHES, MISSING_WORDS
 
 NO_REGIONS = "left out as no regions"
-"""The key in `detected` of the columns whose absence a person should confirm."""
-# These hold numbers too: what pandas, R and spreadsheets call a row's number, and the parts of a date.
+"""The key in `detected` that lists the columns left out as not being regions, which the user should confirm."""
+# Numeric columns that are not regions: row numbers as pandas, R and spreadsheets name them, and parts of a date.
 _INDEX = re.compile(r"unnamed: 0|__index_level_\d+__|level_0|\.\.\.1|#|row[ _]number")
 _CALENDAR = re.compile(r"(iso )?(year|quarter|month|week|day|weekday)( (no\.?|number|of (the )?(year|month|week)))?")
-# A spreadsheet's error, a formula and a withheld figure such as <10 stand where figures belong.
+# Text that stands in for a number: a spreadsheet's error, a formula, or a withheld figure such as <10.
 _NUMBER_PLACEHOLDER = r"#[A-Z/0]+[!?]|#+|=.*|[<>] ?\d.*"
 
 
 @dataclass(frozen=True)
 class WideRows(Rows):
-    """Its parts have a row for each of a file's cells, and messages name that cell."""
+    """Unpivoted rows, one for each cell of the file. Messages point to the cell's original line and column."""
 
     def place(self, index: int, ordinal: int, line: int | None) -> str:
         start = self.first_ordinal(index)
@@ -50,7 +50,10 @@ class WideRows(Rows):
 
 
 def as_long(part: Part, source: Source, target: Path, connection: duckdb.DuckDBPyConnection) -> Part:
-    """The part with its cells as rows, written to `target`. They stay text, to be read as one column."""
+    """Writes the part to `target` with one row for each date and region, and returns the new part.
+
+    The values stay text, so that the cells of all regions are later parsed as one column.
+    """
     rows, timestamp = Rows(part.shown, (part,), target.parent), str(source.timestamp)
     if not part.fields and not part.rows:
         return part
@@ -72,14 +75,14 @@ def as_long(part: Part, source: Source, target: Path, connection: duckdb.DuckDBP
 
 
 def _cells(rows: Rows, fields: list[Field]) -> str:
-    """A query for each `cell` as text, with its row's `ordinal` and its `place` among the fields, from 1."""
+    """A query with a row for each cell: `cell` as text, its row's `ordinal`, and its field's `place` counted from 1."""
     values = ", ".join(as_text(field.sql, field.type) for field in fields)
     return f"""SELECT file_row_number AS ordinal, unnest(range(1, {len(fields) + 1})) AS place,
         unnest([{values}]) AS cell FROM {rows.scan(rows.parts)} WHERE file_row_number < {rows.count}"""
 
 
 def _regions(rows: Rows, timestamp: str, connection: duckdb.DuckDBPyConnection) -> tuple[list[Field], dict[str, str]]:
-    """The columns that are regions, and what to say of them and of the rest."""
+    """The columns that are regions, and entries for `detected` that count them and list the columns left out."""
     part = rows.parts[0]
     _refuse_repeated_names(part)
     others = [field for field in part.fields if field.name and fold(field.name) != fold(timestamp)]
@@ -122,7 +125,7 @@ def _refuse_repeated_names(part: Part) -> None:
 
 
 def _is_row_number(rows: Rows, field: Field, connection: duckdb.DuckDBPyConnection) -> bool:
-    """It has such a name, or it comes first and counts up by one."""
+    """Whether a column numbers the rows: it has a name such as `#`, or it is the first and counts up by one."""
     name = fold(field.name)
     if _INDEX.fullmatch(name) or field.position:
         return bool(_INDEX.fullmatch(name))
@@ -132,7 +135,7 @@ def _is_row_number(rows: Rows, field: Field, connection: duckdb.DuckDBPyConnecti
 
 
 def _unnamed(part: Part) -> list[Field]:
-    """The columns of a sheet that lack a name, but for those before the first name, which number the rows."""
+    """The unnamed columns between named ones. Those before the first name are taken for row numbers and ignored."""
     positions = {field.position for field in part.fields}
     gaps = sorted(set(range(min(positions), max(positions))) - positions) if "header row" in part.detected else []
     return [Field(name="", position=position) for position in gaps]
@@ -141,7 +144,7 @@ def _unnamed(part: Part) -> list[Field]:
 def _count_numbers_and_text(
     rows: Rows, fields: list[Field], connection: duckdb.DuckDBPyConnection
 ) -> dict[Field, tuple[int, int]]:
-    """How many cells of each column hold a figure, and how many hold something else."""
+    """For each column, how many cells hold a number and how many hold other text. Missing values count as neither."""
     if not fields:
         return {}
     texts = f"SELECT place, {trimmed('cell')} AS text FROM ({_cells(rows, fields)})"
@@ -154,7 +157,10 @@ def _count_numbers_and_text(
 
 
 def _refuse_repeated_dates(rows: Rows, timestamp: str, text: Field, connection: duckdb.DuckDBPyConnection) -> None:
-    """The text may be what tells the rows apart, as sales from cost, and without it they would be added."""
+    """Raises DataError if a date repeats in a table that has a text column.
+
+    The text may tell the rows apart, such as `sales` from `cost`. Leaving it out would add those rows together.
+    """
     query = f"""SELECT ordinal, line FROM ({rows.select({"moment": timestamp})}) WHERE moment IS NOT NULL
         QUALIFY row_number() OVER (PARTITION BY moment ORDER BY ordinal) = 2 ORDER BY ordinal LIMIT 1"""
     if repeated := connection.execute(query).fetchall():

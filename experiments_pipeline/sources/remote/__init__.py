@@ -1,1 +1,4 @@
-"""Sources with a `url`, which are copied out of a database of their own."""
+"""Copies a source with a `url` out of its own database into local Parquet, which is then read like any file.
+
+`databases.open_remote` is the way in.
+"""

@@ -1,4 +1,4 @@
-"""A table or query in a database of its own, read through SQLAlchemy and never written."""
+"""Reads a table or query in another database through SQLAlchemy, without ever writing to that database."""
 
 import re
 from abc import ABC, abstractmethod
@@ -30,6 +30,8 @@ _STREAMED = {"stream_results": True}
 
 
 class Remote(ABC):
+    """A source with a `url`. Get one from `open_remote`."""
+
     def __init__(self, name: str, source: Source, database: Database, scratch: Path, used: Collection[str]) -> None:
         self._name, self._source, self._database = name, source, database
         self._scratch, self._used = scratch, used
@@ -49,12 +51,15 @@ class Remote(ABC):
 
     @abstractmethod
     def version(self) -> tuple[Any, ...]:
-        """The row count and the latest timestamp, which change when rows are added."""
+        """The row count and, if the source has a timestamp, its latest value. These change when rows are added."""
 
     def copy(
         self, columns: Sequence[str], first: date | None, last: date | None, path: Path, exact: Collection[str] = ()
     ) -> None:
-        """Writes these columns and days as Parquet. The `exact` ones are ids or labels, and keep every digit."""
+        """Writes `columns` to `path` as Parquet, for at least the days from `first` to `last`.
+
+        exact: Columns such as ids and labels, which stay text so that they keep every digit.
+        """
         chosen = {self._position(name, self.columns) for name in columns} or {0}
         as_text = {self._position(name, self.columns) for name in exact}
         self._copy({self.columns[at]: at for at in sorted(chosen)}, as_text, first, last, path)
@@ -67,15 +72,16 @@ class Remote(ABC):
     @abstractmethod
     def _copy(
         self, columns: dict[str, int], exact: set[int], first: date | None, last: date | None, path: Path
-    ) -> None: ...
+    ) -> None:
+        """Does the work of `copy`. `columns` maps each name to its position, and `exact` holds positions."""
 
     @contextmanager
     def _reading(self) -> Iterator[sa.Connection]:
-        """A transaction that is never committed, and is read-only where the database has such."""
+        """A transaction that is never committed, and is read-only if the database supports that."""
         database = self._database
         with ExitStack() as held:
             if database.backend == "postgresql":
-                # A cursor is otherwise planned for its first rows, and we fetch them all.
+                # By default PostgreSQL plans a cursor to return its first rows quickly, but we fetch them all.
                 session = held.enter_context(closing(PostgresSession(database, {"cursor_tuple_fraction": "1"})))
                 connection = held.enter_context(session.transaction("READ COMMITTED, READ ONLY"))
             else:
@@ -91,6 +97,7 @@ class Remote(ABC):
             yield connection
 
     def _full_names(self, header: Sequence[str]) -> tuple[str, ...]:
+        """The column names as the project file uses them. PostgreSQL cuts long names, and SQLite may repeat one."""
         if self._database.backend == "postgresql":
             return tuple(whole_names(header, "", self._used))
         if self._database.backend != "sqlite":
@@ -114,7 +121,7 @@ class Remote(ABC):
 
 
 class _Query(Remote):
-    """Sent as written, and once. What a run needs of it at any step is cut from that one result."""
+    """A source with `sql`. The query runs once, as written, and every step takes its rows from the saved result."""
 
     @cached_property
     def _sql(self) -> str:
@@ -146,7 +153,8 @@ class _Query(Remote):
                 latest = f", max({_quoted(name, connection.dialect)})"
             counting = f"SELECT count(*){latest} FROM {origin}"
             return tuple(connection.exec_driver_sql(counting, execution_options=_AS_WRITTEN).one())
-        # Not every query may stand within another: MySQL refuses one with a repeated name, SQL Server one with WITH.
+        # The query could not be a subquery, so count its fetched result. MySQL refuses a subquery with a repeated
+        # column name, and SQL Server one with WITH.
         rows = self._fetched.rows
         return (rows, self._fetched.latest(self._position(timestamp, self.columns))) if timestamp else (rows,)
 
@@ -160,7 +168,7 @@ class _Query(Remote):
 
 
 class _Table(Remote):
-    """Only the columns and days that are needed leave the database."""
+    """A source with `table`. Only the requested columns and days are fetched."""
 
     @cached_property
     def _description(self) -> list[tuple[str, Any]]:
@@ -187,14 +195,18 @@ class _Table(Remote):
         fetched.path.unlink()
 
     def _in_days(self, connection: sa.Connection, first: date | None, last: date | None) -> sa.ColumnElement[bool]:
-        """Also holds for the newest row, which settles the last day, and for rows with a bad time or none."""
+        """The condition for rows from `first` to `last`, with a margin.
+
+        It also keeps the newest row, which determines the data's last day, and rows whose time is invalid or missing.
+        It is always true if the column's values do not sort by time.
+        """
         if not (self._source.timestamp and (first or last)):
             return sa.true()
         at = self._position(self._source.timestamp, self.columns)
         column = self._column(at)
         ends = self._select(connection, sa.func.min(column), sa.func.max(column))
         if self._database.backend == "postgresql" and self._description[at][1] in TIME_OIDS:
-            # Written without a type, so that they are read as the column's.
+            # Bounds are untyped literals, so that PostgreSQL gives them the column's type.
             def bound(moment: object) -> sa.ColumnElement[Any]:
                 return sa.literal_column(f"'{moment}'")
 
@@ -233,9 +245,10 @@ class _Table(Remote):
 def open_remote(
     name: str, source: Source, root: Path, scratch: Path | None = None, used: Collection[str] = ()
 ) -> Iterator[Remote]:
-    """A query's result stays in `scratch`, and is not fetched again while it is there.
+    """Opens a source that has a `url`.
 
-    `used` holds the project's column names, by which those that PostgreSQL has cut short are known.
+    scratch: The folder for a query's result, which is not fetched again while it is there. By default, a temporary one.
+    used: The column names in the project file, from which names that PostgreSQL has cut to 63 bytes are restored.
     """
     if source.url is None:
         raise ValueError(f"the source {name} has no url")
@@ -246,10 +259,10 @@ def open_remote(
 
 
 def _sorts_by_time(source: Source) -> bool:
-    """Whether text that looks like an ISO date is one."""
+    """Whether text that looks like an ISO date sorts by time. It does not if `date_format` is year, day, month."""
     return not (source.date_format or "").startswith("%Y-%d")
 
 
 def _quoted(name: str, dialect: sa.Dialect) -> str:
-    """Without the doubling of percent signs that only a statement with parameters needs."""
+    """A quoted column name for a statement without parameters. SQLAlchemy's own quoting would double percent signs."""
     return "%".join(dialect.identifier_preparer.quote_identifier(name.replace("%", "\0")).split("\0"))

@@ -1,4 +1,4 @@
-"""A database's result in a file on this machine, from which columns and days are cut."""
+"""Saves a query's result in a local Parquet file, from which columns and days can then be copied."""
 
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -17,22 +17,22 @@ from experiments_pipeline.sources.files.part import NUMBER_TAG
 from experiments_pipeline.sources.remote.text import TIMESTAMPTZ_OID, texts
 
 ISO_DAY = r"^\d{4}-\d\d-\d\d"
-# Wider than any zone's offset, since the days are cut exactly later.
+# Added to each side of a range of days. It exceeds any time zone's offset, and a later step cuts the days exactly.
 MARGIN = timedelta(days=2)
 _BATCH_CELLS = 200_000
 
 DayFilter = tuple[int, date | None, date | None]
-"""The position of the timestamp, and the first and last day."""
+"""The position of the timestamp column, and the first and last day to keep."""
 
 
 @dataclass(frozen=True)
 class Fetched:
-    """The columns are text, and are known by their positions, since a result may have a name twice."""
+    """A saved result. Its columns are text and are named by position, since a result may repeat a name."""
 
     path: Path
 
     def write(self, result: sa.CursorResult[Any]) -> None:
-        """Streams the result. The file is whole or absent."""
+        """Streams the result to the file, which appears only once it is complete."""
         names, draft = list(result.keys()), self.path.with_suffix(".draft")
         postgres = result.dialect.name == "postgresql"
         codes = [each[1] if postgres else None for each in result.cursor.description or ()]
@@ -61,7 +61,7 @@ class Fetched:
         return int(pq.read_metadata(self.path).num_rows)
 
     def latest(self, at: int, *, dates_only: bool = False) -> str | None:
-        """The greatest text in a column."""
+        """The greatest text in the column at position `at`. With `dates_only`, among the values that are ISO dates."""
         columns = (batch.column(0) for batch in self._batches([at]))
         ends = (pc.max(each.filter(_is_date(each)) if dates_only else each).as_py() for each in columns)
         return max(filter(None, ends), default=None)
@@ -69,7 +69,10 @@ class Fetched:
     def cut(
         self, columns: Mapping[str, int], exact: Collection[int], path: Path, days: DayFilter | None = None
     ) -> None:
-        """Writes columns under these names. Those that hold only numbers, some with fractions, become doubles."""
+        """Copies some columns, given as name and position, to `path`.
+
+        A column of numbers of which some are fractional becomes doubles, unless its position is in `exact`.
+        """
         doubles = set(self._metadata("fractional")) - set(exact)
         schema = pa.schema([(name, pa.float64() if at in doubles else pa.string()) for name, at in columns.items()])
         newest = self.latest(days[0], dates_only=True) if days else None
@@ -96,7 +99,10 @@ def _is_date(times: pa.Array) -> pa.Array:
 
 
 def _in_days(times: pa.Array, first: date | None, last: date | None, newest: str) -> pa.Array:
-    """Also holds for the newest row, which settles the last day, and for a time in any other spelling or none."""
+    """A mask of the rows from `first` to `last`, with a margin.
+
+    It also keeps the newest row, which determines the data's last day, and rows whose time is missing or not ISO.
+    """
     outside = pc.less(times, str(first - MARGIN) if first else "")
     if last:
         outside = pc.or_(outside, pc.greater_equal(times, str(last + MARGIN)))

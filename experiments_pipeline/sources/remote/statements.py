@@ -1,4 +1,7 @@
-"""The SQL of a source with a `url`. It is in its database's own dialect, so it is only split into words, not parsed."""
+"""Checks that the SQL of a source with a `url` is one query that only reads.
+
+The SQL is in its database's own dialect, which sqlglot may not know, so it is tokenised but not parsed.
+"""
 
 from contextlib import suppress
 from itertools import accumulate, pairwise
@@ -14,7 +17,10 @@ _NESTING = {TokenType.L_PAREN: 1, TokenType.R_PAREN: -1}
 
 
 def one_query(text: str, backend: str) -> str:
-    """The text as written, up to any closing semicolon. Not every database can be opened read-only, hence the check."""
+    """The SQL without closing semicolons. Raises ValueError unless it is a single SELECT that only reads.
+
+    The check is needed because not every database can be opened read-only.
+    """
     tokens = _tokens(text, backend)
     while tokens and tokens[-1].token_type is TokenType.SEMICOLON:
         text = text[: tokens.pop().start]
@@ -30,7 +36,8 @@ def one_query(text: str, backend: str) -> str:
 
 
 def _tokens(text: str, backend: str) -> list[Token]:
-    # MySQL's rules are for dialects that sqlglot lacks, as they know the most kinds of quotes.
+    # For a dialect that sqlglot lacks, fall back on its default and then on MySQL, which knows the most kinds of
+    # quotes.
     for name in (_DIALECTS.get(backend, backend), "", "mysql"):
         with suppress(ValueError, TokenError):
             return Dialect.get_or_raise(name).tokenize(text)

@@ -1,4 +1,4 @@
-"""A database's values as the text that the readers of files take, and that its own casts would give."""
+"""Turns a database's values into text for the value parsers, spelt as the database's own casts would spell it."""
 
 import json
 import math
@@ -13,20 +13,21 @@ import sqlalchemy as sa
 
 from experiments_pipeline.sources.files.part import NUMBER_TAG
 
-# PostgreSQL's numbers for its types.
+# PostgreSQL identifies types by OID.
 TIMESTAMPTZ_OID = 1184
 TIME_OIDS = (1082, 1114, TIMESTAMPTZ_OID)
+"""date, timestamp and timestamptz."""
 _DRIVER_OIDS = (16, 17, 20, 21, 23, 700, 701, 1700)
-"""Booleans, bytes and numbers."""
+"""Booleans, bytes and numbers: the types that the driver may convert to Python objects."""
 SCALAR_OIDS = (*_DRIVER_OIDS, *TIME_OIDS, 25, 1042, 1043)
-"""The types that most columns have: with those, times and text."""
+"""The common types that are known not to be arrays: the above, and text, char and varchar."""
 _UUID_OIDS = (2950, 2951)
-# The calendar repeats itself after so many years.
+# The Gregorian calendar repeats after this many years.
 _CALENDAR_CYCLE = 400
 
 
 def fetch_as_text(connection: sa.Connection) -> None:
-    """Keeps the driver from making Python objects of values. It would respell JSON, and fail at 'infinity'."""
+    """Makes the driver return most values as text. Converting them would reformat JSON, and fail on 'infinity'."""
     driver: Any = connection.connection.driver_connection
     if connection.dialect.driver == "psycopg":
         from psycopg.types.string import TextLoader
@@ -44,7 +45,10 @@ def fetch_as_text(connection: sa.Connection) -> None:
 
 
 def texts(values: Sequence[Any], *, instants: bool = False) -> pa.Array:
-    """As text, because one column may hold values of several types. `instants` is for PostgreSQL's timestamptz."""
+    """A column's values as an Arrow array of text, because one column may hold values of several types.
+
+    instants: Whether the column is PostgreSQL's timestamptz.
+    """
     spelt = [value if value is None or isinstance(value, str) else _text(value) for value in values]
     if instants:
         spelt = [_in_utc(text) if text and text < "1973" else text for text in spelt]
@@ -68,7 +72,11 @@ def _text(value: Any) -> str | None:
 
 
 def _in_utc(text: str) -> str:
-    """In a local zone, old times have offsets in seconds, and the placeholders of years 1 and 9999 leave the range."""
+    """Rewrites an old timestamptz in UTC.
+
+    PostgreSQL prints it in the session's zone, where old times have offsets with seconds, and a placeholder such as
+    0001-01-01 may fall before year 1. Python cannot hold such a year, so the conversion uses an equivalent one.
+    """
     if not (parts := re.fullmatch(r"(\d+)(-.*?)( BC)?", text)):
         return text
     year = 1 - int(parts[1]) if parts[3] else int(parts[1])

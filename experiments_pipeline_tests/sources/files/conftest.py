@@ -19,7 +19,7 @@ _numbers = itertools.count()
 
 @dataclass
 class Folder:
-    """A project's folder. Needs are written `column:kind`, and `#` is the row's number."""
+    """A project's folder. A column spec is written `column:kind`, and `#` is the row's number."""
 
     root: Path
     connection: duckdb.DuckDBPyConnection
@@ -70,12 +70,12 @@ def _spec(text: str) -> ColumnSpec:
 
 
 @pytest.fixture(scope="session")
-def reading_connection() -> Iterator[duckdb.DuckDBPyConnection]:
+def duckdb_connection() -> Iterator[duckdb.DuckDBPyConnection]:
     with duckdb.connect() as connection:
         connection.execute("SET TimeZone = 'UTC'")
         yield connection
 
 
 @pytest.fixture
-def folder(tmp_path: Path, reading_connection: duckdb.DuckDBPyConnection) -> Folder:
-    return Folder(tmp_path, reading_connection)
+def folder(tmp_path: Path, duckdb_connection: duckdb.DuckDBPyConnection) -> Folder:
+    return Folder(tmp_path, duckdb_connection)

@@ -1,4 +1,4 @@
-"""The cache under other processes, living and killed."""
+"""The cache while other processes use it, or are killed while they do."""
 
 import subprocess
 import sys
@@ -7,7 +7,7 @@ from typing import Any
 
 from experiments_pipeline.sources.files.cache import Cache
 
-# Builds version 1, and stays alive until its input closes: within the build, or after it.
+# A script that builds version 1, and pauses during or after the build until its standard input closes.
 READER = """
 import sys
 from pathlib import Path

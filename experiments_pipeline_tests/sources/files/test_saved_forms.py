@@ -19,7 +19,7 @@ pytestmark = pytest.mark.slow
 Row = tuple[str, str, datetime, Decimal | None]
 
 NAMES = ["user id", "arm", "seen", "spend"]
-# Its day and its amount read in one way only, which settles each column.
+# This row's day and amount are unambiguous, which settles the date order and the decimal mark.
 TELLING: Row = ("u0", "témoin", datetime(2026, 3, 16, 5, 30), Decimal("1234.56"))
 TIMES: list[Callable[[datetime], str]] = [
     str,

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from experiments_pipeline_tests.sources.files.test_saved_forms import AMOUNTS, seeded
 
-# The first day and the first amount read in one way only.
+# The first day and the first amount are unambiguous, which settles the date order and the decimal mark.
 WEEKS = [date(2020, 12, 21) + timedelta(weeks=n) for n in range(4)]
 ISO = [str, "{:%G-W%V}".format, "{:%Gw%V}".format]
 SPELT = ["{:%d.%m.%Y}".format, "{:%m/%d/%Y}".format, "{:%b %d, %Y}".format]

@@ -1,4 +1,4 @@
-"""A column for each region."""
+"""Tables with a column for each region (`layout: wide`)."""
 
 import io
 import json

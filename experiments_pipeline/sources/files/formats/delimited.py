@@ -1,4 +1,8 @@
-"""CSV and its kin as all-text Parquet: by DuckDB alone where it can, recoded or row by row where it cannot."""
+"""Reads CSV and other delimited text into all-text Parquet.
+
+DuckDB copies a regular file directly, after recoding it to UTF-8 if necessary. An irregular file is read row by row in
+Python, which is slower but can say what is wrong with each row.
+"""
 
 import os
 import shutil
@@ -25,7 +29,7 @@ from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 
 # With its default buffers, DuckDB's memory grows with the file.
 _BUFFER_OPTIONS = f"max_line_size = {limits.LINE_LENGTH}, buffer_size = {4 * limits.LINE_LENGTH}"
-# A line past the limit is sure to hold a whole probe.
+# The file is probed at this interval, in bytes. A line over the limit must then contain a whole probe.
 _PROBE = limits.LINE_LENGTH // 2
 
 
@@ -34,7 +38,7 @@ def parse_delimited(
 ) -> Part:
     count = None
     layout = None
-    # The first bytes mostly show the encoding. Only a file that then fails is searched to its end.
+    # The first bytes usually reveal the encoding. The whole file is examined only if the first attempt fails.
     for whole in (False, True):
         encoding = detect_encoding(path, shown, source.encoding, whole=whole)
         if layout and layout.encoding == encoding:
@@ -61,14 +65,14 @@ def parse_delimited(
 
 
 def line_of(row: int, path: Path, shown: str, layout: Layout) -> int:
-    """The line on which a row starts. DuckDB does not tell, so the file is walked when a message needs it."""
+    """The line on which a row starts. DuckDB does not report it, so the file is read again when a message needs it."""
     return next(islice(data_records(path, shown, layout), row, None), (layout.header_line + row + 1, []))[0]
 
 
 def _copy_with_duckdb(
     path: Path, shown: str, layout: Layout, target: Path, connection: duckdb.DuckDBPyConnection
 ) -> int | None:
-    """The number of rows that DuckDB copied, or None if the file is too irregular for it."""
+    """Copies the rows to `target` and returns their number, or None if the file is too irregular for DuckDB."""
     if layout.aligned or len(layout.separator.encode()) > 1 or any("\n" in name for name in layout.names):
         return None
     recoded = target.with_suffix(".txt")
@@ -99,9 +103,10 @@ def _copy_with_duckdb(
 
 
 def _has_overlong_line(path: Path, shown: str) -> bool:
-    """DuckDB silently drops an overlong line across its buffers, such as the zeros that end a broken download.
+    """Whether the file may have a line over the limit, such as the run of zeros that ends a broken download.
 
-    Skipping through a gzip file also reaches its checksum, which DuckDB does not compare.
+    DuckDB silently drops such a line when it spans buffers. Seeking through a gzip file also verifies its checksum,
+    which DuckDB does not.
     """
     with open_bytes(path, shown) as stream:
         while stream.seek(_PROBE, os.SEEK_CUR) and (line := stream.readline(_PROBE)):
@@ -111,7 +116,10 @@ def _has_overlong_line(path: Path, shown: str) -> bool:
 
 
 def _is_data(layout: Layout, names: list[str]) -> str:
-    """The rows that `data_records` keeps. A cell beyond the last name fails the copy."""
+    """The SQL condition for the rows that `data_records` keeps. A filled cell beyond the header raises an error.
+
+    The second branch is a shortcut: a row that starts with a digit or letter, and not like the header, is data.
+    """
     first = layout.names[0]
     repeated = " AND ".join(
         f"trim(coalesce({column}, ''), ' \ufeff') = {literal(name)}"
@@ -128,13 +136,17 @@ def _is_data(layout: Layout, names: list[str]) -> str:
 def _first_rows_agree(
     path: Path, shown: str, layout: Layout, target: Path, connection: duckdb.DuckDBPyConnection
 ) -> bool:
-    """Whether DuckDB began where the header ends. It skips rows, not lines, so quotes in a title mislead it."""
+    """Whether DuckDB's first row is the first data row. It skips rows, not lines, so a quote in a title misleads it."""
     copied = connection.execute(f"SELECT * FROM {parquet_scan([target])} WHERE file_row_number = 0").fetchall()
     walked = [cells[: len(layout.names)] for _, cells in islice(data_records(path, shown, layout), 1)]
     return [[(cell or "").split() for cell in row] for row in copied] == [[c.split() for c in row] for row in walked]
 
 
 def _checked_rows(path: Path, shown: str, layout: Layout) -> Iterator[StagedRow]:
+    """The data rows, each with a fault if it has the wrong number of cells.
+
+    Each row is held back until the next is read, because a short last row may mean that the file was cut off.
+    """
     expected = len(layout.names)
     # Some programs leave out a row's last cells when they are empty, but a lone cell is a note or a broken line.
     least = expected if layout.aligned else min(2, expected - 1)

@@ -1,4 +1,4 @@
-"""A file's format, told from its first bytes, and the reader for it."""
+"""Detects a file's format from its first bytes and its suffix, and calls the reader for that format."""
 
 import re
 import shutil
@@ -28,7 +28,7 @@ _JSON = re.compile(rb'[\xef\xbb\xbf\xff\xfe\s\x1e]*(\{\s*["}]|\[\s*(\{\s*["}]|\]
 
 
 def parse_file(path: Path, shown: str, source: Source, target: Path, connection: duckdb.DuckDBPyConnection) -> Part:
-    """The file as a part. Unless it is Parquet already, its rows are written to `target`."""
+    """Parses one file into a part. Its rows are written to `target`, unless it is Parquet that can be read in place."""
     try:
         part = _parse(path, shown, source, target, connection)
     except OSError as error:

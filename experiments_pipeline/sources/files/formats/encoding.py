@@ -1,4 +1,4 @@
-"""A file's bytes as lines of text, whatever its compression and encoding."""
+"""Detects a file's encoding, and reads it as lines of text, unpacking gzip on the way."""
 
 import codecs
 import gzip
@@ -41,7 +41,7 @@ def open_bytes(path: Path, shown: str) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def open_text(path: Path, shown: str, encoding: str) -> Iterator[IO[str]]:
-    """The text without a byte-order mark, and with every kind of line end as a line feed."""
+    """Opens a file as text, with the byte-order mark removed and every kind of line end turned into a line feed."""
     codec = "utf-8-sig" if encoding == "utf-8" else encoding
     try:
         with open_bytes(path, shown) as stream, io.TextIOWrapper(stream, codec) as text:
@@ -63,7 +63,10 @@ def read_lines(text: IO[str], shown: str) -> Iterator[str]:
 
 
 def detect_encoding(path: Path, shown: str, declared: str | None, *, whole: bool) -> str:
-    """The encoding that the file marks, the source declares or the bytes show: the first ones, or the `whole`."""
+    """The file's encoding: from its byte-order mark, or else as `declared`, or else inferred from its bytes.
+
+    whole: Whether to look beyond the first block, for a file that starts as plain ASCII.
+    """
     with open_bytes(path, shown) as stream:
         block = stream.read(SAMPLE_BYTES)
         for mark, encoding in _BYTE_ORDER_MARKS:
@@ -104,6 +107,7 @@ def _codec(declared: str, shown: str) -> str:
 
 
 def _code_page(words: list[bytes], shown: str) -> str:
+    """The one legacy code page in which the words make sense. Raises DataError if none does, or several do."""
     if len(fitting := code_pages(words)) == 1:
         return fitting[0]
     pages = ", ".join(fitting) or "cp1252, cp1251, cp932"

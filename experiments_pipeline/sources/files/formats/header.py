@@ -1,4 +1,4 @@
-"""Which of a table's first rows holds the column names."""
+"""Finds the header among a table's first rows, which may start with titles and comments."""
 
 import re
 from collections import Counter
@@ -23,14 +23,14 @@ def width(cells: Sequence[str]) -> int:
 
 
 def could_be_header(cells: Sequence[str]) -> bool:
-    """Whether a row could be a header. Some names may be numbers, but not the first, nor most unless they are years."""
+    """Whether a row could be a header: its first cell is no number, and fewer than half of all are, years aside."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     values = [cell for cell in filled if _VALUE.fullmatch(cell) and not re.fullmatch(r"(19|20)\d\d", cell)]
     return bool(filled) and not _VALUE.fullmatch(filled[0]) and len(values) < len(filled) / 2
 
 
 def known_name(source: Source) -> str | None:
-    """A name by which to know the header of a wide table, whose other names may all be numbers."""
+    """A name that identifies a wide table's header, whose other names may all be numbers. None for other tables."""
     return source.timestamp if source.layout == "wide" else None
 
 
@@ -39,7 +39,11 @@ def has_name(cells: Sequence[str], name: str | None) -> bool:
 
 
 def find_header(rows: Sequence[Sequence[str]], known: str | None = None) -> int:
-    """The index of the header among rows of which at least one is filled."""
+    """The index of the header row. At least one of the rows must have a filled cell.
+
+    A row with the `known` name wins. Otherwise it is the first row that is as wide as the table usually is and is not a
+    comment, unless a row soon after it is a better header.
+    """
     if named := [index for index, row in enumerate(rows[: limits.TITLE_ROWS]) if has_name(row, known)]:
         return max(named, key=lambda index: _filled(rows[index]))
     filled = [index for index, row in enumerate(rows) if width(row)]
@@ -58,7 +62,7 @@ def find_header(rows: Sequence[Sequence[str]], known: str | None = None) -> int:
     for index in uncommented[1:10]:
         if _is_better_header(rows, index, header):
             header = index
-    # Rows that are wider than their header are then refused as such, and not taken for it.
+    # If the data rows are wider than their header, take the header, so that they are reported as too wide.
     if not could_be_header(rows[header]) and header and could_be_header(rows[header - 1]):
         return header - 1
     return header
@@ -84,7 +88,7 @@ def _has_value(cells: Sequence[str]) -> bool:
 
 
 def _is_better_header(rows: Sequence[Sequence[str]], index: int, header: int) -> bool:
-    """Whether a later row is the header, and the one taken so far only a wide title such as `Exported by,Ann`."""
+    """Whether the row at `index` is the header, and the one at `header` only a title such as `Exported by,Ann`."""
     row, title = rows[index], rows[header]
     below = [each for each in rows[index + 1 : index + 21] if width(each)]
     if _has_value(row) or not below or not all(map(_has_value, below)):

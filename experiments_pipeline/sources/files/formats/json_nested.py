@@ -1,4 +1,7 @@
-"""Lists and objects of JSON files with their types. This takes a second pass, so it is made only when one is needed."""
+"""Reads the lists and objects of JSON files as typed columns.
+
+This takes a second pass over the files, so it is done only for the columns that an expression uses.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -22,7 +25,7 @@ _STARTS = {"[": "a list", "{": "an object"}
 def stage_nested(
     rows: Rows, names: Sequence[str], folder: Path, connection: duckdb.DuckDBPyConnection
 ) -> tuple[Part, ...]:
-    """The parts, of which each JSON file is staged anew in `folder`, with these lists or objects as further columns."""
+    """The parts, with each JSON part rewritten in `folder` to include the named lists or objects as typed columns."""
     shapes = {name: {start: Shape() for start in _STARTS} for name in names}
     staged = {
         index: folder / f"values-{index}.parquet" for index, part in enumerate(rows.parts) if part.sparse and part.rows
@@ -55,7 +58,7 @@ def stage_nested(
 
 
 def _values(part: Part, shapes: dict[str, dict[str, Shape]]) -> Iterator[StagedRow]:
-    """A row for each of the part's, with the JSON of each named value. The shapes learn what they hold."""
+    """One row for each row of the part, with the JSON text of each named value. Adds those values to `shapes`."""
     wanted = {fold(name): seen for name, seen in shapes.items()}
     for line, record in records_of(part.origin, part.shown, part.detected["encoding"], _DECODER):
         row: list[object] = [line, None]
@@ -70,7 +73,7 @@ def _values(part: Part, shapes: dict[str, dict[str, Shape]]) -> Iterator[StagedR
 
 
 def _find(record: dict[str, Any], name: str) -> Any:
-    """The value under a folded name such as `a.b`, in which a point may also be part of a key."""
+    """The value at a folded name such as `a.b`, which may mean the key `b` within `a` or the single key `a.b`."""
     for key, value in record.items():
         folded, found = fold(key), None
         if folded == name:

@@ -1,4 +1,4 @@
-"""JSON Lines and JSON arrays as all-text Parquet, streamed. A nested field is a column named `a.b`."""
+"""Streams JSON Lines and JSON arrays into all-text Parquet. A nested field becomes a column named `a.b`."""
 
 import json
 import re
@@ -17,7 +17,7 @@ from experiments_pipeline.sources.files.part import NUMBER_TAG, Field, Part
 from experiments_pipeline.sources.files.staging import StagedRow, stage_rows, text_fields
 from experiments_pipeline.sources.quoting import parquet_scan
 
-# Numbers stay text, so that no digit of a long id is lost. Objects are tuples of pairs, so that no repeated key is.
+# Numbers stay text, so that a long id loses no digits. Objects become tuples of pairs, so that a repeated key is kept.
 _DECODER = json.JSONDecoder(
     parse_int=str, parse_float=lambda text: text + NUMBER_TAG, parse_constant=str, object_pairs_hook=tuple, strict=False
 )
@@ -49,7 +49,7 @@ def parse_json(path: Path, shown: str, source: Source, target: Path, connection:
 
 
 def records_of(path: Path, shown: str, encoding: str, decoder: json.JSONDecoder) -> Iterator[tuple[int, Any]]:
-    """Each record with its line. A line of JSON Lines that does not parse gives its error instead."""
+    """Yields (line, record). For a line of JSON Lines that does not parse, the record is the JSONDecodeError."""
     with open_text(path, shown, encoding) as text:
         yield from _records(text, shown, decoder, may_be_wrapped=".json" in map(str.lower, path.suffixes))
 
@@ -57,7 +57,10 @@ def records_of(path: Path, shown: str, encoding: str, decoder: json.JSONDecoder)
 def _without_null_objects(
     fields: tuple[Field, ...], nested: dict[str, None], staged: Path, connection: duckdb.DuckDBPyConnection
 ) -> tuple[Field, ...]:
-    """An object that is null in some records is not, for that, also a column that is always missing."""
+    """The fields, without those that exist only because an object is null in some records.
+
+    `{"a": {"b": 1}}` and `{"a": null}` give the column `a.b`, and no empty column `a`.
+    """
 
     def has_values(field: Field) -> bool:
         query = f"SELECT 1 FROM {parquet_scan([staged])} WHERE {field.sql} IS NOT NULL LIMIT 1"
@@ -69,7 +72,7 @@ def _without_null_objects(
 def _rows(
     records: Iterator[tuple[int, Any]], positions: dict[tuple[str, int], int], nested: dict[str, None], shown: str
 ) -> Iterator[StagedRow]:
-    """Each record's cells. `positions` gains the columns that are met, and `nested` the lists and objects."""
+    """Yields a row for each record. Adds new columns to `positions`, and the names of lists and objects to `nested`."""
     for line, record in records:
         if not isinstance(record, tuple):
             expected = f"valid JSON ({record.msg})" if isinstance(record, json.JSONDecodeError) else "a JSON object"
@@ -94,6 +97,7 @@ def _rows(
 def _cells(
     pairs: tuple[tuple[str, Any], ...], prefix: str, depth: int, nested: dict[str, None], place: str
 ) -> list[tuple[str, object]]:
+    """An object's values as (column name, text). Inner objects are flattened, and lists become JSON text."""
     if depth > limits.JSON_DEPTH:
         raise _too_deep(place)
     cells: list[tuple[str, object]] = []
@@ -112,6 +116,7 @@ def _cells(
 
 
 def _plain(value: Any, depth: int, place: str) -> object:
+    """A decoded value made ready for `json.dumps`: pairs become dicts again, and numbers lose their tag."""
     if depth > limits.JSON_DEPTH:
         raise _too_deep(place)
     if isinstance(value, tuple):
@@ -128,6 +133,10 @@ def _too_deep(place: str) -> DataError:
 def _records(
     text: IO[str], shown: str, decoder: json.JSONDecoder, *, may_be_wrapped: bool
 ) -> Iterator[tuple[int, Any]]:
+    """Yields (line, record) from JSON Lines or from an array, holding only a bounded buffer in memory.
+
+    may_be_wrapped: Whether the array may be the only value of an object, as in `{"rows": [...]}`.
+    """
     buffer, at, line = "", 0, 1
     ended = in_array = started = wrapped = False
 
@@ -137,7 +146,7 @@ def _records(
         at = to
 
     while True:
-        # With a whole record's length in hand, a failure to parse is the file's fault and not the buffer's.
+        # Keep the longest allowed record in the buffer, so that a parse error cannot come from the buffer's end.
         if not ended and len(buffer) - at <= limits.LINE_LENGTH:
             block = text.read(limits.LINE_LENGTH + SAMPLE_BYTES)
             buffer, at, ended = buffer[at:] + block, 0, not block

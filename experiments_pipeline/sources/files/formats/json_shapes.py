@@ -1,4 +1,4 @@
-"""The one SQL type that holds every list or object that a JSON field has."""
+"""Infers one SQL type that fits all the lists or objects in a JSON field."""
 
 import re
 from dataclasses import dataclass, field
@@ -7,25 +7,28 @@ from decimal import Decimal
 from experiments_pipeline.sources.quoting import name_in_sql
 from experiments_pipeline.sources.specs import MISSING_WORDS
 
-# An object with more keys than this uses them as data, such as ids, and would be a struct of mostly missing fields.
+# An object with more keys than this uses them as data, such as ids. It becomes a map rather than a sparse struct.
 _MOST_KEYS = 200
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _FRACTION = re.compile(r"-?(0|[1-9][0-9]{0,17})\.([0-9]{1,17})")
-# What a value in quotes may be, beside the names of SQL's types.
+# Two more entries of `Shape.plain`, for quoted values: a missing-value word, and a fraction with a trailing zero.
 _MISSING, _PADDED = "missing", "padded"
 
 
 @dataclass
 class Shape:
-    """What has been seen in one place of the values."""
+    """What has been seen at one position in a field's values. Call `add` with each value, and then read `type`."""
 
     plain: set[str] = field(default_factory=set)
+    """The SQL types of the scalars seen."""
     places: set[int] = field(default_factory=set)
-    """How many digits follow the point, in each fraction that stands in quotes."""
+    """The numbers of decimal places seen in quoted fractions."""
     items: "Shape | None" = None
+    """The shape of the elements, if lists were seen."""
     keys: "dict[str, Shape] | None" = None
+    """The shape under each key, if objects were seen."""
     values: "Shape | None" = None
-    """In place of `keys`, once those have shown that the objects are maps."""
+    """The shape of all values. It replaces `keys` once the objects turn out to be maps."""
 
     def add(self, value: object) -> None:
         if isinstance(value, list):
@@ -38,14 +41,14 @@ class Shape:
             if not self.values and self.keys is None:
                 self.keys = {}
         elif isinstance(value, str):
-            # One text makes the whole place text, so the rest need no look.
+            # One text value makes the type VARCHAR, so later strings need not be examined.
             if "VARCHAR" not in self.plain:
                 self._add_quoted(value)
         elif value is not None:
             self.plain.add(_bare_type(value))
 
     def _add_quoted(self, text: str) -> None:
-        """BigQuery exports whole numbers in quotes, and shops their prices. As text, 9 would come after 10."""
+        """Reads a quoted number as a number. BigQuery and shops export them so, and as text 9 would sort after 10."""
         if _WHOLE.fullmatch(text):
             self.plain.add("BIGINT")
         # An id such as 1234567890.1234567891 would lose digits as a double.
@@ -76,7 +79,8 @@ class Shape:
             return seen.pop()
         if not seen or not seen <= {"BIGINT", "DOUBLE", _PADDED}:
             return "VARCHAR"
-        # Prices such as 19.90 all have as many places. Versions such as 1.9 and 1.10 do not, and are no numbers.
+        # Prices such as 19.90 all have the same number of decimals. Versions such as 1.9 and 1.10 do not, and stay
+        # text.
         return "VARCHAR" if _PADDED in seen and len(self.places) > 1 else "DOUBLE"
 
     def _shape_at(self, key: str) -> "Shape":
@@ -85,7 +89,7 @@ class Shape:
         keys = self.keys = self.keys or {}
         if key in keys:
             return keys[key]
-        # A struct's fields have names, which differ by more than case.
+        # A struct's field names must not be empty, and must differ by more than case. Otherwise it becomes a map.
         if key and "\0" not in key and len(keys) < _MOST_KEYS and key.lower() not in map(str.lower, keys):
             return keys.setdefault(key, Shape())
         self._become_map()
@@ -116,6 +120,6 @@ def _bare_type(value: object) -> str:
     if isinstance(value, bool):
         return "BOOLEAN"
     if isinstance(value, int):
-        # A longer one is an id, of which a double would lose digits.
+        # A larger integer is an id, which would lose digits as a double.
         return "BIGINT" if abs(value) < 2**63 else "VARCHAR"
     return "DOUBLE"

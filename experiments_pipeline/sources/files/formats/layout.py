@@ -1,4 +1,4 @@
-"""A text file's separator and header, detected from its first lines."""
+"""Detects a text file's separator and header row from its first lines."""
 
 import re
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ from experiments_pipeline.sources.files.formats.records import (
     split_records,
 )
 
-# In order of preference: a comma is the likeliest to be part of a cell.
+# In order of preference. The comma is late because it is the likeliest to occur within a cell.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", "\x01": "control-A"}
 _SPELLINGS = {name: separator for separator, name in _SEPARATORS.items()} | {
     "\\t": "\t",
@@ -49,7 +49,7 @@ class Layout:
     header_line: int
     names: tuple[str, ...]
     cells: int
-    """The header's cells, with the empty ones after a trailing separator."""
+    """The number of cells in the header, including empty ones after a trailing separator."""
     decimal_commas: bool
     """Whether any of the first rows has a number such as `1,5`."""
 
@@ -64,16 +64,17 @@ class Layout:
 
 @dataclass(frozen=True)
 class _Attempt:
-    """The first lines, split by one separator."""
+    """The file's first lines, split by one candidate separator."""
 
     separator: str
     header: Record
     below: list[list[str]]
     known: str | None
+    """A column name that the header is known to have. See `known_name`."""
 
     @property
     def fit(self) -> float:
-        """The share of the rows below that have the header's shape, halved if the header looks like data."""
+        """A score from 0 to 1: the share of rows that fit the header, halved if the header looks like data."""
         names = self.header[1]
         if len(names) < 2:
             return 0
@@ -87,7 +88,7 @@ class _Attempt:
 
 
 def detect_layout(path: Path, shown: str, encoding: str, source: Source) -> Layout | None:
-    """The layout, or None for a file with nothing in it."""
+    """The file's layout, or None if the file is empty."""
     skipped = (source.header_row or 1) - 1
     lines: list[str] = []
     size = 0
@@ -120,7 +121,7 @@ def detect_layout(path: Path, shown: str, encoding: str, source: Source) -> Layo
 
 
 def data_records(path: Path, shown: str, layout: Layout) -> Iterator[Record]:
-    """The rows below the header, but for those that are empty, repeat the header or draw a line."""
+    """The rows below the header, without empty rows, repeats of the header and drawn lines such as `----`."""
     names = list(layout.names)
     with open_text(path, shown, layout.encoding) as text:
         lines = islice(read_lines(text, shown), layout.header_line - 1, None)
@@ -150,10 +151,11 @@ def _declared_separator(delimiter: str, shown: str) -> str:
 
 
 def _attempt(lines: list[str], separator: str, shown: str, first: int, source: Source) -> _Attempt | None:
+    """Splits the lines by one separator and finds their header. None if nothing is left. `first` numbers `lines[0]`."""
     fixed, known = bool(source.header_row), known_name(source)
     records: list[Record] = []
     lines = [" \n" if RULE.fullmatch(line.strip()) else line for line in lines]
-    # The sample may end within a quoted cell. If the file does, reading it says so.
+    # The sample may end inside a quoted cell. If the file itself does, that is reported when it is read.
     with suppress(UnclosedQuote):
         records.extend(split_records(lines, separator, shown, first))
     if not any(width(cells) for _, cells in records[: 1 if fixed else None]):
@@ -173,6 +175,8 @@ def _attempt(lines: list[str], separator: str, shown: str, first: int, source: S
 
 
 def _choose(separated: list[_Attempt], aligned: list[_Attempt]) -> _Attempt | None:
+    """The best attempt, among those with a separator character and those with columns aligned by spaces."""
+
     def rank(attempt: _Attempt) -> tuple[float, int]:
         # A lone line that happens to hold a separator, such as a closing note, is no table.
         return attempt.fit if attempt.below or attempt.header[0] == top else 0, -attempt.header[0]
@@ -185,5 +189,5 @@ def _choose(separated: list[_Attempt], aligned: list[_Attempt]) -> _Attempt | No
     unseparated = not any(best.separator in cell for cell in spaced.header[1])
     if spaced.fit > 0.8 and spaced.below and unseparated and rank(spaced) > rank(best):
         return spaced
-    # With no separator in sight the file has one column, which a comma is the least likely to break.
+    # If no separator fits, the file has one column. Splitting on commas is the least likely to break its cells.
     return best if rank(best)[0] > 0.25 else next((each for each in separated if each.separator == ","), best)

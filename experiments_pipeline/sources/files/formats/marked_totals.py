@@ -1,6 +1,6 @@
-"""Totals that say what they sum, such as `Total: Account`, and totals above the rows.
+"""Leaves out marked totals, which say what they sum (`Total: Account`), and a plain total in the first row.
 
-Advertising exports have several, before or after the data, and repeat them for each day.
+Advertising exports have several such rows, before or after the data, and may repeat them for each day.
 """
 
 import re
@@ -35,7 +35,10 @@ _Cells = dict[str, str]
 
 
 def without_marked_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
-    """Only a file with such a label among its first or last rows is searched for more."""
+    """The part without these totals, which are listed in `detected`. The file `parquet` may be rewritten.
+
+    The whole file is searched only if such a label is among its first or last rows.
+    """
     scan, columns = parquet_scan([parquet]), [field.sql for field in part.fields]
     head, tail = (
         _filled_cells(f"FROM {scan} WHERE file_row_number {where}", columns, connection)
@@ -76,7 +79,7 @@ def _filled_cells(query: str, columns: Sequence[str], connection: duckdb.DuckDBP
 
 
 def _date_column(scan: str, columns: Sequence[str], connection: duckdb.DuckDBPyConnection) -> tuple[str | None, str]:
-    """The first column that mostly holds dates, and the condition that a row has one there."""
+    """The first column that mostly holds dates (or None), and the SQL condition that a row has a date in it."""
     sample = _filled_cells(f"FROM {scan} WHERE file_row_number < 1000", columns[:_COMPARED_COLUMNS], connection)
     # Excel's day numbers look like any other figure, so they count only in the first column.
     for column, pattern in [*((each, _DATE) for each in columns[:_COMPARED_COLUMNS]), (columns[0], dates.EXCEL)]:
@@ -88,7 +91,10 @@ def _date_column(scan: str, columns: Sequence[str], connection: duckdb.DuckDBPyC
 
 
 def _row_label(columns: Sequence[str], day: str | None, is_date: str) -> str:
-    """Words in place of a row's date, or else its first other cell. A note further along says nothing of the row."""
+    """SQL for a row's label: text that stands in place of its date, or else its first other filled cell.
+
+    Later cells are ignored, since a note that mentions a total does not make the row one.
+    """
     cells = []
     for column in sorted(columns[:_COMPARED_COLUMNS], key=lambda each: each != day):
         skipped = f"{trimmed(column)} IN ({literals(DASHES)})" + (f" OR {is_date}" if column == day else "")
@@ -103,9 +109,10 @@ def _label_in(labels: Sequence[str]) -> str:
 def _is_at_least_the_sum(
     rows: str, marked: Sequence[str], plain: Sequence[str], column: str, connection: duckdb.DuckDBPyConnection
 ) -> bool:
-    """Whether some label's figure is always at least the sum of two or more other rows: those of its day, or all.
+    """Whether some marked label's value in `column` is always at least the sum of two or more unmarked rows.
 
-    It may be more, as an account's total also holds what the report leaves out.
+    Rows are compared within their day, if they have one. The total may exceed the sum, because an account's total
+    includes campaigns that the report leaves out.
     """
     bare = f"SELECT label, day, {bare_number('cell')} AS bare FROM (SELECT *, {trimmed(column)} AS cell FROM {rows})"
     for mark in ".,":
@@ -124,7 +131,10 @@ def _is_at_least_the_sum(
 
 
 def _drop_rows(part: Part, dropped: list[int], parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
-    """Rows that follow a dropped one are written again with their lines, for messages to name."""
+    """The part without the `dropped` rows.
+
+    Unless they are all at the end, the Parquet file is rewritten with each row's line, so that messages stay right.
+    """
     kept = part.rows - len(dropped)
     if dropped[0] == kept:
         return part.model_copy(update={"rows": kept})

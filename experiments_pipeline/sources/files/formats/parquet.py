@@ -1,4 +1,4 @@
-"""The columns of a Parquet file that is read where it lies."""
+"""Describes the columns of a Parquet file, which is read in place rather than copied."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from experiments_pipeline.sources.files.part import Field, Part
 from experiments_pipeline.sources.quoting import exact_path, literal, name_in_sql, parquet_scan
 
 INSTANT = "INSTANT"
-"""The type of timestamps that are in UTC although DuckDB reads them as a wall clock."""
+"""Our name for the type of a timestamp that is in UTC, but which DuckDB reads as having no time zone."""
 
 
 @dataclass(frozen=True)
 class _Stored:
-    """A column in the file's own schema."""
+    """A top-level column as the file's own schema describes it."""
 
     name: str
     in_nanoseconds: bool
@@ -60,7 +60,7 @@ def describe_parquet(path: Path, shown: str, connection: duckdb.DuckDBPyConnecti
 
 
 def check_pages(part: Part, connection: duckdb.DuckDBPyConnection) -> None:
-    """Refuses a file whose footer is whole but whose data is not. This reads all of it."""
+    """Raises DataError if the file's data is damaged although its footer is intact. This reads the whole file."""
     try:
         connection.execute(f"SELECT max(hash(COLUMNS(*))) FROM {parquet_scan([part.origin])}").fetchall()
     except (duckdb.OutOfMemoryException, duckdb.InterruptException):
@@ -74,7 +74,7 @@ def damaged(shown: str) -> DataError:
 
 
 def _top_level(elements: list[tuple[Any, ...]]) -> list[_Stored]:
-    """The columns of a schema that is listed depth first, after its root."""
+    """The top-level columns, from the rows of `parquet_schema`: the root first, then all elements depth first."""
     columns: list[_Stored] = []
     within = 0
     for name, children, physical, converted, logical in elements[1:]:
@@ -83,7 +83,7 @@ def _top_level(elements: list[tuple[Any, ...]]) -> list[_Stored]:
         else:
             columns.append(_Stored(name, "NANOS=NanoSeconds" in (logical or ""), []))
         within += children or 0
-        # Spark's and Hive's INT96 is in UTC. So is a timestamp from before the format could say which clock it is on.
+        # Spark's and Hive's INT96 is in UTC. So is a timestamp with no logical type, as older writers leave it.
         if physical == "INT96" or (not logical and (converted or "").startswith("TIMESTAMP")):
             columns[-1].instants.append(True)
         elif (logical or "").startswith("Timestamp"):
@@ -92,7 +92,7 @@ def _top_level(elements: list[tuple[Any, ...]]) -> list[_Stored]:
 
 
 def _with_members(field: Field, type_: DuckDBPyType, instants: list[bool]) -> Iterator[Field]:
-    """The field with its type and, if it is a struct, every field within it. `value` is its SQL."""
+    """Yields the field with its type and, if it is a struct, every field within it."""
     children = _children(type_, instants)
     if not children:
         is_instant = any(instants) and not _is_zoned(type_)
@@ -105,7 +105,7 @@ def _with_members(field: Field, type_: DuckDBPyType, instants: list[bool]) -> It
 
 
 def _children(type_: DuckDBPyType, instants: list[bool]) -> list[tuple[str, DuckDBPyType, list[bool]]]:
-    """Each child's name and type, and its share of the `instants`."""
+    """The name and type of each child of a nested type, with the entries of `instants` that belong to that child."""
     children, first = [], 0
     for name, child in type_.children if type_.id in ("struct", "list", "map") else ():
         assert isinstance(child, DuckDBPyType)
@@ -124,7 +124,7 @@ def _is_zoned(type_: DuckDBPyType) -> bool:
 
 
 def _in_utc(value: str, type_: DuckDBPyType, instants: list[bool], depth: int = 0) -> str:
-    """The SQL for a value in which every `INSTANT` has its time zone."""
+    """SQL that rebuilds `value` with the time zone UTC on every `INSTANT` within it."""
     if not any(instants) or _is_zoned(type_):
         return value
     children, item = _children(type_, instants), f"item{depth}"

@@ -1,4 +1,4 @@
-"""Lines of text as rows of cells, each with the line that it starts on."""
+"""Splits lines of text into records: a row's cells, with the number of the line on which it starts."""
 
 import csv
 import re
@@ -9,9 +9,9 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.sources.files import limits
 
 SPACES = " "
-"""The separator of columns that are set apart by any number of spaces."""
+"""The separator for columns that are set apart by one or more spaces."""
 WIDE_SPACES = "  "
-"""The same where it takes two or more, because cells hold single spaces."""
+"""The separator for columns that are set apart by two or more spaces, because cells contain single ones."""
 
 _PIECES = {SPACES: re.compile(r'"(?:[^"]|"")*"(?!\S)|\S+'), WIDE_SPACES: re.compile(r"\S+(?: \S+)*")}
 
@@ -31,7 +31,10 @@ def split_records(lines: Iterable[str], separator: str, shown: str, first: int =
 
 
 def align_records(lines: Iterable[str], separator: str, first: int) -> Iterator[Record]:
-    """Space-aligned lines, from the header on. Where counting fails, cells go to the name they stand under."""
+    """Splits space-aligned lines, of which the first is the header.
+
+    If a line does not have one word for each column, its cells are assigned by their position under the names.
+    """
     names: list[re.Match[str]] = []
     spaces_in_cells = False
     for number, line in enumerate(lines, first):
@@ -53,6 +56,7 @@ def _words(line: str, separator: str) -> list[str]:
 
 
 def _under_names(line: str, names: Sequence[re.Match[str]]) -> list[str] | None:
+    """The cells, each assigned to the name that it overlaps. None unless that pairs them off one to one."""
     cells = [""] * len(names)
     for piece in _PIECES[WIDE_SPACES].finditer(line):
         under = [at for at, name in enumerate(names) if piece.start() < name.end() and name.start() < piece.end()]
@@ -63,7 +67,10 @@ def _under_names(line: str, names: Sequence[re.Match[str]]) -> list[str] | None:
 
 
 def _cut_at_names(line: str, names: Sequence[re.Match[str]]) -> list[str] | None:
-    """The cells, if all end where their names end or all start where they start, as one space may then part them."""
+    """The cells of a right- or left-aligned line, cut where the names end or start. None if it is neither.
+
+    This handles cells that contain spaces and are only one space apart.
+    """
     line = line.rstrip()
     for cuts, right in (([name.end() for name in names[:-1]], True), ([name.start() for name in names[1:]], False)):
         cells = [line[start:end] for start, end in pairwise([0, *cuts, len(line)])]
@@ -102,7 +109,7 @@ def _split_quoted(lines: Iterable[str], separator: str, shown: str, first: int) 
 
 
 def _loosely_quoted(line: str, separator: str) -> list[str] | None:
-    """The cells of a line such as `1,"Big" sale` or `1,"a \\"b\\""`, unless a quote stays open."""
+    """The cells of a badly quoted line such as `1,"Big" sale` or `1,"a \\"b\\""`. None if a quote stays open."""
     escape = "\\" if '\\"' in line else None
     cells = next(csv.reader([line.rstrip("\n") + "\n"], delimiter=separator, skipinitialspace=True, escapechar=escape))
     return None if cells[-1].endswith("\n") else cells

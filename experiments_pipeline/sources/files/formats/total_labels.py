@@ -1,4 +1,4 @@
-"""The words with which exports name a total."""
+"""Recognises the labels that exports give to totals, in several languages."""
 
 import re
 
@@ -12,17 +12,17 @@ _ACCOUNT = re.compile(r".*[:：]\s*(account|campaigns|locations|konto|compte|cue
 
 
 def is_plain_total(label: str) -> bool:
-    """The word alone: `Total Wine` is a name."""
+    """Whether the label is only a word for a total, such as `Grand total`. `Total Wine` is a name."""
     return bool(TOTAL.fullmatch(label))
 
 
 def is_marked_total(label: str) -> bool:
-    """The word, and then what it is the total of, as in `Total: Account` or `Total - Search`."""
+    """Whether the label says what it is the total of, as `Total: Account` and `Total - Search` do."""
     return bool(_MARKED.fullmatch(label))
 
 
 def is_advertising_total(label: str) -> bool:
-    """A marked total that no region or campaign would be called."""
+    """Whether the label is an advertising platform's, such as `Total: Account`, and so cannot name a region."""
     return is_marked_total(label) and bool(_ACCOUNT.fullmatch(label))
 
 

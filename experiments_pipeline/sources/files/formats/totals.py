@@ -1,4 +1,4 @@
-"""The totals and notes at the end of a table, which are not data."""
+"""Leaves out the totals and notes at the end of a table."""
 
 import re
 from pathlib import Path
@@ -14,14 +14,14 @@ from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 from experiments_pipeline.sources.specs import DASHES
 
 _TAIL_ROWS = 10
-# Names too, or the start of names, so they mark a total only where it adds up.
+# These may also be ordinary names, such as `All Saints`, so they mark a total only if the row adds up.
 _PERHAPS_TOTAL = re.compile(r"\W*(all|alle|overall|summa|suma|somme|soma|tous|todos)\b|.*\btotals?\b", re.IGNORECASE)
 _STATISTIC = re.compile(r"(average|avg|mean|median|min(imum)?|max(imum)?|count|std\.? ?dev)\W*", re.IGNORECASE)
 _NOTE = re.compile(r"\(?\d+ rows?\b.*|[#*©`\x1a].*|\D\S*: .*|\D\S* \S+ .*|end of \w+", re.IGNORECASE | re.DOTALL)
 
 
 def without_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnection) -> Part:
-    """The part, ending at its last row of data."""
+    """The part without its totals and closing notes, which are listed in `detected`."""
     part, scan = without_marked_totals(part, parquet, connection), parquet_scan([parquet])
     columns = [field.sql for field in part.fields]
     tail = connection.execute(
@@ -41,7 +41,7 @@ def without_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnect
             rows = earlier
         elif _is_total(cells, columns, above, connection):
             rows = earlier
-        # An average and the like go only with a total above them.
+        # A statistic such as an average is left out only if there is a total above it.
         elif not _STATISTIC.fullmatch(next(iter(cells.values()))):
             break
     if not (left_out := labels[: part.rows - rows][::-1]):
@@ -51,7 +51,10 @@ def without_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPyConnect
 
 
 def _is_note(cells: dict[str, str], columns: list[str], above: str, connection: duckdb.DuckDBPyConnection) -> bool:
-    """A sentence alone in the first cell, unless complete rows start in the same way."""
+    """Whether the row is a note: a sentence alone in the first cell.
+
+    In a table of two columns that may be a row with a missing value, so it is no note if complete rows look alike.
+    """
     first = columns[0]
     if len(columns) < 2 or list(cells) != [first] or not _NOTE.fullmatch(cells[first]):
         return False
@@ -63,6 +66,7 @@ def _is_note(cells: dict[str, str], columns: list[str], above: str, connection: 
 
 
 def _is_total(cells: dict[str, str], columns: list[str], above: str, connection: duckdb.DuckDBPyConnection) -> bool:
+    """Whether the row is a total, by its label or because it sums the rows `above`."""
     # A dash before the label is an empty cell.
     column, label = next((each for each in cells.items() if each[1] not in DASHES), next(iter(cells.items())))
     if TOTAL.fullmatch(label):
@@ -76,13 +80,16 @@ def _is_total(cells: dict[str, str], columns: list[str], above: str, connection:
     numbers = {name: cell for name, cell in cells.items() if re.fullmatch(r"\W*\d[\d.,' \xa0]*\W*", cell)}
     if not labelled and len(numbers) < len(cells):
         return False
-    # A sheet adds up values that it shows rounded.
+    # A spreadsheet sums the exact values but exports them rounded, so a labelled total may be slightly off.
     slack = 1e-3 if labelled else 1e-12
     return any(_is_sum(name, cell, slack, above, connection) for name, cell in list(numbers.items())[:20])
 
 
 def _is_sum(column: str, cell: str, slack: float, above: str, connection: duckdb.DuckDBPyConnection) -> bool:
-    """Whether the cell is the sum of two or more numbers above it, to a cent and a share, under either decimal mark."""
+    """Whether the cell is the sum of two or more numbers above it, with either decimal mark.
+
+    It may be off by half a cent, plus the fraction `slack` of its value.
+    """
     tests = []
     for mark in ".,":
         value, total = number_value("bare", mark), f"any_value({number_value('total', mark)})"

@@ -1,4 +1,4 @@
-"""A sheet of an xlsx workbook as all-text Parquet, streamed."""
+"""Streams one sheet of an xlsx workbook into all-text Parquet."""
 
 import datetime as dt
 import re
@@ -32,7 +32,7 @@ _NO_RESULT = re.compile(rb"</f>(<v ?/>|<v></v>|</c>)")
 def parse_workbook(path: Path, shown: str, source: Source, target: Path, connection: duckdb.DuckDBPyConnection) -> Part:
     try:
         with path.open("rb") as stream, warnings.catch_warnings():
-            # They concern styles and extensions, which hold no data.
+            # openpyxl warns about styles and extensions, which hold no data.
             warnings.simplefilter("ignore")
             _check_archive(stream, shown)
             lacks_results = _scan_sheets(stream, shown)
@@ -80,6 +80,7 @@ def _check_archive(stream: IO[bytes], shown: str) -> None:
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | None, shown: str) -> Any:
+    """The `wanted` sheet, or else the only visible one that holds a table."""
     if wanted is not None:
         for sheet in sheets:
             if fold(sheet.title) == fold(wanted):
@@ -106,7 +107,7 @@ def _texts(sheet: Any) -> Iterator[list[str]]:
 
 
 def _scan_sheets(stream: IO[bytes], shown: str) -> bool:
-    """Whether a formula may have no saved result, as when a script wrote the workbook. Refuses an endless row."""
+    """Whether a formula may lack a saved result, as when a script wrote the file. Also refuses an oversized row."""
     lacks_results = False
     with zipfile.ZipFile(stream) as archive:
         for name in filter(re.compile(r"xl/worksheets/[^/]+").fullmatch, archive.namelist()):
@@ -122,7 +123,7 @@ def _scan_sheets(stream: IO[bytes], shown: str) -> bool:
 
 
 def _with_formulas(sheet: Any, stream: IO[bytes]) -> Iterator[list[str]]:
-    """The rows, with the formula itself where its result is unknown, so that it does not pass for an empty cell."""
+    """The rows, with a formula's text in place of a missing result, so that it is not taken for an empty cell."""
     formulas = _load(stream, results=False)[sheet.title]
     sheet.reset_dimensions()
     for row, written in zip(sheet.iter_rows(), _texts(formulas), strict=True):
@@ -141,7 +142,7 @@ def _text(cell: Any) -> str:
     if not isinstance(value, int | float):
         return str(value)
     if abs(value) >= 1e15:
-        # Excel keeps 15 digits. In this form the number is refused as an id.
+        # Excel keeps only 15 digits. In exponent form, the value is still a valid number but is refused as an id.
         return f"{value:.16E}{NUMBER_TAG}"
     if value != int(value):
         return f"{value!r}{NUMBER_TAG}"

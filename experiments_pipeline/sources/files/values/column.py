@@ -1,4 +1,4 @@
-"""A column to be examined, and the SQL that then reads it."""
+"""What every value parser takes (`RawColumn`) and returns (`Parsing`)."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -16,13 +16,13 @@ from experiments_pipeline.sources.specs import MISSING_WORDS
 
 PADDING = r"[\s\p{Z}\x{FEFF}\x{200B}\x00\x1f]"
 _MISSING = f"(?i){'|'.join(MISSING_WORDS)}"
-# NULL as Snowflake, MySQL, Hive and PostgreSQL write it, which is no one's id or label.
+# \N is how Snowflake, MySQL, Hive and PostgreSQL export NULL. It is never a real id or label.
 _NULL = r"\\\\?N"
 
 
 def trimmed(value: str) -> str:
-    """Text without surrounding space of any kind, or NULL if nothing is left."""
-    # Most values start and end with a visible ASCII character, which is quicker to see than to trim.
+    """SQL for the text without surrounding space of any kind, or NULL if nothing is left."""
+    # Most values start and end with a visible ASCII character, and testing for that is faster than trimming.
     stripped = f"nullif(regexp_replace({value}, {literal(f'^{PADDING}+|{PADDING}+$')}, '', 'g'), '')"
     return f"CASE WHEN {matches(value, '(?s)[!-~](.*[!-~])?')} THEN {value} ELSE {stripped} END"
 
@@ -34,16 +34,21 @@ def excerpt(value: str | None) -> str:
 
 @dataclass(frozen=True)
 class RawColumn:
+    """A column as its files hold it, with methods to query its values and to derive new values from them."""
+
     name: str
     raw: str
-    """Its alias in queries."""
+    """The SQL alias of the unparsed value."""
     type: str
     rows: Rows
     source: Source
     timezone: str
     connection: duckdb.DuckDBPyConnection
     steps: tuple[str, ...] = ()
-    """Values derived from it in turn. Each is a projection, as DuckDB would recompute it in every branch of a CASE."""
+    """The derived values, each as `<SQL> AS <alias>`. Later steps may use earlier ones.
+
+    Each step gets its own subquery, because DuckDB would recompute an inlined value in every branch of a CASE.
+    """
 
     @property
     def stored_as_number(self) -> str:
@@ -51,23 +56,23 @@ class RawColumn:
         return f"ends_with({self.raw}_cast, {literal(NUMBER_TAG)})"
 
     def derive(self, suffix: str, value: str) -> tuple[Self, str]:
-        """The column with one more step, and that step's alias."""
+        """Adds a step that computes `value`. Returns the new column and the step's alias."""
         alias = f"{self.raw}_{suffix}"
         return replace(self, steps=(*self.steps, f"{value} AS {alias}")), alias
 
     def text(self) -> tuple[Self, str]:
-        """Derives the trimmed text."""
+        """Derives the trimmed text. Returns the new column and the text's alias."""
         column, text = self.derive("cast", as_text(self.raw, self.type))
         column, text = column.derive("trimmed", trimmed(text))
         return column.derive("text", f"CASE WHEN NOT {matches(text, _NULL)} THEN {text} END")
 
     def present(self) -> tuple[Self, str]:
-        """Derives the trimmed text, or NULL for the words that mean a missing number or time."""
+        """Like `text`, but NULL for words such as `NA` that mean a missing number or time."""
         column, text = self.text()
         return column.derive("present", f"CASE WHEN NOT {matches(text, _MISSING)} THEN {text} END")
 
     def query(self) -> str:
-        """The rows that are whole, with every step."""
+        """A query for the raw value and every step, in the rows that are not malformed."""
         return with_steps(f"FROM ({self.rows.select({self.raw: self.name})}) WHERE fault IS NULL", [self])
 
     def aggregate(self, *aggregates: str) -> tuple[Any, ...]:
@@ -81,7 +86,7 @@ class RawColumn:
         return {part: tuple(counts) for part, *counts in self.connection.execute(query).fetchall()}
 
     def any(self, condition: str) -> bool:
-        """As a filter, the condition lets DuckDB skip the row groups that Parquet's statistics rule out."""
+        """Whether any row meets the condition. Unlike `count`, it stops early and can skip Parquet row groups."""
         return bool(self.connection.execute(f"SELECT 1 FROM ({self.query()}) WHERE {condition} LIMIT 1").fetchall())
 
     def all_match(self, pattern: str, value: str | None = None) -> bool:
@@ -89,23 +94,27 @@ class RawColumn:
         return not self.any(f"NOT {matches(value or self.raw, pattern)}")
 
     def first(self, condition: str) -> str:
-        """The file, line, column and value of the first row that meets a condition."""
+        """The file, line, column and value of the first row that meets a condition, as the start of a message."""
         query = f"SELECT part, ordinal, line, {self.raw}::VARCHAR FROM ({self.query()}) WHERE {condition}"
         part, ordinal, line, value = self.connection.execute(f"{query} ORDER BY ordinal LIMIT 1").fetchall()[0]
         heading = self.rows.heading(self.name, part, ordinal)
         return f"{self.rows.place(part, ordinal, line)}, column {heading!r}: {excerpt(value)}"
 
     def refusal(self, condition: str, problem: str) -> DataError:
-        """An error about the column as a whole, which dropping rows would not mend."""
+        """An error about the whole column, which skipping rows would not fix. It cites the first matching row."""
         return DataError(f"{self.first(condition)} {problem}")
 
 
 @dataclass(frozen=True)
 class Parsing:
+    """How to convert a column to its kind."""
+
     column: RawColumn
+    """The column, with the steps that `value` and `bad` refer to."""
     value: str
+    """The SQL for the converted value."""
     bad: Mapping[str, str] = field(default_factory=dict)
-    """Conditions under which a value cannot be read, each with what to say of such a value."""
+    """SQL conditions under which a value cannot be read, each with its message, such as `is not a number`."""
     detected: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -114,7 +123,7 @@ class Parsing:
 
 
 def with_steps(query: str, columns: Iterable[RawColumn]) -> str:
-    """The query with the columns' steps, side by side, as DuckDB limits the depth of a query."""
+    """Adds the columns' steps to a query. Their nth steps share one subquery, as DuckDB limits a query's depth."""
     for steps in zip_longest(*(column.steps for column in columns)):
         query = f"SELECT *, {', '.join(filter(None, steps))} FROM ({query})"
     return query

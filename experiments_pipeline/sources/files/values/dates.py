@@ -1,4 +1,4 @@
-"""SQL that respells a date or time as ISO 8601, and gives NULL for text that is none."""
+"""Patterns for the ways to write a date or time, and SQL that rewrites each as ISO 8601 text, or NULL if it fails."""
 
 from experiments_pipeline.sources.quoting import literal, literals, matches
 
@@ -7,7 +7,7 @@ ISO_NAIVE = ISO_DATE + r"([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?"
 ISO_ZONED = ISO_DATE + r"[ T]\d\d:\d\d:\d\d(\.\d+)?(Z| UTC|[+-]\d\d(:?\d\d)?| [A-Z]\w+(/[\w-]+)+)"
 ISO = f"{ISO_NAIVE}|{ISO_ZONED}"
 WEEK = "[12][0-9]{3}[- ]?[Ww]([0-9]{2}(-?[1-7])?|[0-9])"
-"""An ISO week, perhaps with its day, in the regular expressions that all engines share."""
+"""An ISO week such as 2026-W10, perhaps with its day. It uses only the regular expression syntax of all engines."""
 
 # English, German, French, Spanish, Portuguese, Italian and Dutch.
 _MONTHS = (
@@ -49,13 +49,14 @@ _CLOCK = (
 )
 _ZONE = r" ?(?:(?:utc|gmt)? ?([+-]\d\d?):?(\d\d)?(?: utc| \(.*\))?|([a-z]{1,4})|([a-z]+(?:/[\w-]+)+))?)?"
 SPELT = rf"(?i){_WEEKDAY}{_TOKEN}{_GAP}{_TOKEN}{_GAP}(\d{{1,4}})[.日]?{_CLOCK}{_ZONE}"
+"""A date of three pieces, such as `3/4/2026` or `Mon, 2 March 2026`, perhaps with a time and a zone."""
 _PIECES = ("a", "b", "c", "hour", "minute", "second", "fraction", "half", "ahead", "ahead_minutes", "zone", "region")
 
 _DAY = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d"
 COMPACT = _DAY + r"(\.0|[T ]?[0-2]\d[0-5]\d([0-5]\d(Z|[+-]\d{4})?)?)?"
 COMPACT_HOUR = _DAY + r"[0-2]\d"
 EXCEL = r"[2-7]\d{4}([.,]\d+)?"
-# From 1973 to 2128 in each unit, so that the number of digits tells the unit.
+# Each pattern covers the years 1973 to 2128, so that the number of digits tells the unit.
 EPOCHS = {
     "seconds": r"([1-9]\d{8}|[1-4]\d{9})([.,]\d+)?",
     "milliseconds": r"([1-9]\d{11}|[1-4]\d{12})([.,]\d+)?",
@@ -65,12 +66,12 @@ EPOCHS = {
 
 
 def split_date(text: str) -> str:
-    """The pieces of a spelt date, as a struct for `join_date`."""
+    """SQL that splits a date matching `SPELT` into a struct of its pieces, for `join_date`."""
     return f"regexp_extract({text}, {literal(f'^(?:{SPELT})$')}, [{literals(_PIECES)}])"
 
 
 def join_date(pieces: str, day_first: str) -> str:
-    """The ISO text. `day_first` is the condition under which two leading numbers are day and month."""
+    """SQL for the ISO text of `split_date`'s pieces. `day_first` is the SQL condition that 3/4 means 3 April."""
     a, b, c, hour, minute, second, fraction, half, ahead, ahead_minutes, zone, region = (
         f"{pieces}.{name}" for name in _PIECES
     )
@@ -94,7 +95,7 @@ def join_date(pieces: str, day_first: str) -> str:
 
 
 def numeric_date(text: str) -> str:
-    """The ISO text of a compact date, an Excel date or an epoch."""
+    """SQL for the ISO text of a compact date such as 20260301, an Excel day number or an epoch."""
     digits = f"regexp_replace({text}, '[T ]|[.]0$', '')"
     day = f"{text}[1:4] || '-' || {text}[5:6] || '-' || {text}[7:8]"
     clock = f"{digits}[9:10] || ':' || {digits}[11:12] || ':' || lpad({digits}[13:14], 2, '0') || {digits}[15:]"
@@ -111,7 +112,7 @@ def numeric_date(text: str) -> str:
 
 
 def week_date(text: str) -> str:
-    """The ISO text of a week's Monday, or of the day that it names. NULL if the year has no such week."""
+    """SQL for the ISO date of a week's Monday, or of the day that it names. NULL if the year has no such week."""
     digits = f"translate({text}, 'Ww- ', '')"
     year = f"{digits}[1:4]::INTEGER"
     # Week 1 is the one with 4 January.

@@ -1,4 +1,4 @@
-"""The reading of a column as the kind that is needed, or as the kind that it shows."""
+"""Chooses the parser for a column: that of the requested kind, or of the kind that its values suggest."""
 
 from experiments_pipeline.sources.files.values import dates, numbers
 from experiments_pipeline.sources.files.values.blanks import without_dashes_among_numbers
@@ -35,18 +35,23 @@ def read_as(kind: Kind, column: RawColumn) -> Parsing:
 
 
 def _read_any(column: RawColumn) -> Parsing:
+    """Parses a column as its inferred kind. A value that does not fit is an error for the whole column, not a bad row.
+
+    The exception is text that only looks like dates, which is read as text.
+    """
     kind = _infer_kind(column)
     parsing = read_as(kind, column)
     for condition, problem in parsing.bad.items():
         if parsing.column.any(condition):
             if kind is Kind.TIME and column.type == "VARCHAR":
                 return read_text(column)
-            # As text, 9 would come after 10.
+            # Falling back to text would silently change comparisons: 9 would sort after 10.
             raise parsing.column.refusal(condition, f"{problem}.")
     return Parsing(parsing.column, parsing.value, detected=parsing.detected)
 
 
 def _infer_kind(column: RawColumn) -> Kind:
+    """The kind that all of a column's values fit. Digits that would change as a number, such as 007, are text."""
     if column.type != "VARCHAR":
         return Kind.TIME if column.type in TIMES else Kind.BOOLEAN if column.type == "BOOLEAN" else Kind.NUMBER
     column, text = column.present()

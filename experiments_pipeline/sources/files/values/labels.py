@@ -1,4 +1,4 @@
-"""Unit ids and labels."""
+"""Parses unit ids and labels, undoing what spreadsheets and data frames do to them where that is possible."""
 
 from experiments_pipeline.sources.files.rows import INTEGERS
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn
@@ -8,19 +8,20 @@ _ROUNDED = (
     "is an id that was stored as a floating-point number and has lost digits, so different units may share it. "
     "Export the column as text, and do not save the file from a spreadsheet."
 )
-# Not `1.000`, which may be a thousand.
+# An integer id written as a float, such as `12.0`. `1.000` does not match, since it may mean a thousand.
 _FLOAT_ZEROS = r"^(?:(-?\d+)[.,](?:0|00|0000+)|(-?\d{4,})\.000)$"
-# R writes 100000 so, and only when no digit is lost.
+# R writes 100000 as 1e+05, and uses this short form only when no digit is lost.
 _SHORT_EXPONENT = r"[1-9](\.\d{1,4})?e\+(0[5-9]|10)"
 _EXPONENT = r"(?i)-?\d([.,]\d+e\+?|e\+)\d+"
 # A spreadsheet keeps 15 digits, and shows the rest as zeros.
 ZERO_FILLED = r"[1-9]\d{13}[1-9]0+"
 _MIN_ZERO_FILLED = 10
-# The largest integers below which a float has every integer.
+# Below these values, each floating-point type holds every integer exactly.
 _EXACT_BELOW = {"FLOAT": 2**24, "DOUBLE": 2**53}
 
 
 def read_id(column: RawColumn) -> Parsing:
+    """Parses ids as BIGINT if all are plain integers, or else as text. Raises DataError if they have lost digits."""
     raw = column.raw
     if column.type in INTEGERS:
         return Parsing(column, raw)
@@ -62,7 +63,10 @@ def read_text(column: RawColumn) -> Parsing:
 
 
 def _check_zero_filled(column: RawColumn, id_: str) -> None:
-    """Refuses long ids that all have only zeros past their 15th digit, where a number format hides the exponent."""
+    """Raises DataError if many long ids have only zeros past their 15th digit and none has other digits there.
+
+    A spreadsheet has then rounded them, and a number format hides the exponent.
+    """
     filled = matches(id_, ZERO_FILLED)
     if column.any(matches(id_, r"[1-9]\d{14}0*[1-9]\d*")):
         return
@@ -72,7 +76,8 @@ def _check_zero_filled(column: RawColumn, id_: str) -> None:
 
 def _thousands_pattern(column: RawColumn, text: str) -> str:
     """The pattern of ids to which a spreadsheet has added thousands separators."""
-    # Points are part of many ids, so they count only where all ids have them so and the file may use them so.
+    # Many real ids contain points. A point counts as a thousands separator only if every id fits that form and no file
+    # is known to use decimal points.
     plain_files = any(part.point_is_decimal for part in column.rows.parts)
     dotted = matches(text, r"[1-9]\d{0,2}(\.\d{3}){0,2}") + f" AND NOT {column.stored_as_number}"
     point = "" if plain_files or column.any(f"NOT ({dotted})") else "."
@@ -80,5 +85,5 @@ def _thousands_pattern(column: RawColumn, text: str) -> str:
 
 
 def _is_integer(text: str) -> str:
-    """Whether the text is how a BIGINT is written, so that nothing is lost by making it one."""
+    """The SQL condition that text is NULL or is spelt exactly as a BIGINT, so that casting it loses nothing."""
     return f"({matches(text, '0|-?[1-9][0-9]*')} AND try_cast({text} AS BIGINT) IS NOT NULL OR {text} IS NULL)"

@@ -1,4 +1,4 @@
-"""Numbers and booleans, as people and spreadsheets spell them."""
+"""Parses numbers and booleans as people and spreadsheets write them, such as `1.234,50 €`, `(12)` or `yes`."""
 
 from experiments_pipeline.sources.files.rows import INTEGERS, is_fractional
 from experiments_pipeline.sources.files.values.blanks import without_blanks
@@ -17,7 +17,10 @@ MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def number_pattern(mark: str) -> str:
-    """A bare number with this decimal mark. Thousands are in threes, or in India's twos and a three."""
+    """The pattern of a bare number (see `bare_number`) with this decimal mark.
+
+    Thousands may be grouped in threes, or in the Indian way, as in 12,34,567.
+    """
     other = "," if mark == "." else r"\."
     grouped = "|".join(rf"[1-9]\d{{0,2}}(?:{gap}\d{{3}})+" for gap in (other, " ", "['’]"))
     lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
@@ -29,7 +32,7 @@ NUMBER = f"{number_pattern('.')}|{number_pattern(',')}"
 
 
 def bare_number(text: str) -> str:
-    """Trimmed text without its currency sign, and with any form of minus as a leading hyphen."""
+    """SQL that makes trimmed text a bare number: no currency sign, and any form of minus as a leading hyphen."""
     narrowed = f"translate({text}, '−–\u00a0\u202f\u2009０１２３４５６７８９－．，％', '--   0123456789-.,%')"
     spaced = f"CASE WHEN strlen({text}) = length({text}) THEN {text} ELSE {narrowed} END"
     bare = replaced(
@@ -44,7 +47,7 @@ def bare_number(text: str) -> str:
 
 
 def number_value(bare: str, mark: str) -> str:
-    """A bare number as a double, or NULL if it is not one under this decimal mark."""
+    """SQL for a bare number as a double, or NULL if it is not a number with this decimal mark."""
     thousands = literal(f"[{',' if mark == '.' else '.'} '’]")
     digits = f"replace(replace(regexp_replace({bare}, {thousands}, '', 'g'), ',', '.'), '%', 'e-2')"
     return f"""CASE
@@ -59,7 +62,7 @@ def read_number(column: RawColumn) -> Parsing:
     if column.type == "BOOLEAN":
         return Parsing(column, f"{raw}::INTEGER")
     if is_fractional(column.type):
-        # Statistics leave NaN out, so only a scan finds it.
+        # Parquet's statistics leave NaN out, so only a scan finds it.
         if not column.any(f"NOT isfinite({raw})"):
             return Parsing(column, raw)
         return Parsing(column, f"CASE WHEN isfinite({raw}) THEN {raw} END", {f"isinf({raw})": "is infinite"})
@@ -93,7 +96,12 @@ def read_boolean(column: RawColumn) -> Parsing:
 
 
 def _decimal_commas(column: RawColumn, text: str, bare: str) -> tuple[str, str]:
-    """The condition under which a row has a decimal comma, and the marks in words. Each file may have its own."""
+    """The SQL condition that a row has a decimal comma, and the names of the marks found.
+
+    Unless the source sets `decimal`, each file's mark is inferred from values that can be read in only one way, such as
+    `1,5`. A file that has only values like `1,234` follows its format or the other files. If those do not settle it,
+    this raises DataError.
+    """
     point, comma = (matches(bare, number_pattern(mark)) for mark in ".,")
     marked = f"NOT {column.stored_as_number} AND regexp_matches({bare}, '[.,]')"
     either = f"{marked} AND {point} AND {comma}"
@@ -134,7 +142,7 @@ def _decimal_commas(column: RawColumn, text: str, bare: str) -> tuple[str, str]:
 
 
 def _same_separator(column: RawColumn, counts: dict[int, tuple[int, ...]], part: int) -> bool:
-    """Whether the files that show their mark have the same separator as one that does not."""
+    """Whether the file `part` has the same cell separator as every file whose values reveal its decimal mark."""
     separators = [each.detected.get("separator") for each in column.rows.parts]
     return all(separators[other] == separators[part] for other, found in counts.items() if any(found[:2]))
 

@@ -1,6 +1,6 @@
-"""Columns of text that a program wrote in one spelling, which a cast reads several times faster than the full rules.
+"""Fast paths for text columns that a program wrote in one spelling. A cast reads those several times faster.
 
-Each function gives what the full rules would, or None to leave the column to them.
+Each function returns a parsing with the same values as the full parser's, or None if the column needs the full parser.
 """
 
 import re
@@ -19,11 +19,11 @@ _WHOLE_EPOCHS = {"seconds": (10, 10**6), "milliseconds": (13, 10**3), "microseco
 
 def plain_id(column: RawColumn) -> Parsing | None:
     raw = column.raw
-    # Rounded ids are everywhere or nowhere, so the first rows tell.
+    # A spreadsheet rounds all long ids or none, so the first rows are enough to tell.
     if column.connection.execute(f"FROM ({column.query()} LIMIT 1000) WHERE {matches(raw, ZERO_FILLED)}").fetchall():
         return None
     if all(part.parsed is None for part in column.rows.parts) and column.all_match("[0-9A-Za-z_:-]+"):
-        # Faster joins on integers would not pay for a copy of the user's own Parquet.
+        # Keep the ids as text: faster joins on integers would not repay copying the user's own Parquet.
         return Parsing(column, raw)
     if column.all_match(r"[1-9]\d{0,14}(\.0)?|[1-9]\d{0,17}|0"):
         return Parsing(column, f"try_cast({raw} AS BIGINT)")
@@ -70,13 +70,13 @@ def plain_time(column: RawColumn, *, required: bool) -> Parsing | None:
 
 
 def _one_spelling(column: RawColumn, sample: str) -> tuple[str, str] | None:
-    """The SQL for the time and the spelling's name, if every value is spelt as the sample is."""
+    """The SQL for the time and the name of its format, if every value is written like `sample`. Otherwise None."""
     raw = column.raw
     for pattern, type_ in _ISO_TYPES.items():
         if re.fullmatch(pattern, sample) and column.all_match(pattern):
             return f"try_cast({raw} AS {type_})", "ISO"
     for unit, (digits, microseconds) in _WHOLE_EPOCHS.items():
-        # Until 2030, no epoch starts as a year does.
+        # Epochs from 2001 to 2030 start with 10 to 18, so they cannot be compact dates, which start with 19 or 20.
         if column.all_match(rf"1[0-8]\d{{{digits - 2}}}"):
             return f"make_timestamptz(try_cast({raw} AS BIGINT) * {microseconds})", f"epoch {unit}"
     if not (shape := _SLASHED.fullmatch(sample)):

@@ -1,4 +1,4 @@
-"""A column of dates or times: which spelling it shows, and which type it takes."""
+"""Parses a column of dates or times: infers how they are written, and whether they have a time and a zone."""
 
 import re
 
@@ -28,6 +28,10 @@ _SPELLINGS = {
 
 
 def read_time(column: RawColumn, *, required: bool) -> Parsing:
+    """Parses a column as DATE, as TIMESTAMP if any value has a time, or as TIMESTAMPTZ if any has a zone.
+
+    In the last case, values without a zone are in the project's. With `required`, a missing value is a bad row.
+    """
     if column.type in TIMES:
         return _read_typed(column, required=required)
     column, text = without_blanks(column)
@@ -49,6 +53,7 @@ def read_time(column: RawColumn, *, required: bool) -> Parsing:
 
 
 def bad_times(column: RawColumn, text: str, time: str, *, required: bool) -> dict[str, str]:
+    """The `Parsing.bad` conditions of a time column, given the aliases of its text and of its parsed time."""
     declared = column.source.date_format
     form = f"in the form {declared}" if declared else "(see `date_format`)"
     bad = {f"{text} IS NOT NULL AND ({time} IS NULL OR {time} < '0001-01-01')": f"is not a date or time {form}"}
@@ -64,7 +69,7 @@ def _read_typed(column: RawColumn, *, required: bool) -> Parsing:
 
 
 def _to_iso(column: RawColumn, text: str) -> tuple[RawColumn, str, str]:
-    """Derives the ISO text, and names the spellings found."""
+    """Derives ISO text from any mix of formats. Returns the new column, the text's alias and the formats' names."""
     declared = column.source.date_format
     formatted = "NULL"
     if declared:
@@ -97,6 +102,7 @@ def _to_iso(column: RawColumn, text: str) -> tuple[RawColumn, str, str]:
 
 
 def _formatted(column: RawColumn, text: str, declared: str) -> tuple[RawColumn, str]:
+    """Derives ISO text by the source's `date_format`. It is NULL for values in another format."""
     advice = f"{column.rows.shown}: `date_format: {declared}` is not a format. Write it like '%d/%m/%Y %H:%M'."
     if not re.search("%-?[YyGcx]", declared):
         raise DataError(advice)
@@ -111,7 +117,11 @@ def _formatted(column: RawColumn, text: str, declared: str) -> tuple[RawColumn, 
 
 
 def _declared_order(declared: str, text: str) -> tuple[str, str]:
-    """For values that differ from the format, as by having a time: whether the day is first, and which may be read."""
+    """Two SQL conditions for values that do not match `date_format`, for example because they also have a time.
+
+    The first says whether the day comes before the month. The second says whether the value may be read at all, which
+    it may not if the format leaves its order in doubt.
+    """
     order = "".join(re.findall("%-?([dmyY])", declared)).lower()
     if order in ("dmy", "mdy"):
         return str(order == "dmy"), "true"
@@ -120,7 +130,11 @@ def _declared_order(declared: str, text: str) -> tuple[str, str]:
 
 
 def _infer_order(column: RawColumn, text: str) -> tuple[str, list[str]]:
-    """The condition under which a row has the day first, and the orders in words. Each file may have its own."""
+    """The SQL condition that a row has the day before the month, and the names of the orders found.
+
+    Each file's order is inferred from days above 12. A file with none follows the other files. Raises DataError if a
+    file mixes the orders, or if nothing settles its order.
+    """
     rest = rf"{_GAP}\d\d(\d\d)?(\D.*)?"
     day_first = matches(text, f"{_START}{_PAST_TWELVE}{_GAP}{_TO_TWELVE}{rest}")
     month_first = matches(text, f"{_START}{_TO_TWELVE}{_GAP}{_PAST_TWELVE}{rest}")
@@ -145,7 +159,7 @@ def _infer_order(column: RawColumn, text: str) -> tuple[str, list[str]]:
 
 
 def _check_year_is_last(column: RawColumn, text: str, short_year: str) -> None:
-    """26/03/16 may start with its year. Days vary more than years do."""
+    """Raises DataError if dates such as 26/03/16 may start with the year. Days vary more than years do."""
     first, last = column.aggregate(
         *(f"count(DISTINCT CASE WHEN {short_year} THEN {text}[{span}] END)" for span in ("1:2", "7:8"))
     )
