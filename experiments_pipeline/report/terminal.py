@@ -106,7 +106,7 @@ def _impact(screen: Screen, card: Scorecard) -> None:
     if found.groups:
         _notes(screen, found.notes)
     elif found.notes:
-        screen.heading("ShownImpact")
+        screen.heading("Impact")
         screen.paragraph("\n".join(found.notes), indent=2)
 
 
@@ -129,7 +129,7 @@ def _geo_test(screen: Screen, results: Results) -> None:
         screen.heading(f"Readout to {wording.day(summary.latest['day'])}")
         lines = [Line([label, *figure]) for label, figure in summary.readout]
         lines[-1] = lines[-1]._replace(note=wording.reason(summary.latest["reason"]))
-        screen.table(["", "ShownEstimate", f"{summary.confidence} interval"], lines)
+        screen.table(["", "Estimate", f"{summary.confidence} interval"], lines)
     _listing(screen, "Minimum detectable effect (MDE) by duration", summary.detectable)
     _notes(screen, [summary.detectable_note])
     _listing(screen, "Best designs", summary.designs(_DESIGNS))
