@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.calibration_rows import Claim, Row, covers, generator, tally
-from experiments_pipeline.experiment.checks.metrics import outliers
+from experiments_pipeline.experiment.checks.outliers import judge_outliers
 from experiments_pipeline.stats import Summary, compare, estimate_quantile, summarize
 from experiments_pipeline.stats.effect import Group
 from experiments_pipeline.stats.rerandomisation import BUCKETS
@@ -51,7 +51,7 @@ class Outcome:
         """The checks `outliers` and `aa_calibration`, with their default settings."""
         values = self.draw(rng)
         if isinstance(everyone := self.summarise(values), Summary):
-            (finding,) = outliers({self.name: everyone}, [np.abs(values - values.mean()).max()])
+            (finding,) = judge_outliers({self.name: everyone}, [np.abs(values - values.mean()).max()])
             if finding.status == "warn":
                 return True
         control = values[self.treated :]

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from experiments_pipeline.experiment.lineage import EXPERIMENT_ANALYSIS
+from experiments_pipeline.experiment.lineage import EXPERIMENT_LINEAGE
 from experiments_pipeline.project.load import load_project
-from experiments_pipeline.runtime.connections import Workspace
+from experiments_pipeline.runtime.connections import Connections
+from experiments_pipeline.runtime.lineage import Inputs
 
 USERS, DAYS = 5000, 14
 START, DAY, SECOND = pd.Timestamp("2026-03-02"), pd.Timedelta(days=1), pd.Timedelta(seconds=1)
@@ -84,8 +85,6 @@ def analyse(logs: Logs, folder: Path | None = None) -> dict[str, Any]:
     experiment = {"exposures": "seen", "control": "old", "primary": [first], "secondary": others, **logs.experiment}
     keys = {"analysis": {"daily": False, "aa_splits": 0}, "sources": logs.sources, "metrics": logs.metrics}
     (folder / "experiments.yml").write_text(yaml.safe_dump({**keys, "experiments": {"trial": experiment}}))
-    results: dict[str, Any] = {}
-    with Workspace(load_project(folder), "trial", folder / "work", date(2026, 6, 30)) as work:
-        for step in EXPERIMENT_ANALYSIS:
-            results[step.name] = step.compute(work, **{name: results[name] for name in step.takes})
-    return results
+    with Connections(load_project(folder), "trial", folder / "work") as connections:
+        inputs = Inputs(EXPERIMENT_LINEAGE, connections, name=lambda: "trial", as_of=lambda: date(2026, 6, 30))
+        return {step.name: inputs.compute(step) for step in EXPERIMENT_LINEAGE.analysis}

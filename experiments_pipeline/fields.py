@@ -21,6 +21,10 @@ class Model(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
 
+    def as_written(self) -> dict[str, Any]:
+        """Its keys as JSON values, spelt as in the project file, without those that have their default."""
+        return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
 
 class KeyProblem(ValueError):
     """A fault at a key below the model that found it, so that the message can give that key's line."""

@@ -14,7 +14,7 @@ import pandas as pd
 import yaml
 
 from experiments_pipeline.cli.main import main
-from experiments_pipeline.experiment.lineage import EXPERIMENT_STEPS, GEO_STEPS, STEPS
+from experiments_pipeline.lineages import lineage_of
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.runtime.run import Run
 from experiments_pipeline.store.database import Store
@@ -86,8 +86,9 @@ class Folder:
         """Every step up to publishing, without Dagster or the report: quick, and errors are raised."""
         project = self.project
         for name in names or project.names:
-            with Run(project, name, str(uuid.uuid4()), date.fromisoformat(as_of), STEPS, print) as run:
-                for step in (GEO_STEPS if name in project.geo_tests else EXPERIMENT_STEPS)[:-1]:
+            lineage = lineage_of(project, name)
+            with Run(lineage, project, name, str(uuid.uuid4()), date.fromisoformat(as_of), print) as run:
+                for step in (*lineage.analysis, lineage.publish):
                     run.execute(step)
         return self
 

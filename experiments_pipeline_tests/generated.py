@@ -1,14 +1,16 @@
 """The committed files that come from the models and contracts. `make generated` rewrites them."""
 
+from experiments_pipeline.lineages import LINEAGES
 from experiments_pipeline.project.schema import SCHEMA_FILE, json_schema
-from experiments_pipeline.schemas.catalog import STORE_TABLES
+from experiments_pipeline.store.catalog import CATALOG_FILE, RUNS, catalog_text
 from experiments_pipeline.store.contract import PROVENANCE
 from experiments_pipeline_tests.folder import REPOSITORY
 
+RESULT_TABLES = [table for lineage in LINEAGES.values() for table in lineage.tables]
 _INTRODUCTION = """\
 # Tables
 
-<!-- Written by `make generated` from experiments_pipeline/schemas. -->
+<!-- Written by `make generated` from the tables' contracts. -->
 
 The store is `output/results.db` (SQLite), or the schema `experiments_pipeline` on PostgreSQL. Tables are long, lifts
 and shares are fractions, and what cannot be computed is NULL with a [code](methods.md#reason-codes) in `reason`. Keys
@@ -39,14 +41,19 @@ def _section(table, earlier):
 
 
 def tables_page():
-    contents = "\n".join(f"| [{table.name}](#{table.name}) | {table.description} |" for table in STORE_TABLES)
+    tables = [*(table.published for table in RESULT_TABLES), RUNS]
+    contents = "\n".join(f"| [{table.name}](#{table.name}) | {table.description} |" for table in tables)
     parts = [_INTRODUCTION, f"| table | holds |\n|---|---|\n{contents}\n"]
     parts += [f"Every table but `runs` also has these columns:\n\n{_columns(PROVENANCE)}\n"]
-    parts += [f"## {table.name}\n\n{_section(table, STORE_TABLES[:n])}\n" for n, table in enumerate(STORE_TABLES)]
+    parts += [f"## {table.name}\n\n{_section(table, tables[:n])}\n" for n, table in enumerate(tables)]
     return "\n".join(parts)
 
 
-FILES = {REPOSITORY / "docs" / "tables.md": tables_page, REPOSITORY / "seeds" / SCHEMA_FILE: json_schema}
+FILES = {
+    CATALOG_FILE: lambda: catalog_text(RESULT_TABLES),
+    REPOSITORY / "docs" / "tables.md": tables_page,
+    REPOSITORY / "seeds" / SCHEMA_FILE: json_schema,
+}
 
 if __name__ == "__main__":
     for path, content in FILES.items():

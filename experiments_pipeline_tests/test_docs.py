@@ -9,9 +9,8 @@ import pytest
 import yaml
 
 from experiments_pipeline.cli.main import parser
-from experiments_pipeline.geo.contracts import GEO_CHECK_NAMES
+from experiments_pipeline.lineages import STEPS
 from experiments_pipeline.project.schema import json_schema
-from experiments_pipeline.schemas.results import CHECKS
 from experiments_pipeline.store.contract import REASONS
 from experiments_pipeline.store.database import Store
 from experiments_pipeline_tests import generated
@@ -118,7 +117,9 @@ def test_every_key_reason_and_command_is_documented():
 
 
 def test_every_check_has_its_remedy():
-    assert {*CHECKS, *GEO_CHECK_NAMES} <= set(re.findall(r"(?m)^\| `(\w+)`", text("troubleshooting")))
+    assert {name for step in STEPS.values() for name in step.checks} <= set(
+        re.findall(r"(?m)^\| `(\w+)`", text("troubleshooting"))
+    )
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -4,14 +4,13 @@ from argparse import Namespace
 from collections.abc import Sized
 
 from experiments_pipeline.cli.console import complain, say
-from experiments_pipeline.cli.inspection import examine, examine_experiment, never_true
+from experiments_pipeline.cli.inspection import examine, examine_experiment, never_true, project_selections
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.formats import counted
 from experiments_pipeline.project.cron import never_comes
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.report.direction import Labels
-from experiments_pipeline.runtime.connections import temporary_workspace
-from experiments_pipeline.sources.selection import project_selections
+from experiments_pipeline.runtime.connections import temporary_connections
 
 
 def check(arguments: Namespace) -> int:
@@ -25,14 +24,14 @@ def check(arguments: Namespace) -> int:
     say(f"The project file is valid: {', '.join(counted(len(each), noun) for noun, each in sizes.items())}.")
     if never_comes(project.schedule.cron):
         say(f"The schedule {project.schedule.cron!r} names a day that none of its months has.")
-    with temporary_workspace(project) as work:
+    with temporary_connections(project) as connections:
         relations = {}
         for name, selection in project_selections(project).items():
             source = project.sources[name]
             say(f"\n{name}: {source.file or source.table or 'a query'}")
             try:
-                relations[name], profile = examine(work, name, selection)
-                unmet = never_true(work, relations[name], selection) if profile.rows else []
+                relations[name], profile = examine(connections, name, selection)
+                unmet = never_true(connections, relations[name], selection) if profile.rows else []
             except PipelineError as error:
                 complain(f"  {error}")
                 faults += 1
@@ -50,7 +49,7 @@ def check(arguments: Namespace) -> int:
                 say(f"  No row meets the condition: {condition}")
         for name in project.experiments:
             try:
-                if groups := examine_experiment(work, name, relations):
+                if groups := examine_experiment(connections, name, relations):
                     listed = ", ".join(f"{group} {rows:,}" for group, rows in groups.items())
                     say(f"\n{name}: exposure rows by group: {listed}", Labels([name, *groups]))
             except PipelineError as error:

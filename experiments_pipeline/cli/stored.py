@@ -11,9 +11,10 @@ from experiments_pipeline.project.model import Project
 from experiments_pipeline.report import export, terminal
 from experiments_pipeline.runtime.locks import experiment_lock
 from experiments_pipeline.runtime.pages import report_folder, write_pages
+from experiments_pipeline.store.catalog import SHOWN_TABLES
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.publish import remove
-from experiments_pipeline.store.read import SHOWN_TABLES, read_results
+from experiments_pipeline.store.read import read_results
 
 
 def _chosen(project: Project, store: Store, name: str | None) -> list[str]:
@@ -55,7 +56,7 @@ def report(arguments: Namespace) -> int:
 
 def prune(arguments: Namespace) -> int:
     from experiments_pipeline.report.site import remove_page
-    from experiments_pipeline.runtime.connections import Workspace, work_folder
+    from experiments_pipeline.runtime.connections import Connections, work_folder
 
     project = load_project(arguments.project)
     if kept := [name for name in arguments.names if name in project.names]:
@@ -69,8 +70,8 @@ def prune(arguments: Namespace) -> int:
             if not arguments.dry_run:
                 folder = work_folder(project, name)
                 with experiment_lock(project, name):
-                    with Workspace(project, name, folder) as work:
-                        work.warehouse.drop_all()
+                    with Connections(project, name, folder) as connections:
+                        connections.warehouse.drop_all()
                     shutil.rmtree(folder)
                     remove(store, name)
                     remove_page(name, report_folder(project))

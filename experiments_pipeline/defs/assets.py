@@ -10,15 +10,13 @@ from experiments_pipeline.defs.execution import StepOutcome, outcome_of
 from experiments_pipeline.defs.metadata import column_schema, result_metadata
 from experiments_pipeline.defs.naming import IO_MANAGER, Naming
 from experiments_pipeline.errors import PipelineError
-from experiments_pipeline.geo.contracts import GEO_CHECK_NAMES
+from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
+from experiments_pipeline.runtime.lineage import Lineage
 from experiments_pipeline.runtime.run import Run
 from experiments_pipeline.runtime.step import Step
 from experiments_pipeline.runtime.versions import sources_of
-from experiments_pipeline.schemas.results import CHECKS
 from experiments_pipeline.store.contract import Table
-
-_CHECKS = {"health_checks": CHECKS, "geo_checks": {**GEO_CHECK_NAMES, "bad_rows": CHECKS["bad_rows"]}}
 
 
 def source_assets(project: Project, naming: Naming) -> list[dg.AssetSpec]:
@@ -44,9 +42,9 @@ def sources_read(project: Project) -> dict[str, set[str]]:
 
 
 def step_asset(
-    step: Step, partitions: dg.DynamicPartitionsDefinition, sources: Sequence[str], naming: Naming
+    lineage: Lineage, step: Step, partitions: dg.DynamicPartitionsDefinition, sources: Sequence[str], naming: Naming
 ) -> dg.AssetsDefinition:
-    key, checks = naming.asset(step.name), _CHECKS.get(step.name, {})
+    key, checks = naming.asset(step.name), step.checks
     with warnings.catch_warnings():
         # Partitioned checks are a preview. Without them, one experiment's pass would hide another's failure.
         warnings.simplefilter("ignore", dg.PreviewWarning)
@@ -58,8 +56,8 @@ def step_asset(
     @dg.asset(
         key=key,
         description=step.description,
-        group_name=naming.of(step.group),
-        deps=[*map(naming.asset, step.upstream), *map(naming.source, sources)],
+        group_name=naming.of(str(step.group)),
+        deps=[*map(naming.asset, lineage.upstream(step)), *map(naming.source, sources)],
         partitions_def=partitions,
         check_specs=specs,
         code_version=__version__,
@@ -75,7 +73,9 @@ def step_asset(
             raise dg.Failure(str(error), allow_retries=False) from None
         selected = sorted(checks.keys() & {each.name for each in context.selected_asset_check_keys})
         results = [_check_result(name, outcome.findings) for name in selected]
-        return dg.MaterializeResult(metadata=outcome.metadata, check_results=results)
+        return dg.MaterializeResult(
+            metadata=outcome.metadata, check_results=results, data_version=dg.DataVersion(outcome.version)
+        )
 
     return _with_own_io_manager(asset) if checks else asset
 
@@ -95,8 +95,8 @@ def _with_own_io_manager(asset: dg.AssetsDefinition) -> dg.AssetsDefinition:
 
 def _perform(run: Run, step: Step) -> StepOutcome:
     result = run.execute(step)
-    findings = result[["check_name", "subject", "status", "detail"]].to_dict("records") if step.name in _CHECKS else []
-    return StepOutcome(result_metadata(step, run, result), findings)
+    findings = result[["check_name", "subject", "status", "detail"]].to_dict("records") if step.checks else []
+    return StepOutcome(result_metadata(step, run, result), findings, digest(sorted(run.stamps.current.items())))
 
 
 def _check_result(name: str, findings: Sequence[Mapping[str, str]]) -> dg.AssetCheckResult:

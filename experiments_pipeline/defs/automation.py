@@ -9,7 +9,7 @@ import dagster as dg
 from dagster._grpc.utils import default_schedule_grpc_timeout, default_sensor_grpc_timeout
 
 from experiments_pipeline.clock import yesterday
-from experiments_pipeline.defs.naming import Naming, kind_of, names_of
+from experiments_pipeline.defs.naming import Naming, names_of
 from experiments_pipeline.defs.partitions import register_partitions
 from experiments_pipeline.defs.runs import close_dead_records, close_dead_runs
 from experiments_pipeline.defs.turns import owed, put_off, take_turns
@@ -89,7 +89,7 @@ def change_sensor(root: Path, jobs: Sequence[dg.JobDefinition], loaded: Project,
             # The count tells a return to an earlier state from a repeated tick.
             dg.RunRequest(
                 run_key=f"{name}:{found.watches[name]['handled']}:{found.watches[name]['runs']}",
-                job_name=naming.job(kind_of(project, name)),
+                job_name=naming.job(project.kind_of(name)),
                 partition_key=name,
             )
             for name in free

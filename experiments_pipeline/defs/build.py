@@ -7,10 +7,10 @@ import dagster as dg
 
 from experiments_pipeline.defs.assets import source_assets, sources_read, step_asset
 from experiments_pipeline.defs.automation import change_sensor, daily_schedule
-from experiments_pipeline.defs.naming import EXPERIMENT, GEO_TEST, IO_MANAGER, KINDS, Naming
+from experiments_pipeline.defs.naming import IO_MANAGER, KINDS, Naming
 from experiments_pipeline.defs.resources import no_values, project_resource
 from experiments_pipeline.errors import ProjectError
-from experiments_pipeline.experiment.lineage import EXPERIMENT_STEPS, GEO_STEPS
+from experiments_pipeline.lineages import LINEAGES
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
 
@@ -34,9 +34,12 @@ def build_definitions(project_dir: Path | str, *, prefix: str | None = None) -> 
     read = sources_read(project)
     assets: list[Any] = [*source_assets(project, naming)]
     jobs: list[Any] = []
-    for kind, steps in ((EXPERIMENT, EXPERIMENT_STEPS), (GEO_TEST, GEO_STEPS)):
+    for kind, lineage in LINEAGES.items():
         partitions = dg.DynamicPartitionsDefinition(name=naming.partitions(kind))
-        own = [step_asset(step, partitions, sorted(read.get(step.name, ())), naming) for step in steps]
+        own = [
+            step_asset(lineage, step, partitions, sorted(read.get(name, ())), naming)
+            for name, step in lineage.assets.items()
+        ]
         assets += own
         purpose = f"Every step, for one of the {kind}s."
         jobs.append(dg.define_asset_job(naming.job(kind), own, description=purpose, executor_def=_EXECUTOR))

@@ -15,7 +15,7 @@ import dagster as dg
 from experiments_pipeline.defs.naming import Naming
 from experiments_pipeline.defs.resources import ProjectResource
 from experiments_pipeline.errors import PipelineError
-from experiments_pipeline.experiment.lineage import STEPS
+from experiments_pipeline.lineages import STEPS
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.locks import lock
 from experiments_pipeline.runtime.notes import read_note, write_note
@@ -28,6 +28,8 @@ class StepOutcome:
     metadata: Mapping[str, Any]
     findings: list[dict[str, str]]
     """The rows of a step of health checks."""
+    version: str
+    """A hash of the step's stamp, which is the asset's data version in Dagster."""
 
 
 Perform = Callable[[Run, Step], StepOutcome]
@@ -56,7 +58,7 @@ def outcome_of(context: dg.AssetExecutionContext, step: Step, naming: Naming, pe
     own = outcomes[step.name]
     if "error" in own:
         raise PipelineError(own["error"])
-    return StepOutcome(dg.deserialize_value(own["metadata"], dict), own["findings"])
+    return StepOutcome(dg.deserialize_value(own["metadata"], dict), own["findings"], own["version"])
 
 
 def _ready(
@@ -75,7 +77,7 @@ def _attempt(perform: Perform, run: Run, step: Step) -> dict[str, Any]:
         outcome = perform(run, step)
     except Exception as error:
         return {"error": str(error) if isinstance(error, PipelineError) else traceback.format_exc()}
-    return {"metadata": dg.serialize_value(dict(outcome.metadata)), "findings": outcome.findings}
+    return vars(outcome) | {"metadata": dg.serialize_value(dict(outcome.metadata))}
 
 
 def _forget_ended_runs(instance: dg.DagsterInstance, project: Project) -> None:

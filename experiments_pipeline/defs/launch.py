@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline.defs.instance import dagster_home, open_instance
 from experiments_pipeline.defs.interrupts import noting_interrupts
-from experiments_pipeline.defs.naming import PLAIN, kind_of
+from experiments_pipeline.defs.naming import PLAIN
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.locks import alive
@@ -61,7 +61,7 @@ def materialize(project: Project, names: Iterable[str], as_of: date, listener: L
             listener.step(current, "starting")
             run_id = str(uuid.uuid4())
             with alive(project.root, run_id):
-                result = definitions.resolve_job_def(PLAIN.job(kind_of(project, current))).execute_in_process(
+                result = definitions.resolve_job_def(PLAIN.job(project.kind_of(current))).execute_in_process(
                     config, instance, partition_key=current, raise_on_error=False, run_id=run_id
                 )
             if result.success or not interrupted():

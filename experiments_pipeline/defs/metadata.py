@@ -6,12 +6,11 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
-from experiments_pipeline.analysis.records import records
 from experiments_pipeline.formats import plain
 from experiments_pipeline.report.direction import as_plain_text
+from experiments_pipeline.runtime.publishing import REPORT
 from experiments_pipeline.runtime.run import Run
 from experiments_pipeline.runtime.step import Step
-from experiments_pipeline.schemas.working import REPORT
 from experiments_pipeline.store.contract import Table
 
 _PREVIEW_ROWS = 20
@@ -38,10 +37,10 @@ def column_schema(table: Table) -> dg.TableSchema:
 
 
 def result_metadata(step: Step, run: Run, result: Any) -> dict[str, Any]:
-    metadata: dict[str, Any] = {"dagster/row_count": step.rows(result), "as_of": run.as_of.isoformat()}
-    metadata["dagster/column_schema"] = column_schema(step.table if isinstance(step.table, Table) else step.table(run))
-    if isinstance(step.table, Table) and step.makes_frame:
-        metadata["preview"] = dg.MetadataValue.md(_preview(step.table, result))
+    metadata: dict[str, Any] = {"dagster/row_count": step.rows(result), "as_of": run.stamps.as_of.isoformat()}
+    metadata["dagster/column_schema"] = column_schema(run.contract(step))
+    if step.returns is pd.DataFrame:
+        metadata["preview"] = dg.MetadataValue.md(_preview(run.contract(step), result))
     if step.table is REPORT:
         metadata |= {
             key: (dg.MetadataValue.path if key == "path" else dg.MetadataValue.md)(each) for key, each in result.items()
@@ -60,7 +59,7 @@ def _preview(table: Table, frame: pd.DataFrame) -> str:
     columns = _PREVIEW_COLUMNS.get(table.name, "").split() or [
         n for n in table.names if n not in ("experiment", "geo_test")
     ]
-    rows = [[_cell(row[name]) for name in columns] for row in records(table, frame.head(_PREVIEW_ROWS))]
+    rows = [[_cell(row[name]) for name in columns] for row in table.records(frame.head(_PREVIEW_ROWS))]
     return (
         "\n".join(f"| {' | '.join(cells)} |" for cells in (columns, ["---"] * len(columns), *rows))
         if rows

@@ -12,10 +12,6 @@ EXPERIMENT, GEO_TEST = KINDS = ("experiment", "geo_test")
 IO_MANAGER = "experiments_pipeline_io_manager"
 
 
-def kind_of(project: Project, name: str) -> str:
-    return GEO_TEST if name in project.geo_tests else EXPERIMENT
-
-
 def names_of(project: Project, kind: str) -> list[str]:
     return list(project.geo_tests if kind == GEO_TEST else project.experiments)
 

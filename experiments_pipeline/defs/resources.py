@@ -8,8 +8,8 @@ from pathlib import Path
 import dagster as dg
 
 from experiments_pipeline.errors import ProjectError
-from experiments_pipeline.experiment.lineage import STEPS
 from experiments_pipeline.fields import parse_day
+from experiments_pipeline.lineages import lineage_of
 from experiments_pipeline.runtime.alerts import load_or_alert
 from experiments_pipeline.runtime.locks import alive
 from experiments_pipeline.runtime.run import Run
@@ -26,8 +26,8 @@ class ProjectResource(ExitStack):
         if self._run is None:
             run_id = context.run.run_id
             self.enter_context(alive(self.root, run_id))
-            run = Run(load_or_alert(self.root), context.partition_key, run_id, self._day(), STEPS, context.log.warning)
-            run.planned = set(planned)
+            project, name = load_or_alert(self.root), context.partition_key
+            run = Run(lineage_of(project, name), project, name, run_id, self._day(), context.log.warning, planned)
             self._run = self.enter_context(run)
         return self._run
 

@@ -11,7 +11,7 @@ import dagster as dg
 from experiments_pipeline.defs.naming import KINDS, PLAIN
 from experiments_pipeline.defs.resources import description_of
 from experiments_pipeline.errors import PipelineError
-from experiments_pipeline.experiment.lineage import STEPS
+from experiments_pipeline.lineages import STEPS
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.alerts import alert
 from experiments_pipeline.runtime.locks import dead_among, forget_run, is_alive

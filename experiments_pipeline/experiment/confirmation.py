@@ -1,7 +1,6 @@
 """A verdict stands only if a test without the t test's assumptions agrees with it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,8 +11,7 @@ from experiments_pipeline.stats.counts import fisher_p_value
 from experiments_pipeline.stats.effect import Group
 from experiments_pipeline.stats.rerandomisation import MOST_SPLITS, rerandomisation_p_value, splits_for
 from experiments_pipeline.stats.summary import Summary
-
-Row = dict[str, Any]
+from experiments_pipeline.store.contract import Row
 
 
 def threshold(plan: Plan) -> float:

@@ -1,30 +1,66 @@
-"""The steps of an experiment and of a geo test, each after those that it needs."""
+"""The steps of an experiment, in the order in which they run."""
 
-from experiments_pipeline.experiment.tables import health_checks as checks
-from experiments_pipeline.experiment.units import exposures as enrolment
-from experiments_pipeline.experiment.units import unit_metrics as units
-from experiments_pipeline.geo import lineage as geo
-from experiments_pipeline.runtime import publishing
-from experiments_pipeline.steps import results, summaries
+from datetime import date
 
-EXPERIMENT_ANALYSIS = (
-    enrolment.raw_exposures,
-    enrolment.raw_events,
-    enrolment.exposures,
-    units.unit_totals,
-    units.unit_metrics,
-    units.topline_totals,
-    summaries.group_summaries,
-    summaries.allocation_history,
-    results.scorecard,
-    results.scorecard_daily,
-    results.topline_impact,
-    results.projected_impact,
-    checks.health_checks,
-    results.decisions,
+from experiments_pipeline.experiment.checks.copies import copies
+from experiments_pipeline.experiment.logs import Logs
+from experiments_pipeline.experiment.plan import Plan, plan_experiment
+from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.tables.allocation_history import allocation_history
+from experiments_pipeline.experiment.tables.decisions import decisions
+from experiments_pipeline.experiment.tables.experiment_metrics import experiment_metrics
+from experiments_pipeline.experiment.tables.experiments import experiments
+from experiments_pipeline.experiment.tables.group_summaries import group_summaries
+from experiments_pipeline.experiment.tables.health_checks import health_checks
+from experiments_pipeline.experiment.tables.projected_impact import projected_impact
+from experiments_pipeline.experiment.tables.published_units import published_exposures, published_unit_metrics
+from experiments_pipeline.experiment.tables.scorecard import scorecard
+from experiments_pipeline.experiment.tables.scorecard_daily import scorecard_daily
+from experiments_pipeline.experiment.tables.topline_impact import topline_impact
+from experiments_pipeline.experiment.units.exposures import exposures
+from experiments_pipeline.experiment.units.raw import profiles, raw_events, raw_exposures
+from experiments_pipeline.experiment.units.topline_totals import topline_totals
+from experiments_pipeline.experiment.units.unit_metrics import unit_metrics
+from experiments_pipeline.experiment.units.unit_totals import unit_totals
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.runtime.lineage import Lineage
+from experiments_pipeline.sources.opening import Sources
+
+
+def plan(project: Project, name: str) -> Plan:
+    return plan_experiment(project, name)
+
+
+def logs(plan: Plan, as_of: date, sources: Sources) -> Logs:
+    return Logs(plan, as_of, sources)
+
+
+def last_day(exposures: Enrolment) -> date | None:
+    return exposures.scope.last_day
+
+
+EXPERIMENT_LINEAGE = Lineage(
+    "experiment",
+    steps=[
+        raw_exposures,
+        raw_events,
+        exposures,
+        unit_totals,
+        unit_metrics,
+        topline_totals,
+        experiments,
+        experiment_metrics,
+        group_summaries,
+        scorecard,
+        scorecard_daily,
+        allocation_history,
+        topline_impact,
+        projected_impact,
+        health_checks,
+        decisions,
+        published_exposures,
+        published_unit_metrics,
+    ],
+    providers=[plan, logs, profiles, copies, last_day],
+    group="published",
 )
-GEO_ANALYSIS = (geo.geo_series, geo.geo_designs, geo.geo_mde, geo.geo_results, geo.geo_checks)
-
-EXPERIMENT_STEPS = (*EXPERIMENT_ANALYSIS, publishing.published_experiment, publishing.experiment_report)
-GEO_STEPS = (*GEO_ANALYSIS, publishing.published_geo_test, publishing.geo_report)
-STEPS = {step.name: step for step in (*EXPERIMENT_STEPS, *GEO_STEPS)}

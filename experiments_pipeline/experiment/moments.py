@@ -1,16 +1,25 @@
 """The warehouse's moments by cell, as the statistics take them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
+import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.engines.sql import Query, Sql, double, primitive, text
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.queries.moments import moment_name
+from experiments_pipeline.experiment.plan import MetricPlan
+from experiments_pipeline.experiment.units.exposures_sql import units_in
 from experiments_pipeline.stats.cells import Cells
 from experiments_pipeline.stats.summary import Summary
+
+HASH_RANGE = 2**28
+
+# PostgreSQL allows 1,664 columns in a result, and a capped ratio with its pre-period takes 21.
+_METRICS_AT_ONCE = 60
 
 
 class MomentTable:
@@ -45,3 +54,66 @@ class MomentTable:
 def zeros(units: int, width: int, *, ratio: bool) -> Summary:
     """A group whose units, if it has any, all have 0."""
     return Summary(units, np.zeros(width), np.zeros((width, width)), ratio=ratio)
+
+
+def moment_name(*columns: str) -> str:
+    return " × ".join(columns)
+
+
+def select_moments(table: sa.FromClause, keys: Sequence[str], sets: Sequence[Sequence[str]]) -> tuple[Query, list[str]]:
+    """For each cell and each set of columns: the units, means and covariances. Also gives the results' names."""
+    wanted: dict[str, Sql] = {key: table.c[key] for key in keys}
+    for columns in sets:
+        if "_units" in table.c:
+            wanted |= _of_counts(table, *columns)
+            continue
+        wanted[moment_name("units", columns[0])] = sa.func.count(table.c[columns[0]])
+        wanted |= {moment_name("mean", column): sa.func.avg(table.c[column]) for column in columns}
+        for a, b in combinations_with_replacement(columns, 2):
+            spread = sa.func.var_pop(table.c[a]) if a == b else sa.func.covar_pop(table.c[a], table.c[b])
+            wanted[moment_name("covariance", a, b)] = spread
+    select = sa.select(*(value.label(f"m{n}") for n, value in enumerate(wanted.values())))
+    return select.group_by(*(table.c[key] for key in keys)), list(wanted)
+
+
+def _of_counts(table: sa.FromClause, column: str) -> dict[str, Sql]:
+    """Each row stands for `_units` units, of which `column` have 1 and the others 0."""
+    share = sa.func.sum(table.c[column]) / sa.func.nullif(double(units_in(table)), 0, type_=sa.Double)
+    return {
+        moment_name("units", column): units_in(table),
+        moment_name("mean", column): share,
+        moment_name("covariance", column, column): share * (1 - share),
+    }
+
+
+def unit_hash(table: sa.FromClause) -> Sql:
+    return primitive("text_hash", text(table.c.unit))
+
+
+def in_buckets(units: sa.FromClause, chosen: Sql, buckets: int) -> sa.FromClause:
+    """The chosen rows, each unit in a `_bucket` that depends only on its id."""
+    return sa.select(units, (unit_hash(units) % buckets).label("_bucket")).where(chosen).subquery("bucketed")
+
+
+def moments_by_metric(
+    warehouse: Warehouse,
+    metrics: Sequence[MetricPlan],
+    rows: Callable[[Sequence[MetricPlan]], sa.FromClause],
+    keys: Sequence[str],
+    *,
+    uncapped: bool = False,
+) -> Iterator[tuple[MetricPlan, MomentTable]]:
+    """`rows` gives the unit values of some metrics, with the keys of their cells."""
+    for start in range(0, len(metrics), _METRICS_AT_ONCE):
+        some = metrics[start : start + _METRICS_AT_ONCE]
+        sets = [metric.columns + metric.pre_columns for metric in some]
+        sets += [metric.uncapped_columns for metric in some if uncapped and metric.uncapped_columns]
+        table = fetch_moments(warehouse, rows(some), keys, sets)
+        yield from ((metric, table) for metric in some)
+
+
+def fetch_moments(
+    warehouse: Warehouse, rows: sa.FromClause, keys: Sequence[str], sets: Sequence[Sequence[str]]
+) -> MomentTable:
+    select, names = select_moments(rows, keys, sets)
+    return MomentTable(names, warehouse.rows(select))

@@ -5,17 +5,6 @@ from datetime import date, timedelta
 
 
 @dataclass(frozen=True)
-class SourceProfile:
-    """What a source holds."""
-
-    rows: int
-    first_day: date | None = None
-    last_day: date | None = None
-    skipped: int = 0
-    first_skipped: str | None = None
-
-
-@dataclass(frozen=True)
 class Traffic:
     """The allocation and the groups' parts of it, from an instant on."""
 
@@ -85,34 +74,3 @@ class Enrolment:
         for group, period, _, units in self.new_units:
             table[period][group] += units
         return table
-
-
-@dataclass(frozen=True)
-class JoinCounts:
-    """How a source's units meet the exposed ones."""
-
-    rows: int
-    """The source's units with events in the days read."""
-    unmatched: int
-    """Exposed units that are nowhere in the source."""
-    loosely_matched: int
-    """Of those, the ones that match without regard to case or leading zeros."""
-    active: int
-    """The source's units in the days analysed."""
-    active_exposed: int
-
-
-@dataclass(frozen=True)
-class Topline:
-    """A metric over all units, exposed or not."""
-
-    totals: list[float]
-    events: dict[int, int] = field(default_factory=dict)
-    """Its events by day ordinal, where the launch factor is weighted by traffic."""
-
-
-@dataclass(frozen=True)
-class UnitValues:
-    units: int
-    caps: dict[str, float]
-    """The upper bound that each quantile cap came to, by column."""

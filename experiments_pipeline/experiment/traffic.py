@@ -7,9 +7,10 @@ from itertools import pairwise
 from experiments_pipeline.clock import instant, local_day, midnight
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Scope, SourceProfile, Traffic
+from experiments_pipeline.experiment.scope import Scope, Traffic
 from experiments_pipeline.fields import MAX_DAYS
 from experiments_pipeline.names import fold
+from experiments_pipeline.sources.profile import SourceProfile
 
 LogEntry = tuple[int, float | None]
 

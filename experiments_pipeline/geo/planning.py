@@ -1,7 +1,5 @@
 """What a geo test can detect: the MDE of a design, and the search's best designs."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -13,11 +11,10 @@ from experiments_pipeline.geo.panel.panel import Panel, build_panel
 from experiments_pipeline.geo.search.designs import DesignSearch, side_totals
 from experiments_pipeline.geo.search.scores import GeoDesign, Limits
 from experiments_pipeline.project.geo import GeoTest
+from experiments_pipeline.store.contract import Row
 
 MAX_SEARCH_GEOS = 3000
 _SHORTLIST = 100
-
-Row = dict[str, Any]
 
 
 def geo_designs(name: str, test: GeoTest, series: pd.DataFrame) -> pd.DataFrame:

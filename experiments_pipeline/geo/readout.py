@@ -8,10 +8,11 @@ import pandas as pd
 from experiments_pipeline.geo.contracts import GEO_FIT, GEO_RESULTS
 from experiments_pipeline.geo.methods import tbr
 from experiments_pipeline.geo.panel.panel import Panel, build_panel
-from experiments_pipeline.geo.planning import Row, calibration_of, fit_fault, levels_of, main_design, replayed
+from experiments_pipeline.geo.planning import calibration_of, fit_fault, levels_of, main_design, replayed
 from experiments_pipeline.geo.search.designs import side_totals
 from experiments_pipeline.geo.search.scores import GeoDesign
 from experiments_pipeline.project.geo import GeoTest
+from experiments_pipeline.store.contract import Row
 
 
 def geo_fit(name: str, test: GeoTest, series: pd.DataFrame, designs: pd.DataFrame) -> pd.DataFrame:

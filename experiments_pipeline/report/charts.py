@@ -10,7 +10,7 @@ from experiments_pipeline.report import wording
 from experiments_pipeline.report.geo import GeoSummary
 from experiments_pipeline.report.scores import Score, Scorecard
 from experiments_pipeline.report.wording import Badge, ShownEstimate
-from experiments_pipeline.store.read import Row
+from experiments_pipeline.store.contract import Row
 
 MAX_TRENDS = 6
 _DRAWN_GROUPS = 5

@@ -8,7 +8,7 @@ from experiments_pipeline.metrics.registry import metric_type
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.geo import GeoSummary
 from experiments_pipeline.report.scores import CORRECTIONS, Scorecard
-from experiments_pipeline.store.read import Row
+from experiments_pipeline.store.contract import Row
 
 Keys = dict[str, Any]
 _MISSING_GEOS = {"zero": "Count as 0", "drop_geo": "The geo is left out", "error": "Stop the analysis"}

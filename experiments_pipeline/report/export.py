@@ -8,12 +8,10 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime
 
 from experiments_pipeline.errors import ProjectError
-from experiments_pipeline.geo.contracts import GEO_TABLES
 from experiments_pipeline.names import printable, suggest
-from experiments_pipeline.schemas.results import DECISION_HISTORY, EXPERIMENT_TABLES
+from experiments_pipeline.store.catalog import SHOWN_TABLES
 from experiments_pipeline.store.read import Results
 
-_TABLES = {table.name: table.published for table in (*EXPERIMENT_TABLES, DECISION_HISTORY, *GEO_TABLES)}
 # Where a spreadsheet splits on semicolons, it ignores these quotes, so a cell can also start within the text.
 _FORMULA = re.compile(r"""(?:^|(?<=[;\n]))(?=[\s"]*[=+\-@＝＋－＠])""")
 _NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
@@ -29,9 +27,9 @@ def to_csv(results: Sequence[Results], table: str | None) -> str:
     """One table's rows: by default the scorecard, or geo_mde when there are only geo tests."""
     if table is None:
         table = "geo_mde" if {each.kind for each in results} == {"geo_test"} else "scorecard"
-    if table not in _TABLES:
-        raise ProjectError(f"There is no table {table!r} to show. {suggest(table, _TABLES)}")
-    columns, text = _TABLES[table].names, io.StringIO()
+    if table not in SHOWN_TABLES:
+        raise ProjectError(f"There is no table {table!r} to show. {suggest(table, SHOWN_TABLES)}")
+    columns, text = SHOWN_TABLES[table].names, io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([_cell(row[name]) for name in columns] for each in results for row in each.tables.get(table, ()))

@@ -9,7 +9,8 @@ from experiments_pipeline.formats import amount, counted, percent, plain
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.outline import Decision
 from experiments_pipeline.report.wording import Badge, ShownEstimate, shown
-from experiments_pipeline.store.read import Results, Row
+from experiments_pipeline.store.contract import Row
+from experiments_pipeline.store.read import Results
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from experiments_pipeline.report import wording
 from experiments_pipeline.report.outline import Decision
 from experiments_pipeline.report.scores import Score, Scorecard
 from experiments_pipeline.report.wording import ShownEstimate
-from experiments_pipeline.store.contract import REASONS
-from experiments_pipeline.store.read import Row
+from experiments_pipeline.store.contract import REASONS, Row
 
 
 @dataclass(frozen=True)

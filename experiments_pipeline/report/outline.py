@@ -8,7 +8,8 @@ from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.wording import Badge
-from experiments_pipeline.store.read import Results, Row
+from experiments_pipeline.store.contract import Row
+from experiments_pipeline.store.read import Results
 
 _CHECK_TITLES = {
     "aa_calibration": "A/A calibration",

@@ -11,8 +11,8 @@ from experiments_pipeline.metrics.registry import metric_type
 from experiments_pipeline.names import ALL, NONE, OTHER
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.wording import Badge, ShownEstimate
-from experiments_pipeline.schemas.results import is_unconfirmed
-from experiments_pipeline.store.read import Results, Row
+from experiments_pipeline.store.contract import Row
+from experiments_pipeline.store.read import Results, is_unconfirmed
 
 CORRECTIONS = {"holm": "Holm", "bh": "Benjamini–Hochberg", "bonferroni": "Bonferroni"}
 _NOTABLE = 5

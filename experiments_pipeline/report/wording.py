@@ -6,8 +6,7 @@ from functools import partial
 from typing import Literal, NamedTuple
 
 from experiments_pipeline.formats import MINUS, lift_decimals, percent
-from experiments_pipeline.store.contract import REASONS
-from experiments_pipeline.store.read import Row
+from experiments_pipeline.store.contract import REASONS, Row
 
 MISSING = "–"
 Tone = Literal["good", "bad", "warn", "quiet", "info"]

@@ -18,7 +18,7 @@ from filelock import Timeout
 from experiments_pipeline.engines.spark.client import stop_session
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.runtime.connections import Workspace
+from experiments_pipeline.runtime.connections import Connections
 from experiments_pipeline.runtime.patience import in_background
 from experiments_pipeline.runtime.table_versions import UNREACHABLE, Answer, WatchedSource
 from experiments_pipeline.sources import timestamps as times
@@ -37,14 +37,10 @@ def version(table: WatchedSource) -> tuple[Any, ...]:
         with open_remote(table.name, source, project.root) as remote:
             return remote.version()
     # The same folder and tables each time, so that what a kill leaves is cleared by the next query.
-    with Workspace(project, "", table.folder, None, f"tmp_{digest(str(table.folder))[:12]}") as work:
-        warehouse = work.warehouse
-        try:
-            relation = work.sources.open(table.name, Selection({role_spec(source, "timestamp") or ROW}), every_row=True)
-            latest = [times.micros(relation, sa.func.max(relation.role("timestamp")))] if source.timestamp else []
-            return warehouse.row(sa.select(sa.func.count(), *latest).select_from(relation.rows))
-        finally:
-            warehouse.drop_all()
+    with Connections(project, f"tmp_{digest(str(table.folder))[:12]}", table.folder, temporary=True) as opened:
+        relation = opened.sources.open(table.name, Selection({role_spec(source, "timestamp") or ROW}), every_row=True)
+        latest = [times.micros(relation, sa.func.max(relation.role("timestamp")))] if source.timestamp else []
+        return opened.warehouse.row(sa.select(sa.func.count(), *latest).select_from(relation.rows))
 
 
 class _Probe:

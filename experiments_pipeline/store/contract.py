@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import pandera.pandas as pa
 
+Row = dict[str, Any]
 ColumnType = Literal["text", "integer", "number", "boolean", "date", "timestamp"]
 _DTYPES: dict[ColumnType, Any] = {
     "integer": "Int64",
@@ -97,6 +98,11 @@ class Table:
     name: str
     description: str
     columns: tuple[Column, ...]
+    """In a result table, the first is the key `experiment` or `geo_test`."""
+    per_unit: bool = False
+    """Whether it has rows for single units. Such a table is too large for `show` and the report."""
+    history_of: str | None = None
+    """If it keeps the changes of another table: that table and the watched column, as `decisions.recommendation`."""
 
     @property
     def names(self) -> list[str]:
@@ -124,6 +130,17 @@ class Table:
                 for column in self.columns
             }
         )
+
+    def records(self, frame: pd.DataFrame) -> list[Row]:
+        """A frame's rows in Python's own types, with None for what is missing."""
+        import pandas as pd
+
+        columns = []
+        for column in self.columns:
+            values = [None if each is pd.NA or each != each else each for each in frame[column.name].tolist()]
+            columns.append([each and each.date() for each in values] if column.type == "date" else values)
+        names = self.names
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A frame that came back from a database, with this table's types."""

@@ -14,7 +14,8 @@ from experiments_pipeline.project.model import Project
 from experiments_pipeline.store.tables import METADATA
 from experiments_pipeline.waiting import file_lock, waiting_for
 
-FORMAT_VERSION = 2
+_MIGRATIONS = Path(__file__).with_name("migrations")
+FORMAT_VERSION = len(list(_MIGRATIONS.glob("versions/format_*.py")))
 """The newest migration. Revisions are whole numbers, so that a newer store is known as such."""
 
 _WAIT_SECONDS = 3600
@@ -82,9 +83,7 @@ class Store:
                 if self._version(connection) is None and (taken := self._tables(connection) & set(METADATA.tables)):
                     raise DatabaseError(f"The store already has a table {min(taken)!r} that is not ours; name another.")
                 settings = config.Config(attributes={"connection": connection})
-                settings.set_main_option(
-                    "script_location", str(Path(__file__).parent / "migrations").replace("%", "%%")
-                )
+                settings.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
                 command.upgrade(settings, str(FORMAT_VERSION))
                 if connection.dialect.supports_comments:
                     _comment(connection)

@@ -11,13 +11,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from experiments_pipeline.schemas.catalog import REPLACED
-from experiments_pipeline.schemas.results import DECISION_HISTORY, DECISIONS
-from experiments_pipeline.store.contract import Table
+from experiments_pipeline.store.catalog import RESULT_TABLES
+from experiments_pipeline.store.contract import Row, Table
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.tables import TABLES
 
-Row = dict[str, Any]
 Batches = Iterable[tuple[str, Sequence[Row]]]
 _IN_MEMORY_BYTES = 20_000_000
 
@@ -36,11 +34,12 @@ def publish(
     stamp, written = asdict(provenance), 0
     batches = ((table_name, rows) for table_name, each in tables.items() for rows in each)
     with _at_hand(batches, store.spool_folder) as ready, store.writing() as connection:
-        _delete(connection, name, REPLACED)
+        _delete(connection, name, [table for table in RESULT_TABLES if not table.history_of])
         for table_name, rows in ready:
             _insert(connection, TABLES[table_name], [row | stamp for row in rows])
             written += len(rows)
-        _keep_changed_decisions(connection, name)
+        for history in (table for table in RESULT_TABLES if table.history_of):
+            _keep_changes(connection, name, history)
         runs = TABLES["runs"]
         this_run = runs.update().where(runs.c.run_id == provenance.run_id)
         connection.execute(this_run.values(published=True, fingerprint=fingerprint, as_of=provenance.as_of))
@@ -50,7 +49,7 @@ def publish(
 def remove(store: Store, name: str) -> None:
     """Deletes every result and run of an experiment or geo test."""
     with store.writing() as connection:
-        _delete(connection, name, (*REPLACED, DECISION_HISTORY))
+        _delete(connection, name, RESULT_TABLES)
         connection.execute(TABLES["runs"].delete().where(TABLES["runs"].c.name == name))
 
 
@@ -89,11 +88,14 @@ def _insert(connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None
         connection.execute(table.insert(), rows)
 
 
-def _keep_changed_decisions(connection: sa.Connection, name: str) -> None:
-    decisions, history = TABLES[DECISIONS.name], TABLES[DECISION_HISTORY.name]
-    earlier = connection.execute(history.select().where(history.c.experiment == name).order_by(history.c.revision))
-    latest = {row.group_name: row for row in earlier}
-    for row in connection.execute(decisions.select().where(decisions.c.experiment == name)).mappings().all():
-        last = latest.get(row["group_name"])
-        if last is None or last.recommendation != row["recommendation"]:
-            connection.execute(history.insert().values(**row, revision=last.revision + 1 if last else 1))
+def _keep_changes(connection: sa.Connection, name: str, contract: Table) -> None:
+    """Copies a row into its history as a new revision, if the watched column differs from the last revision's."""
+    source, _, watched = str(contract.history_of).partition(".")
+    current, history = TABLES[source], TABLES[contract.name]
+    owner, *keys = (column.name for column in current.primary_key)
+    earlier = connection.execute(history.select().where(history.c[owner] == name).order_by(history.c.revision))
+    latest = {tuple(row[key] for key in keys): row for row in earlier.mappings()}
+    for row in connection.execute(current.select().where(current.c[owner] == name)).mappings().all():
+        last = latest.get(tuple(row[key] for key in keys))
+        if last is None or last[watched] != row[watched]:
+            connection.execute(history.insert().values(**row, revision=last["revision"] + 1 if last else 1))

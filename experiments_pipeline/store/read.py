@@ -1,23 +1,16 @@
 """Published results as plain rows, for everything that shows them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
-from experiments_pipeline.geo.contracts import GEO_TABLES
-from experiments_pipeline.schemas.results import DECISION_HISTORY, EXPERIMENT_TABLES
-from experiments_pipeline.store.contract import Table
+from experiments_pipeline.store.catalog import SHOWN_TABLES
+from experiments_pipeline.store.contract import Row
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import latest_failures
 from experiments_pipeline.store.tables import TABLES
 
-Row = dict[str, Any]
 ResultKind = Literal["experiment", "geo_test"]
-_KINDS: dict[ResultKind, Sequence[Table]] = {
-    "experiment": (*EXPERIMENT_TABLES, DECISION_HISTORY),
-    "geo_test": GEO_TABLES,
-}
-SHOWN_TABLES = tuple(table.name for tables in _KINDS.values() for table in tables)
 
 
 @dataclass(frozen=True)
@@ -45,7 +38,8 @@ def read_results(
     results = []
     with store.reading() as connection:
         failed = latest_failures(connection)
-        for kind, contracts in _KINDS.items():
+        for kind in get_args(ResultKind):
+            contracts = [each for each in SHOWN_TABLES.values() if each.keys[0] == kind]
             wanted = [each for each in contracts if only is None or each.name in (*only, f"{kind}s")]
             found: dict[str, dict[str, list[Row]]] = {
                 name: {} for name, (of, _) in failed.items() if of == kind and (names is None or name in names)
@@ -59,3 +53,8 @@ def read_results(
                 error = failed[name][1] if name in failed else None
                 results.append(Results(name, kind, {each.name: tables.get(each.name, []) for each in wanted}, error))
     return results
+
+
+def is_unconfirmed(row: Mapping[str, Any]) -> bool:
+    """Whether a scorecard row had a verdict that the confirming test withdrew."""
+    return row["confirm_p_value"] is not None and row["verdict"] == "inconclusive"

@@ -4,7 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from experiments_pipeline.schemas.catalog import STORE_TABLES
+from experiments_pipeline.store.catalog import STORE_TABLES
 from experiments_pipeline.store.contract import ColumnType
 
 _TYPES: dict[ColumnType, sa.types.TypeEngine[Any]] = {

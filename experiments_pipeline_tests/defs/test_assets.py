@@ -7,7 +7,7 @@ import pytest
 
 from experiments_pipeline.definitions import demo
 from experiments_pipeline.defs.build import build_definitions
-from experiments_pipeline.experiment.lineage import EXPERIMENT_STEPS
+from experiments_pipeline.experiment.lineage import EXPERIMENT_LINEAGE
 from experiments_pipeline_tests import tiny
 
 
@@ -32,7 +32,7 @@ def test_every_asset_describes_its_result_and_health_is_asset_checks(folder, mat
     made = {
         each.asset_key.path[-1]: each.materialization.metadata for each in result.get_asset_materialization_events()
     }
-    assert set(made) == {step.name for step in EXPERIMENT_STEPS}
+    assert set(made) == set(EXPERIMENT_LINEAGE.assets)
     assert all(each["dagster/column_schema"].schema.columns and "dagster/row_count" in each for each in made.values())
     assert made["unit_metrics"]["dagster/row_count"].value == 200
     assert "| revenue | b | (all) | 10" in made["scorecard"]["preview"].value

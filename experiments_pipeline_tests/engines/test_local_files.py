@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from experiments_pipeline.engines.duckdb import warehouse as embedded
 from experiments_pipeline.errors import DatabaseError
-from experiments_pipeline.runtime.connections import temporary_workspace
+from experiments_pipeline.runtime.connections import temporary_connections
 from experiments_pipeline.runtime.locks import experiment_lock
 from experiments_pipeline.sources.remote.databases import open_remote
 from experiments_pipeline.sources.selection import Selection
@@ -32,7 +32,7 @@ def values(folder, file, *tables):
     folder.write(
         "experiments.yml", {"warehouse": f"duckdb:///{file}", "sources": sources | {"files": {"file": "one.csv"}}}
     )
-    with temporary_workspace(folder.project) as work:
+    with temporary_connections(folder.project) as work:
         columns = [work.sources.open(name, Selection({N})).column(N) for name in sources]
         found = [work.warehouse.row(sa.select(work.warehouse.create("kept", sa.select(c))))[0] for c in columns]
     assert found[: len(tables)] == found[len(tables) :]

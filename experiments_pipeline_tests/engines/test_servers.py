@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from experiments_pipeline.engines.postgres import claim as postgres_claim
 from experiments_pipeline.errors import DatabaseError
-from experiments_pipeline.runtime.connections import Workspace
+from experiments_pipeline.runtime.connections import Connections
 from experiments_pipeline.store import publish as publishing
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import begin_run, unfinished_runs
@@ -35,7 +35,7 @@ def everything_in(url):
 def workspace(folder, url, home="here"):
     """Workspaces with different homes share no file lock, like runs on two machines."""
     folder.write("experiments.yml", tiny.project() | {"warehouse": url})
-    return Workspace(folder.project, "trial", folder.path / home)
+    return Connections(folder.project, "trial", folder.path / home)
 
 
 def close_other_connections(url):
@@ -140,16 +140,20 @@ def test_a_wait_is_told_of_when_the_pool_has_no_connection_to_spare(folder, post
 
 def test_the_store_and_the_warehouse_reconnect(folder, postgres):
     folder.write("experiments.yml", tiny.project() | {"warehouse": postgres, "store": postgres})
-    with Workspace(folder.project, "trial", folder.path / "work") as work, connect(postgres) as admin:
+    with (
+        Connections(folder.project, "trial", folder.path / "work") as work,
+        Store(folder.project) as store,
+        connect(postgres) as admin,
+    ):
         setting = sa.select(sa.func.current_setting("work_mem"))
         assert work.warehouse.rows(setting) == [("128MB",)]
-        begin_run(work.store, "first", "trial", "experiment", "")
+        begin_run(store, "first", "trial", "experiment", "")
         admin.execute(f"alter database {admin.info.dbname} set idle_session_timeout = 200")
         admin.execute(f"select pg_terminate_backend(pid, 10000) {OTHERS}")
-        begin_run(work.store, "second", "trial", "experiment", "")
+        begin_run(store, "second", "trial", "experiment", "")
         while admin.execute(f"select 1 {OTHERS}").fetchall():
             threading.Event().wait(0.05)
-        assert unfinished_runs(work.store).keys() == {"first", "second"}
+        assert unfinished_runs(store).keys() == {"first", "second"}
         assert work.warehouse.rows(setting) == [("128MB",)]
 
 

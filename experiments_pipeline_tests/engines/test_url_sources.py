@@ -11,7 +11,7 @@ from pydantic import SecretStr
 
 from experiments_pipeline.connections import Database
 from experiments_pipeline.errors import DatabaseError, DataError, PipelineError
-from experiments_pipeline.runtime.connections import temporary_workspace
+from experiments_pipeline.runtime.connections import temporary_connections
 from experiments_pipeline.sources.remote.databases import open_remote
 from experiments_pipeline.sources.remote.statements import one_query
 from experiments_pipeline.sources.selection import Selection
@@ -24,7 +24,7 @@ def read(folder, source, kinds, days=(None, None), **project):
     """The rows of these columns, and how many were skipped."""
     folder.write("experiments.yml", {"sources": {"log": source}, **project})
     specs = [ColumnSpec(name, kind) for name, kind in kinds.items()]
-    with temporary_workspace(folder.project) as work:
+    with temporary_connections(folder.project) as work:
         relation = work.sources.open("log", Selection(set(specs)), days)
         return work.warehouse.rows(sa.select(*map(relation.column, specs))), relation.skipped
 
@@ -176,7 +176,7 @@ def test_times_beyond_the_calendar_are_bad_rows(folder, postgres, type_, origin)
 def test_placeholders_at_the_calendars_ends_are_read_in_any_zone(folder, postgres, zone):
     query = "select unnest('{0001-01-02 00:00+00, 1800-01-01 00:00+00, 9999-12-31 23:59+00}'::timestamptz[]) as at"
     folder.write("experiments.yml", {"sources": {"log": {"url": postgres, "sql": query}}, "timezone": zone})
-    with temporary_workspace(folder.project) as work:
+    with temporary_connections(folder.project) as work:
         relation = work.sources.open("log", Selection({spec := ColumnSpec("at", Kind.TIMESTAMP)}))
         found = work.warehouse.rows(sa.select(sa.func.epoch(relation.column(spec))))
     assert found == [(-62135510400,), (-5364662400,), (253402300740,)]

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments_pipeline.experiment.checks.duplicate_rows import Copies, DayCopies, duplicate_rows
-from experiments_pipeline.experiment.checks.join_rate import IdKind, id_kinds, join_rate
-from experiments_pipeline.experiment.checks.missing_days import missing_days
-from experiments_pipeline.experiment.checks.unit_rows import unit_rows
-from experiments_pipeline.experiment.scope import JoinCounts, SourceProfile
+from experiments_pipeline.experiment.checks.copies import Copies, DayCopies
+from experiments_pipeline.experiment.checks.duplicate_rows import judge_copies
+from experiments_pipeline.experiment.checks.join_rate import IdKind, id_kinds, judge_join
+from experiments_pipeline.experiment.checks.missing_days import judge_days
+from experiments_pipeline.experiment.checks.unit_rows import judge_rows
+from experiments_pipeline.experiment.units.unit_totals import JoinCounts
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.runtime.connections import temporary_workspace
+from experiments_pipeline.runtime.connections import temporary_connections
+from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.sources.relations import rows_of
 
 ORDERS = Source(file="orders.csv", unit="user", timestamp="at")
@@ -33,7 +35,7 @@ RANDOM = np.random.default_rng(3)
 )
 def test_missing_days(rows, missing):
     days = [MONDAY + timedelta(n) for n in range(len(rows))]
-    found = missing_days("orders", days, {day: n for day, n in zip(days, rows, strict=True) if n}, ())
+    found = judge_days("orders", days, {day: n for day, n in zip(days, rows, strict=True) if n}, ())
     assert (found.value, found.status) == (missing, "warn" if missing else "pass")
 
 
@@ -76,11 +78,11 @@ def in_two_files(days):
     ],
 )
 def test_duplicate_rows(copies, status):
-    assert duplicate_rows("orders", copies, MONDAY, ORDERS).status == status
+    assert judge_copies("orders", copies, MONDAY, ORDERS).status == status
 
 
 def test_copies_before_the_experiment_are_no_fault():
-    found = duplicate_rows("orders", Copies(days_with(500, 10, 10, 10)), MONDAY + timedelta(1), ORDERS)
+    found = judge_copies("orders", Copies(days_with(500, 10, 10, 10)), MONDAY + timedelta(1), ORDERS)
     assert (found.status, found.value) == ("pass", 0.01)
 
 
@@ -132,7 +134,7 @@ def twice(rows):
 )
 def test_unit_rows(rows, status):
     columns = {name: cells.astype(str).tolist() for name, cells in rows.items()}
-    assert unit_rows("rows", columns.pop("arm"), columns, None).status == status
+    assert judge_rows("rows", columns.pop("arm"), columns, None).status == status
 
 
 @pytest.mark.parametrize(
@@ -148,7 +150,7 @@ def test_unit_rows(rows, status):
 def test_a_kind_of_id_that_never_appears(kinds, status):
     overlap = JoinCounts(1000, sum(lost for _, lost in kinds), 0, 0, 0)
     found = [IdKind(prefix, "a number", *counts) for prefix, counts in zip("ab", kinds, strict=True)]
-    assert join_rate("orders", 1000, SourceProfile(1000), overlap, found).status == status
+    assert judge_join("orders", 1000, SourceProfile(1000), overlap, found).status == status
 
 
 def test_kinds_of_id_are_told_by_prefix_and_shape(folder, warehouse):
@@ -165,6 +167,6 @@ def test_kinds_of_id_are_told_by_prefix_and_shape(folder, warehouse):
     values = ", ".join(f"('{each}')" for some in ids.values() for each in some)
     table = rows_of(f"(SELECT * FROM (VALUES {values}) AS ids (unit))", ["unit"], "exposed")
     folder.write("experiments.yml", {"warehouse": warehouse})
-    with temporary_workspace(folder.project) as work:
+    with temporary_connections(folder.project) as work:
         found = work.warehouse.rows(id_kinds(table, table.element.alias("unmatched"), 12, text_ids=True))
     assert {(prefix, shape): units for prefix, shape, units, _ in found} == {k: len(v) for k, v in ids.items()}

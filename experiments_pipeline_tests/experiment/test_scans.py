@@ -5,8 +5,7 @@ import pytest
 
 from experiments_pipeline.experiment.units import shards as passes
 from experiments_pipeline.experiment.units.scans import group_into_scans
-from experiments_pipeline.experiment.units.unit_totals import Total
-from experiments_pipeline.metrics.aggregates import RowFilter
+from experiments_pipeline.metrics.aggregates import RowFilter, Total
 from experiments_pipeline_tests import shop
 
 pytestmark = pytest.mark.slow

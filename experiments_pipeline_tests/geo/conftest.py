@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from experiments_pipeline.geo import overview as geo
-from experiments_pipeline.geo.contracts import GEO_DESIGNS, GEO_TABLES
+from experiments_pipeline.geo.contracts import GEO_DESIGNS
+from experiments_pipeline.geo.lineage import GEO_LINEAGE
 from experiments_pipeline.project.geo import GeoTest
 
 
@@ -25,7 +26,7 @@ class Analysed:
         return rows.dropna().assign(cost=np.nan).reset_index(drop=True)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        table = next(table for table in GEO_TABLES if table.name == f"geo_{name}")
+        table = next(table for table in GEO_LINEAGE.tables if table.name == f"geo_{name}")
         return table.validate(getattr(geo, table.name)("tv", self.test, self.series, self.designs))
 
     def check(self, name: str, subject: str = "(all)") -> "pd.Series[Any]":

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import pytest
 import sqlalchemy as sa
 
-from experiments_pipeline.runtime.connections import temporary_workspace
+from experiments_pipeline.runtime.connections import temporary_connections
 from experiments_pipeline.sources.selection import Selection
 from experiments_pipeline.sources.specs import ColumnSpec, Kind
 from experiments_pipeline_tests.sources.sql.test_database_sources import load
@@ -62,7 +62,7 @@ def test_wide_tables_and_queries(folder, analyse, wide, warehouse):
 
 def read(folder, warehouse, source, specs):
     folder.write("experiments.yml", {"warehouse": warehouse, "sources": {"s": source}})
-    with temporary_workspace(folder.project) as work:
+    with temporary_connections(folder.project) as work:
         relation = work.sources.open("s", Selection(set(specs)))
         return sorted(work.warehouse.rows(sa.select(*map(relation.column, specs))))
 

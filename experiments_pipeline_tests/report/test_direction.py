@@ -10,11 +10,11 @@ import pytest
 from rich.console import Console
 
 from experiments_pipeline.defs.metadata import _preview
+from experiments_pipeline.experiment.tables.decisions import DECISIONS
 from experiments_pipeline.report import site, terminal
 from experiments_pipeline.report.direction import CLOSE, OPEN, Labels, as_plain_text
 from experiments_pipeline.report.markup import with_isolates
 from experiments_pipeline.runtime.alerts import alert
-from experiments_pipeline.schemas.results import DECISIONS
 from experiments_pipeline_tests.folder import Folder
 from experiments_pipeline_tests.report import projects
 from experiments_pipeline_tests.report.pages import page, report_of, stored

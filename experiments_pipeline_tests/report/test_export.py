@@ -6,7 +6,7 @@ import re
 import pandas as pd
 import pytest
 
-from experiments_pipeline.store.read import SHOWN_TABLES
+from experiments_pipeline.store.catalog import SHOWN_TABLES
 from experiments_pipeline_tests.report.projects import CONTROL, ESCAPE, FORMULA, OUTSIDE, TAG
 
 

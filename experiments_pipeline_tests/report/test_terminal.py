@@ -27,6 +27,11 @@ def test_the_decision_leads_and_doubts_stand_above_the_figures(edges):
     assert "Better" not in out
 
 
+def test_the_impact_and_the_geo_readout_have_their_headings(demo):
+    out = demo.command("show").out
+    assert re.search(r"(?m)^ *Impact\b", out) and re.search(r"\bEstimate\b", out)
+
+
 @pytest.mark.parametrize(("width", "means"), [(100, r"8\.94 min +11\.8 min +"), (70, "")])
 def test_a_metric_s_result_is_one_line(edges, width, means):
     row, out = edges.row("scorecard", experiment="edges", metric="wait"), printed(stored(edges, "edges"), width)

@@ -8,15 +8,17 @@ from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.formats import counted, percent
 from experiments_pipeline.names import ALL
-from experiments_pipeline.runtime.checks import Finding
+from experiments_pipeline.runtime.checks import Finding, check
 
 _CROSSOVER_LIMIT = 0.01
 _CARRY_OVER_LIMIT = 0.01
 
 
-def crossover(enrolment: Enrolment) -> Finding:
-    crossed = enrolment.crossovers
-    share = crossed / max(crossed + enrolment.units, 1)
+@check(invalidates="always")
+def crossover(exposures: Enrolment) -> Finding:
+    """Units dropped for being in several groups."""
+    crossed = exposures.crossovers
+    share = crossed / max(crossed + exposures.units, 1)
     detail = f"{counted(crossed, 'unit')} ({percent(share)}) appeared in several groups and count in none."
     status = "fail" if share > _CROSSOVER_LIMIT else "warn" if crossed else "pass"
     if status == "fail":
@@ -24,33 +26,37 @@ def crossover(enrolment: Enrolment) -> Finding:
             " Dropping them can unbalance the groups. Check that `unit` is what was randomised. If the test was "
             "reshuffled or rolled out, set `start` and `end` to the days of one assignment."
         )
-    return Finding("crossover", ALL, status, crossed, detail if crossed else "No unit is in several groups.")
+    return Finding(ALL, status, crossed, detail if crossed else "No unit is in several groups.")
 
 
-def unknown_group(plan: Plan, enrolment: Enrolment) -> Finding:
-    if not (unknown := enrolment.unknown_rows):
-        return Finding("unknown_group", ALL, "pass", 0, "Every exposure row has a unit and a known group.")
+@check()
+def unknown_group(plan: Plan, exposures: Enrolment) -> Finding:
+    """Exposure rows dropped for an empty or undeclared group, or no unit."""
+    if not (unknown := exposures.unknown_rows):
+        return Finding(ALL, "pass", 0, "Every exposure row has a unit and a known group.")
     detail = f"Left out {counted(unknown, 'exposure row')} with an empty or undeclared group, or no unit."
-    if enrolment.rows_without_unit:
+    if exposures.rows_without_unit:
         detail += (
-            f" In {enrolment.rows_without_unit:,}, the id is empty or a placeholder such as null, so the result does "
+            f" In {exposures.rows_without_unit:,}, the id is empty or a placeholder such as null, so the result does "
             "not cover those visitors. Log the exposure once the id is known."
         )
-    if labels := ", ".join(map(repr, enrolment.unknown_labels)):
+    if labels := ", ".join(map(repr, exposures.unknown_labels)):
         kind = "Undeclared" if plan.experiment.declared_groups else "Too rare to be a group"
         detail += f" {kind}: {labels}. To compare a label with control, list it under `groups`."
-    return Finding("unknown_group", ALL, "warn", unknown, detail)
+    return Finding(ALL, "warn", unknown, detail)
 
 
-def carry_over(plan: Plan, enrolment: Enrolment) -> Iterator[Finding]:
+@check()
+def carry_over(plan: Plan, exposures: Enrolment) -> Iterator[Finding]:
+    """The share of units that were exposed before the start."""
     if not plan.project.sources[plan.experiment.exposures].timestamp:
         return
-    earlier = enrolment.carried_over
-    share, status, detail = earlier / max(enrolment.units, 1), "pass", "No unit was exposed before the first day."
+    earlier = exposures.carried_over
+    share, status, detail = earlier / max(exposures.units, 1), "pass", "No unit was exposed before the first day."
     if earlier:
         detail = (
             f"{counted(earlier, 'unit')} ({percent(share)}) had been exposed before the start on "
-            f"{plan.experiment.start}, from {enrolment.scope.earliest_day} on."
+            f"{plan.experiment.start}, from {exposures.scope.earliest_day} on."
         )
     if share > _CARRY_OVER_LIMIT:
         status = "warn"
@@ -59,11 +65,13 @@ def carry_over(plan: Plan, enrolment: Enrolment) -> Iterator[Finding]:
             "Move `start` back to cover the whole test, or restart under a new `key` with a new assignment. "
             "If nobody saw a treatment before `start`, leave those rows out in an `sql` source."
         )
-    yield Finding("carry_over", ALL, status, share, detail)
+    yield Finding(ALL, status, share, detail)
 
 
-def split_changed(enrolment: Enrolment) -> Finding:
-    scope, units = enrolment.scope, np.array(enrolment.units_by_period)
+@check()
+def split_changed(exposures: Enrolment) -> Finding:
+    """Periods with different group weights."""
+    scope, units = exposures.scope, np.array(exposures.units_by_period)
     # Before the first step nobody enters, so the weights there are no period of their own.
     idle = (
         len(scope.periods) > 1
@@ -73,11 +81,11 @@ def split_changed(enrolment: Enrolment) -> Finding:
     )
     periods = len(scope.periods) - idle
     if periods == 1:
-        return Finding("split_changed", ALL, "pass", 1, "The groups' weights never changed.")
+        return Finding(ALL, "pass", 1, "The groups' weights never changed.")
     detail = f"The groups' weights differ in {periods} periods, so groups are compared within each period."
     if alone := int(np.where(np.minimum(units[:, :1], units[:, 1:]) < 2, units[:, 1:], 0).sum()):
         detail += (
             f" Left out of the effect: {counted(alone, 'treated unit')} with too few to compare. "
             "The impact gives them the other periods' effect, which is too much if they had less time to act."
         )
-    return Finding("split_changed", ALL, "warn", periods, detail)
+    return Finding(ALL, "warn", periods, detail)

@@ -2,39 +2,75 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass, field
 from datetime import date, timedelta
+from typing import NamedTuple
 
+import sqlalchemy as sa
 from sqlglot import exp
 
 from experiments_pipeline.clock import Clock
 from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.duckdb.warehouse import Embedded, explained
-from experiments_pipeline.engines.sql import Sql
-from experiments_pipeline.experiment.checks import duplicate_rows as check
-from experiments_pipeline.experiment.scope import Scope, SourceProfile
+from experiments_pipeline.engines.sql import Query, Sql, constant, count_if, primitive, text
+from experiments_pipeline.experiment.logs import Logs
+from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, source_query
-from experiments_pipeline.runtime.connections import Workspace
+from experiments_pipeline.sources import timestamps as times
 from experiments_pipeline.sources.files.row_hashes import sampling_step
 from experiments_pipeline.sources.nesting import Header
+from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.sources.relations import Relation, rows_of, spec_key
 from experiments_pipeline.sources.selection import role_spec
 from experiments_pipeline.sources.specs import TypedParquet
+
+TRICKLE = 0.05
+"""The share of a day's rows that may be copies without a fault."""
+
+
+class DayCopies(NamedTuple):
+    day: int
+    """Its ordinal, or 0 in a source without dates."""
+    rows: int
+    different: int
+    single: int
+    """The different rows that have no copy."""
+    across_files: int
+    """The surplus copies that stand in another file than the first copy."""
+    first_file: int | None
+    last_file: int | None
+
+    @property
+    def surplus(self) -> int:
+        return self.rows - self.different
+
+
+@dataclass(frozen=True)
+class Copies:
+    days: Sequence[DayCopies]
+    sampled: bool = False
+    date_only: bool = False
+    files: Sequence[str] = ()
+    file_rows: Sequence[tuple[int, int]] = field(default_factory=list)
+    """A day and a number of rows, for each file that has rows on that day."""
+
 
 # The days before the experiment show what share of copies is usual.
 _BEFORE = timedelta(days=14)
 _LONG_AGO = date(1990, 1, 1)
 
 
-def find_copies(work: Workspace, scope: Scope, profiles: Mapping[str, SourceProfile]) -> dict[str, check.Copies]:
+def copies(logs: Logs, exposures: Enrolment, profiles: Mapping[str, SourceProfile]) -> dict[str, Copies]:
     """For each metric's source, and each file beneath one. A source with `unique` has none left."""
-    project, first = work.project, scope.first_day - _BEFORE if scope.first_day else _LONG_AGO
+    plan, scope = logs.plan, exposures.scope
+    project, first = plan.project, scope.first_day - _BEFORE if scope.first_day else _LONG_AGO
     clock = Clock(project.timezone, first, scope.last_day or scope.as_of)
-    beneath = [inner for name in work.plan.event_sources for inner in _files_beneath(project, name)]
+    beneath = [inner for name in plan.event_sources for inner in _files_beneath(project, name)]
     return {
-        name: _in_files(work, name, clock) if source.file else _in_database(work, name, profiles[name], clock)
-        for name in dict.fromkeys([*work.plan.event_sources, *beneath])
+        name: _in_files(logs, name, clock) if source.file else _in_database(logs, name, profiles[name], clock)
+        for name in dict.fromkeys([*plan.event_sources, *beneath])
         if not (source := project.sources[name]).unique
     }
 
@@ -53,10 +89,10 @@ def _files_beneath(project: Project, name: str) -> list[str]:
     ]
 
 
-def _in_files(work: Workspace, name: str, clock: Clock) -> check.Copies:
+def _in_files(logs: Logs, name: str, clock: Clock) -> Copies:
     """Files are hashed on this machine whatever the warehouse, since only their used columns are loaded there."""
-    source, files = work.project.sources[name], work.sources.files(name)
-    with explained(), closing(Embedded(work.local, None)) as local:
+    source, files = logs.plan.project.sources[name], logs.sources.files(name)
+    with explained(), closing(Embedded(logs.sources.local, None)) as local:
         origin = local.load(TypedParquet((files.row_hashes(),), {}))
         types = local.describe(origin)
         hashes, time = rows_of(origin, types, "hashes"), role_spec(source, "timestamp")
@@ -65,17 +101,17 @@ def _in_files(work: Workspace, name: str, clock: Clock) -> check.Copies:
         return _count(local, relation, [hashes.c.hash], clock, names=names, sampled=sampled)
 
 
-def _in_database(work: Workspace, name: str, profile: SourceProfile, clock: Clock) -> check.Copies:
-    relation, step = work.relation(name), sampling_step(profile.rows)
+def _in_database(logs: Logs, name: str, profile: SourceProfile, clock: Clock) -> Copies:
+    relation, step = logs.relation(name), sampling_step(profile.rows)
     read = {spec.column for spec in relation.columns}
     unread = [column for column in relation.header if fold(column) not in read]
     if relation.source.url and relation.cells:
         # Rows that differ in the copied columns are no copies, so the other columns need not be fetched.
-        copies = _count(work.warehouse, relation, relation.cells, clock, step=step, sampled=step > 1)
-        if not unread or all(day.surplus <= check.TRICKLE * day.rows for day in copies.days):
-            return copies
-    whole = work.with_columns(name, unread)
-    return _count(work.warehouse, whole, whole.cells, clock, step=step, sampled=step > 1)
+        found = _count(logs.sources.warehouse, relation, relation.cells, clock, step=step, sampled=step > 1)
+        if not unread or all(day.surplus <= TRICKLE * day.rows for day in found.days):
+            return found
+    whole = logs.with_columns(name, unread)
+    return _count(logs.sources.warehouse, whole, whole.cells, clock, step=step, sampled=step > 1)
 
 
 def _count(
@@ -87,11 +123,51 @@ def _count(
     sampled: bool,
     step: int = 1,
     names: Sequence[str] = (),
-) -> check.Copies:
+) -> Copies:
     """`names` are those of the files, where the relation has their numbers in a column `file`."""
     file = relation.rows.c.file if names else None
-    rows = check.dated_rows(relation, cells, file, clock, step).subquery("whole_rows")
-    days = [check.DayCopies(*row) for row in warehouse.rows(check.copies_by_day(rows, several_files=len(names) > 1))]
-    by_file = warehouse.rows(check.rows_by_file(rows)) if any(day.across_files for day in days) else []
+    rows = dated_rows(relation, cells, file, clock, step).subquery("whole_rows")
+    days = [DayCopies(*row) for row in warehouse.rows(copies_by_day(rows, several_files=len(names) > 1))]
+    by_file = warehouse.rows(rows_by_file(rows)) if any(day.across_files for day in days) else []
     date_only = relation.source.timestamp is not None and not relation.timed
-    return check.Copies(days, sampled, date_only, names, by_file)
+    return Copies(days, sampled, date_only, names, by_file)
+
+
+def dated_rows(relation: Relation, cells: Sequence[Sql], file: Sql | None, clock: Clock, step: int) -> Query:
+    """`day`, `file` and the cells that make a row what it is, for the clock's days and one unit in `step`."""
+    select = sa.select(*(cell.label(f"cell{n}") for n, cell in enumerate(cells)))
+    select = select.add_columns((constant(0) if file is None else file).label("file"))
+    if relation.source.timestamp:
+        select = select.where(times.between_days(relation, clock.first, clock.last, clock.zone))
+        select = select.add_columns(times.day_of(times.local_of(relation, clock)).label("day"))
+    else:
+        select = select.add_columns(constant(0).label("day"))
+    if step == 1:
+        return select
+    if relation.source.unit and relation.role_type("unit") == "integer":
+        return select.where(relation.role("unit") % step == 0)
+    parts = [relation.role("unit")] if relation.source.unit else cells
+    written = sa.func.concat_ws("|", *map(text, parts))
+    return select.where(primitive("text_hash", written) % step == 0)
+
+
+def copies_by_day(rows: sa.FromClause, *, several_files: bool) -> Query:
+    """Rows of `DayCopies`, from `dated_rows`."""
+    files = sa.func.count(rows.c.file.distinct()) if several_files else constant(1)
+    ends = sa.func.min(rows.c.file).label("first"), sa.func.max(rows.c.file).label("last")
+    select = sa.select(rows.c.day, sa.func.count().label("copies"), files.label("files"), *ends)
+    alike = select.group_by(*(column for column in rows.c if column.name != "file")).subquery("alike")
+    shared = alike.c.files > 1
+    return sa.select(
+        alike.c.day,
+        sa.cast(sa.func.sum(alike.c.copies), sa.BigInteger),
+        sa.func.count(),
+        count_if(alike.c.copies == 1),
+        sa.cast(sa.func.sum(alike.c.files - 1), sa.BigInteger),
+        sa.func.min(sa.case((shared, alike.c.first))),
+        sa.func.min(sa.case((shared, alike.c.last))),
+    ).group_by(alike.c.day)
+
+
+def rows_by_file(rows: sa.FromClause) -> Query:
+    return sa.select(rows.c.day, sa.func.count()).group_by(rows.c.day, rows.c.file)

@@ -4,19 +4,33 @@ Before its exposure a unit has seen no treatment, so the groups must be alike. I
 treatment was already acting, and the events that it caused then are not counted.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query, count_if
+from experiments_pipeline.experiment.logs import Logs
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.units.unit_totals import totals_table
+from experiments_pipeline.experiment.units.unit_totals_sql import early_columns
 from experiments_pipeline.formats import percent
-from experiments_pipeline.runtime.checks import Finding, p_text, status_of
+from experiments_pipeline.runtime.checks import Finding, check, p_text, status_of
 from experiments_pipeline.stats.counts import independence_p_value
+
+
+@check(invalidates="on_primary_source")
+def early_events(plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolment) -> Iterator[Finding]:
+    """Whether the groups differ in the minute before exposure."""
+    for source, timeline in logs.timelines(exposures.scope).items():
+        if columns := early_columns(timeline):
+            table = warehouse.table(totals_table(plan, source))
+            rows = warehouse.rows(early_units(timeline.exposed, table, list(columns.values())))
+            yield judge_early(plan, exposures, source, list(columns), rows)
 
 
 def early_units(exposed: sa.FromClause, totals: sa.FromClause, columns: Sequence[str]) -> Query:
@@ -27,11 +41,11 @@ def early_units(exposed: sa.FromClause, totals: sa.FromClause, columns: Sequence
     return joined.where(sa.or_(*flags)).group_by(exposed.c._group, exposed.c._period)
 
 
-def early_events(
-    plan: Plan, enrolment: Enrolment, source: str, conditions: Sequence[str | None], rows: Sequence[tuple[Any, ...]]
+def judge_early(
+    plan: Plan, exposures: Enrolment, source: str, conditions: Sequence[str | None], rows: Sequence[tuple[Any, ...]]
 ) -> Finding:
     """`rows` are those of `early_units`, with a count for each condition. The first condition is None: any row."""
-    units = np.array(enrolment.units_by_period)
+    units = np.array(exposures.units_by_period)
     early = np.zeros((len(conditions), *units.shape), dtype=int)
     for group, period, *counts in rows:
         early[:, period, group] = counts
@@ -45,23 +59,23 @@ def early_events(
     when = f"in the minute before exposure{f', less the lead of {lead}' if lead.amount else ''}"
     if p_value is None or status_of(p_value) == "pass":
         detail = f"The groups are alike {when}{'' if p_value is None else f' ({p_text(p_value)})'}."
-        return Finding("early_events", source, "pass", p_value, detail)
+        return Finding(source, "pass", p_value, detail)
     event = f"an event where {conditions[tested]}" if tested else "an event"
     detail = (
-        f"The groups differ in their share of units with {event} {when}: {_shares(enrolment, early[tested], units)}; "
+        f"The groups differ in their share of units with {event} {when}: {_shares(exposures, early[tested], units)}; "
         f"{p_text(p_value)}. The exposure seems to be logged after the treatment has begun to act, so one group loses "
         "events that the other keeps. Log it earlier, or count events from before it with "
         f"{'a longer `lead`' if lead.amount else '`lead: 1s`, or as long as the delay'}."
     )
-    return Finding("early_events", source, status_of(p_value), p_value, detail)
+    return Finding(source, status_of(p_value), p_value, detail)
 
 
 def _or_one(p_value: float | None) -> float:
     return 1.0 if p_value is None else p_value
 
 
-def _shares(enrolment: Enrolment, early: NDArray[np.int_], units: NDArray[np.int_]) -> str:
+def _shares(exposures: Enrolment, early: NDArray[np.int_], units: NDArray[np.int_]) -> str:
     """Of the groups with the lowest and the highest share."""
-    groups = zip(enrolment.scope.groups, early.sum(axis=0), units.sum(axis=0), strict=True)
+    groups = zip(exposures.scope.groups, early.sum(axis=0), units.sum(axis=0), strict=True)
     shares = sorted((own / size, name) for name, own, size in groups if size)
     return ", ".join(f"{name} {percent(share)}" for share, name in (shares[0], shares[-1]))

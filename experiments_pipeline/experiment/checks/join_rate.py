@@ -1,14 +1,19 @@
 """Whether the exposed units can be found in a source, whatever kind of id they have."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive, text
-from experiments_pipeline.experiment.scope import JoinCounts, SourceProfile
+from experiments_pipeline.experiment.logs import Logs
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.units.unit_totals import JoinCounts, unmatched_table
 from experiments_pipeline.formats import percent
-from experiments_pipeline.runtime.checks import Finding, status_of
+from experiments_pipeline.runtime.checks import Finding, check, status_of
+from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.stats.counts import fisher_p_value
 
 _LOOSE_MATCH_LIMIT = 0.01
@@ -34,8 +39,24 @@ class IdKind(NamedTuple):
     unmatched: int
 
 
-def may_hide_a_kind(units: int, overlap: JoinCounts) -> bool:
-    return _SIZEABLE * units <= overlap.unmatched < units
+@check(invalidates="on_primary_source")
+def join_rate(
+    plan: Plan,
+    warehouse: Warehouse,
+    logs: Logs,
+    exposures: Enrolment,
+    profiles: Mapping[str, SourceProfile],
+    unit_totals: Mapping[str, JoinCounts],
+) -> Iterator[Finding]:
+    """The share of exposed units that appear in a source at all."""
+    for source, counts in unit_totals.items():
+        kinds = []
+        # Only then can a whole kind of id be missing while others are found.
+        if _SIZEABLE * exposures.units <= counts.unmatched < exposures.units:
+            exposed, unmatched = warehouse.table("exposures"), warehouse.table(unmatched_table(plan, source))
+            select = id_kinds(exposed, unmatched, exposures.units, logs.text_ids)
+            kinds = [IdKind(*row) for row in warehouse.rows(select)]
+        yield judge_join(source, exposures.units, profiles[source], counts, kinds)
 
 
 def id_kinds(exposed: sa.FromClause, unmatched: sa.FromClause, units: int, text_ids: bool) -> Query:
@@ -66,19 +87,19 @@ def _prefix(unit: Sql) -> Sql:
     return sa.case((primitive("matches", unit, f"@|^{_UUID}$"), ""), else_=sa.func.concat(word, letters))
 
 
-def join_rate(source: str, units: int, profile: SourceProfile, overlap: JoinCounts, kinds: Sequence[IdKind]) -> Finding:
+def judge_join(source: str, units: int, profile: SourceProfile, counts: JoinCounts, kinds: Sequence[IdKind]) -> Finding:
     if not units:
-        return Finding("join_rate", source, "pass", None, "There are no exposed units to look for.")
-    matched = units - overlap.unmatched
+        return Finding(source, "pass", None, "There are no exposed units to look for.")
+    matched = units - counts.unmatched
     rate = matched / units
     status, detail = (
         "pass",
         f"{percent(rate)} of exposed units appear in it." if profile.rows else "It has no rows yet.",
     )
-    if overlap.loosely_matched:
-        status = "warn" if overlap.loosely_matched > _LOOSE_MATCH_LIMIT * matched else status
+    if counts.loosely_matched:
+        status = "warn" if counts.loosely_matched > _LOOSE_MATCH_LIMIT * matched else status
         detail += (
-            f" Another {overlap.loosely_matched:,} would match after dropping leading zeros or changing case:"
+            f" Another {counts.loosely_matched:,} would match after dropping leading zeros or changing case:"
             " write the ids the same way in both sources."
         )
     if absent := [kind for kind in sorted(kinds) if _never_appears(kind, units, matched)]:
@@ -92,8 +113,8 @@ def join_rate(source: str, units: int, profile: SourceProfile, overlap: JoinCoun
         )
     if not rate and profile.rows:
         status = "fail"
-        detail += "" if overlap.loosely_matched else " Check that both unit columns hold the same ids."
-    return Finding("join_rate", source, status, rate, detail)
+        detail += "" if counts.loosely_matched else " Check that both unit columns hold the same ids."
+    return Finding(source, status, rate, detail)
 
 
 def _never_appears(kind: IdKind, units: int, matched: int) -> bool:

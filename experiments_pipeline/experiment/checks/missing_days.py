@@ -1,24 +1,55 @@
 """Days of the experiment on which a source has no rows, as when an export failed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from statistics import median
 
 import sqlalchemy as sa
 
 from experiments_pipeline.clock import Clock, midnight
+from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query
+from experiments_pipeline.experiment.checks.copies import Copies
+from experiments_pipeline.experiment.logs import Logs
 from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Scope, SourceProfile
+from experiments_pipeline.experiment.scope import Enrolment, Scope
 from experiments_pipeline.formats import counted
-from experiments_pipeline.runtime.checks import Finding, some
+from experiments_pipeline.runtime.checks import Finding, check, some
 from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.sources.relations import Relation
 
 # A quieter source has empty days by chance.
 _BUSY = 10
 AROUND = timedelta(days=366)
 """How far from the experiment to look for the weekdays on which a source ever has rows."""
+
+
+@check()
+def missing_days(
+    plan: Plan,
+    warehouse: Warehouse,
+    logs: Logs,
+    exposures: Enrolment,
+    profiles: Mapping[str, SourceProfile],
+    copies: Mapping[str, Copies],
+) -> Iterator[Finding]:
+    """Days of the experiment on which a source has no rows."""
+
+    def count_rows(source: str, first: date, last: date) -> dict[date, float]:
+        select = rows_by_day(logs.relation(source), first, last, plan.project.timezone)
+        return {date.fromordinal(day): rows for day, rows in warehouse.rows(select)}
+
+    for source in dict.fromkeys([plan.experiment.exposures, *plan.event_sources]):
+        if due := days_due(plan, exposures.scope, source, profiles[source]):
+            # The search for copies has usually seen rows of every day, which spares a scan.
+            if source in copies and not profiles[source].skipped:
+                rows = {date.fromordinal(each.day): float(each.rows) for each in copies[source].days}
+            else:
+                rows = count_rows(source, due[0], due[-1])
+            if not rows.keys() >= set(due):
+                rows = count_rows(source, due[0] - AROUND, due[-1] + AROUND)
+            yield judge_days(source, due, rows, logs.relation(source).empty_files)
 
 
 def rows_by_day(relation: Relation, first: date, last: date, zone: str) -> Query:
@@ -46,18 +77,18 @@ def _has_traffic(scope: Scope, day: date, zone: str) -> bool:
     return any(step.share for step in (*at_dawn, *(step for step in scope.traffic if begins < step.begins < ends)))
 
 
-def missing_days(source: str, due: Sequence[date], rows: Mapping[date, float], empty_files: Sequence[str]) -> Finding:
+def judge_days(source: str, due: Sequence[date], rows: Mapping[date, float], empty_files: Sequence[str]) -> Finding:
     """`rows` counts the source's rows by day. If a day that is due has none, it covers the days `AROUND` too."""
     empty = [day for day in due if day not in rows]
     if not empty:
-        return Finding("missing_days", source, "pass", 0, "It has rows on every day.")
+        return Finding(source, "pass", 0, "It has rows on every day.")
     typical = median([rows[day] for day in due if day in rows] or list(rows.values()) or [0])
     if typical < _BUSY:
-        return Finding("missing_days", source, "pass", 0, "It has too few rows a day for an empty day to be a fault.")
+        return Finding(source, "pass", 0, "It has too few rows a day for an empty day to be a fault.")
     closed = _closed_weekdays(sorted(rows))
     if not (missing := [day for day in empty if day.weekday() not in closed]):
         weekdays = some(list(dict.fromkeys(f"{day:%A}s" for day in empty)), 7)
-        return Finding("missing_days", source, "pass", 0, f"It has rows on every day but {weekdays}, which never do.")
+        return Finding(source, "pass", 0, f"It has rows on every day but {weekdays}, which never do.")
     detail = f"It has no rows on {counted(len(missing), 'day')} ({some(missing)}), and {typical:,.0f} on a typical day."
     if missing[0] < min(rows):
         detail += f" Its first row is on {min(rows)}."
@@ -69,7 +100,7 @@ def missing_days(source: str, due: Sequence[date], rows: Mapping[date, float], e
         " What happened on those days counts as nothing, which lowers the means and the impact and can hide an "
         "effect. Load the missing rows, or move `start` or `end` to leave those days out."
     )
-    return Finding("missing_days", source, "warn", len(missing), detail)
+    return Finding(source, "warn", len(missing), detail)
 
 
 def _closed_weekdays(days: Sequence[date]) -> set[int]:

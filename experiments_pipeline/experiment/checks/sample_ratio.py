@@ -11,7 +11,7 @@ from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment, Scope
 from experiments_pipeline.formats import percent
 from experiments_pipeline.names import ALL
-from experiments_pipeline.runtime.checks import Finding, p_text, some, status_of
+from experiments_pipeline.runtime.checks import Finding, check, p_text, some, status_of
 from experiments_pipeline.stats import sample_ratio_p_value
 from experiments_pipeline.stats.counts import independence_p_value, split_p_value
 
@@ -20,12 +20,14 @@ Units = NDArray[np.int64]
 """Periods × groups."""
 
 
-def sample_ratio(plan: Plan, enrolment: Enrolment) -> Finding:
-    scope, units = enrolment.scope, np.array(enrolment.units_by_period)
+@check(invalidates="always")
+def sample_ratio(plan: Plan, exposures: Enrolment) -> Finding:
+    """Whether the groups' sizes fit their weights."""
+    scope, units = exposures.scope, np.array(exposures.units_by_period)
     weights = np.array([period.parts for period in scope.periods])
     if (p_value := sample_ratio_p_value(units, weights)) is None:
-        why = enrolment.why_empty or "Only one group has traffic, so there is no split to test."
-        return Finding("sample_ratio", ALL, "pass", None, why)
+        why = exposures.why_empty or "Only one group has traffic, so there is no split to test."
+        return Finding(ALL, "pass", None, why)
     verdict = {
         "pass": "The groups' sizes fit their weights",
         "warn": "The groups' sizes fit their weights poorly",
@@ -34,32 +36,36 @@ def sample_ratio(plan: Plan, enrolment: Enrolment) -> Finding:
     detail = f"{verdict}: {_sizes(scope, units, units.sum(axis=1) @ weights)}; {p_text(p_value)}."
     if status != "pass" and not plan.experiment.declared_groups:
         detail += " Equal weights were assumed: if the split was meant to be uneven, give it under `groups`."
-    elif status != "pass" and enrolment.unknown_labels and not units.sum(axis=0).all():
-        detail += f" Check the labels under `groups`: the source also has {enrolment.unknown_labels[0]!r}."
-    return Finding("sample_ratio", ALL, status, p_value, detail)
+    elif status != "pass" and exposures.unknown_labels and not units.sum(axis=0).all():
+        detail += f" Check the labels under `groups`: the source also has {exposures.unknown_labels[0]!r}."
+    return Finding(ALL, status, p_value, detail)
 
 
-def daily_ratio(plan: Plan, enrolment: Enrolment) -> Iterator[Finding]:
+@check(invalidates="always")
+def daily_ratio(plan: Plan, exposures: Enrolment) -> Iterator[Finding]:
+    """Whether the split is the same on every day of a period."""
     if not plan.project.sources[plan.experiment.exposures].timestamp:
         return
-    by_day = dict(sorted(_tables(enrolment.scope, enrolment.new_units).items()))
+    by_day = dict(sorted(_tables(exposures.scope, exposures.new_units).items()))
     if (p_value := _differs(by_day.values())) is None:
-        yield Finding("daily_ratio", ALL, "pass", None, "Units entered on too few days to compare the days' splits.")
+        yield Finding(ALL, "pass", None, "Units entered on too few days to compare the days' splits.")
     elif (status := status_of(p_value)) == "pass":
-        yield Finding("daily_ratio", ALL, status, p_value, f"The split is alike on all days ({p_text(p_value)}).")
+        yield Finding(ALL, status, p_value, f"The split is alike on all days ({p_text(p_value)}).")
     else:
         detail = (
             f"The split differs between the days on which units entered ({p_text(p_value)}): "
-            f"{_largest_change(enrolment.scope, by_day)}. The groups then hold different mixes of early and late "
+            f"{_largest_change(exposures.scope, by_day)}. The groups then hold different mixes of early and late "
             "units, which can look like an effect. If the weights were changed, declare each change as a step under "
             "`allocation`, with its `groups`. If not, check the exposure log on those days."
         )
-        yield Finding("daily_ratio", ALL, status, p_value, detail)
+        yield Finding(ALL, status, p_value, detail)
 
 
-def segment_ratio(enrolment: Enrolment) -> Iterator[Finding]:
-    scope, broken = enrolment.scope, broken_segments(enrolment)
-    for dimension, rows in enrolment.segment_units.items():
+@check()
+def segment_ratio(exposures: Enrolment) -> Iterator[Finding]:
+    """Whether the split is the same in every segment of a dimension."""
+    scope, broken = exposures.scope, broken_segments(exposures)
+    for dimension, rows in exposures.segment_units.items():
         # From the smallest up, so that those too small to test are pooled with each other.
         segments = dict(sorted(_tables(scope, rows).items(), key=lambda item: (item[1].sum(), item[0])))
         if (p_value := _differs(segments.values())) is None:
@@ -77,16 +83,16 @@ def segment_ratio(enrolment: Enrolment) -> Iterator[Finding]:
             )
         if withheld := [repr(segment) for own, segment in sorted(broken) if own == dimension]:
             detail += f" No verdict where the split is far from the weights: {some(withheld)}."
-        yield Finding("segment_ratio", dimension, status, p_value, detail)
+        yield Finding(dimension, status, p_value, detail)
 
 
-def broken_segments(enrolment: Enrolment) -> set[tuple[str, str]]:
+def broken_segments(exposures: Enrolment) -> set[tuple[str, str]]:
     """The dimension and name of each segment whose own split fails the test against the declared weights."""
     return {
         (dimension, segment)
-        for dimension, rows in enrolment.segment_units.items()
-        for segment, units in _tables(enrolment.scope, rows).items()
-        if status_of(_own_p_value(enrolment.scope, units)) == "fail"
+        for dimension, rows in exposures.segment_units.items()
+        for segment, units in _tables(exposures.scope, rows).items()
+        if status_of(_own_p_value(exposures.scope, units)) == "fail"
     }
 
 

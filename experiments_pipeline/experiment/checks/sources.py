@@ -3,21 +3,27 @@
 from collections.abc import Iterator, Mapping
 
 from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import JoinCounts, Scope, SourceProfile
+from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.units.unit_totals import JoinCounts
 from experiments_pipeline.formats import counted, percent
-from experiments_pipeline.runtime.checks import Finding, bad_rows
+from experiments_pipeline.runtime.checks import Finding, check, skipped_rows
+from experiments_pipeline.sources.profile import SourceProfile
 
 _ALLOCATION_SLACK = 0.1
 
 
-def skipped_rows(plan: Plan, profiles: Mapping[str, SourceProfile]) -> Iterator[Finding]:
+@check()
+def bad_rows(plan: Plan, profiles: Mapping[str, SourceProfile]) -> Iterator[Finding]:
+    """Rows dropped under on_bad_rows: skip."""
     for name, profile in profiles.items():
         if profile.skipped or plan.project.sources[name].on_bad_rows == "skip":
-            yield bad_rows(name, profile.skipped, profile.first_skipped)
+            yield skipped_rows(name, profile.skipped, profile.first_skipped)
 
 
-def freshness(plan: Plan, scope: Scope, profiles: Mapping[str, SourceProfile]) -> Iterator[Finding]:
-    experiment = plan.experiment
+@check()
+def freshness(plan: Plan, exposures: Enrolment, profiles: Mapping[str, SourceProfile]) -> Iterator[Finding]:
+    """Days by which a source ends early."""
+    experiment, scope = plan.experiment, exposures.scope
     for name, profile in profiles.items():
         if profile.last_day and name in (experiment.exposures, *plan.event_sources):
             end = experiment.end if name in plan.event_sources else experiment.enrolment_end or experiment.end
@@ -27,19 +33,19 @@ def freshness(plan: Plan, scope: Scope, profiles: Mapping[str, SourceProfile]) -
             detail += " If the experiment is over, set its `end`." if behind > 1 and not end else ""
             if behind > 1 and end and name not in plan.event_sources and not experiment.enrolment_end:
                 detail += " If units stopped entering then, set `enrolment_end`."
-            yield Finding(
-                "freshness", name, "warn" if behind > 1 else "pass", behind, detail if behind else f"It reaches {due}."
-            )
+            yield Finding(name, "warn" if behind > 1 else "pass", behind, detail if behind else f"It reaches {due}.")
 
 
-def allocation(scope: Scope, overlaps: Mapping[str, JoinCounts]) -> Iterator[Finding]:
-    largest = max(step.share for step in scope.traffic)
-    for name, overlap in overlaps.items():
-        if overlap.active and scope.days:
-            share = overlap.active_exposed / overlap.active
+@check()
+def allocation(exposures: Enrolment, unit_totals: Mapping[str, JoinCounts]) -> Iterator[Finding]:
+    """Whether more of a source's units are exposed than the allocation allows."""
+    largest = max(step.share for step in exposures.scope.traffic)
+    for name, counts in unit_totals.items():
+        if counts.active and exposures.scope.days:
+            share = counts.active_exposed / counts.active
             detail = f"{percent(share)} of its units are exposed, and the allocation is at most {percent(largest)}."
             if high := share > largest + _ALLOCATION_SLACK:
                 detail += (
                     " The allocation is understated or the source lacks unexposed units: the projection is too high."
                 )
-            yield Finding("allocation", name, "warn" if high else "pass", share, detail)
+            yield Finding(name, "warn" if high else "pass", share, detail)

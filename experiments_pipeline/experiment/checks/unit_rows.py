@@ -4,57 +4,89 @@ They may be a dashboard's totals for each group and day, or several visits of ea
 rows is not the number of independent units, and the intervals mean nothing.
 """
 
-import re
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from math import prod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.sql import Query, Sql, primitive
+from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive
+from experiments_pipeline.errors import PipelineError
+from experiments_pipeline.experiment.checks.row_patterns import (
+    ColumnTexts,
+    columns_to_read,
+    counts_units,
+    named_like_an_id,
+    rows_for_each_id,
+    summary_keys,
+)
+from experiments_pipeline.experiment.logs import Logs
+from experiments_pipeline.experiment.moments import HASH_RANGE
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.traffic import last_entry_day
+from experiments_pipeline.experiment.units.exposures_sql import own_rows
 from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL, fold
-from experiments_pipeline.queries.moments import HASH_RANGE
-from experiments_pipeline.runtime.checks import Finding, some
-from experiments_pipeline.sources.specs import MISSING_WORDS, NO_ID_WORDS
+from experiments_pipeline.runtime.checks import Finding, check, some
+from experiments_pipeline.sources.relations import Relation
+from experiments_pipeline.sources.specs import ColumnSpec, Kind
 
 MOST_ROWS = 10_000
 """Up to so many rows are fetched. A larger source is no summary, and only its id-like columns are sampled."""
-_MOST_COLUMNS = 40
-
-Cells = Sequence[str | None]
-_UNIT = (
-    "user|visitor|customer|client|account|member|player|person|subscriber|recipient|participant|device|cookie|"
-    "session|visit|unit|shopper|browser"
-)
-_COUNT = re.compile(
-    rf"(.* )?(({_UNIT}|unique|exposure|assignment)s|({_UNIT}) (count|total)|people|exposed|dau|sample size)( .*)?|n"
-)
-_NOT_A_COUNT = re.compile(r".*\b(per|rate|ratio|share|avg|average|mean|id|ids)\b.*")
-_ID = re.compile(rf"(.* )?(id|uid|uuid|guid|({_UNIT}|anon|anonymous|distinct)id)|({_UNIT})( (key|no|number))?|e ?mail")
-_DATE_NAME = re.compile(r"(.* )?(date|day|week|month|dt|ds|datum)( .*)?")
-_DATE = re.compile(
-    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b.*|(19|20)\d{6}|\d{4}-?W\d\d|.*\b[A-Z][a-z]{2}\w*\.? \d\d?\b.*\d{4}.*"
-)
-_NUMBER = re.compile(r"[-+$€£]? ?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)? ?[%$€£]?")
-_WHOLE = re.compile(r"\d+([.,' \xa0\u202f]\d{3})*([.,]0+)?|\d[.,]\d+[eE]\+?\d+")
-_NO_VALUE = {*MISSING_WORDS, *NO_ID_WORDS}
-# A group may start late or lack a few days. Rows of single units, each at a time of its own, fill half at most.
-_FILLED = 2 / 3
-# A few odd or repeated rows do not make totals anything else.
-_NEARLY_ALL = 0.85
 
 
-def columns_to_read(header: Sequence[str], *, small: bool) -> list[str]:
-    """Those whose names suggest an id. Of a small source also the first others, and any named like a count or date."""
-    telling = [name for name in header if _COUNT.fullmatch(_words(name)) or _DATE_NAME.fullmatch(_words(name))]
-    ids = [name for name in header if _named_like_an_id(name)]
-    return list(dict.fromkeys([*ids, *([*telling, *header] if small else ())]))[:_MOST_COLUMNS]
+@check(invalidates="always")
+def unit_rows(plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolment) -> Iterator[Finding]:
+    """Whether the rows of a source without a unit column are single units."""
+
+    def analysed(relation: Relation) -> Sql:
+        own = own_rows(plan, relation, logs.keys[0], last_entry_day(plan, exposures.scope.last_day))
+        return sa.and_(own, relation.role("group").in_(exposures.group_spellings))
+
+    if plan.counted:
+        yield _check_counts(plan, warehouse, logs.exposure_log, analysed(logs.exposure_log))
+    elif not logs.exposure_log.source.unit:
+        yield _check_rows(warehouse, logs, analysed, exposures.units)
 
 
-def _named_like_an_id(column: str) -> bool:
-    # A browser or a device is more often a kind than a single one.
-    return bool(_ID.fullmatch(_words(column))) and _words(column) not in ("browser", "device")
+def _check_counts(plan: Plan, warehouse: Warehouse, relation: Relation, analysed: Sql) -> Finding:
+    """For a source with `units`: counts each metric's rows that have units but no value."""
+    blanks = {}
+    for metric in plan.metrics:
+        aggregate = metric.sides[0].scanned
+        counts = relation.expression(aggregate.rows.where, Kind.BOOLEAN) if aggregate.rows.where else sa.true()
+        blanks[metric.name] = count_if(
+            sa.and_(counts, relation.expression(str(aggregate.value), Kind.NUMBER).is_(None))
+        )
+    select = sa.select(*blanks.values()).where(analysed, relation.row_units > 0)
+    return blank_counts(relation.name, dict(zip(blanks, warehouse.row(select), strict=True)))
+
+
+def _check_rows(warehouse: Warehouse, logs: Logs, analysed: Callable[[Relation], Sql], units: int) -> Finding:
+    """For a source without `unit`: fetches all of a small one, or samples of a large one's id-like columns."""
+    relation, small = logs.exposure_log, units <= MOST_ROWS
+    name, source = relation.name, relation.source
+    wanted = columns_to_read([each for each in relation.header if fold(each) != fold(str(source.group))], small=small)
+    with suppress(PipelineError):  # A column that the experiment does not use must not stop it.
+        relation = logs.with_columns(name, wanted)
+    texts = {each: ColumnSpec(fold(each), Kind.TEXT) for each in wanted}
+    columns = {each: relation.column(spec) for each, spec in texts.items() if spec in relation.columns}
+    group, own = relation.role("group"), analysed(relation)
+
+    def by_column(select: Query) -> list[ColumnTexts]:
+        rows = warehouse.rows(select)
+        return [[row[n] if n else fold(str(row[n])) for row in rows] for n in range(len(select.selected_columns))]
+
+    if small:
+        groups, *cells = by_column(sa.select(group, *columns.values()).where(own))
+        timestamp = next((each for each in columns if fold(each) == fold(source.timestamp or "")), None)
+        return judge_rows(name, groups, dict(zip(columns, cells, strict=True)), timestamp)
+    samples = {}
+    for each, column in columns.items():
+        groups, values = by_column(sampled_values(group, column, own, units))
+        samples[each] = groups, values
+    return repeated_ids(name, samples)
 
 
 def sampled_values(group: Sql, column: Sql, own: Sql, rows: int) -> Query:
@@ -63,13 +95,13 @@ def sampled_values(group: Sql, column: Sql, own: Sql, rows: int) -> Query:
     return sa.select(group, column).where(own, chosen).order_by(primitive("bytewise", column)).limit(5 * MOST_ROWS)
 
 
-def unit_rows(source: str, groups: Cells, columns: Mapping[str, Cells], timestamp: str | None) -> Finding:
+def judge_rows(source: str, groups: ColumnTexts, columns: Mapping[str, ColumnTexts], timestamp: str | None) -> Finding:
     """From all the rows of a small source: each row's group, and its text in each other column."""
-    if (keys := _summary_keys(groups, columns, timestamp)) is None:
+    if (keys := summary_keys(groups, columns, timestamp)) is None:
         return repeated_ids(source, {name: (groups, cells) for name, cells in columns.items() if name != timestamp})
     *others, last = "group", *keys
     seen = f"The source {source!r} has one row for each {', '.join(others)}{' and ' if others else ''}{last}"
-    counts = [name for name, cells in columns.items() if name not in keys and _counts_units(name, cells)]
+    counts = [name for name, cells in columns.items() if name not in keys and counts_units(name, cells)]
     if counts:
         # Of `users` and `converted users`, the larger is the number of units.
         count = max(counts, key=lambda name: sum(len(cell or "") for cell in columns[name]))
@@ -78,96 +110,33 @@ def unit_rows(source: str, groups: Cells, columns: Mapping[str, Cells], timestam
             f"looks better whatever its rate. Write `units: {count}` on the source, and use a proportion whose "
             "`value` is the number that converted."
         )
-        return Finding("unit_rows", ALL, "fail", None, detail)
+        return Finding(ALL, "fail", None, detail)
     detail = (
         f"{seen}. Each row was analysed as one unit, so the result compares totals, which differ when the groups' "
         "sizes do. Export a row for each unit, or name the column with each row's number of units under `units`."
     )
-    return Finding("unit_rows", ALL, "warn", None, detail)
+    return Finding(ALL, "warn", None, detail)
 
 
-def repeated_ids(source: str, columns: Mapping[str, tuple[Cells, Cells]]) -> Finding:
+def repeated_ids(source: str, columns: Mapping[str, tuple[ColumnTexts, ColumnTexts]]) -> Finding:
     """`columns` holds, for each column, the groups and the values of some rows."""
-    for name in sorted(columns, key=lambda name: not _named_like_an_id(name)):
-        if rows_each := _rows_for_each_id(name, *columns[name]):
+    for name in sorted(columns, key=lambda name: not named_like_an_id(name)):
+        if rows_each := rows_for_each_id(name, *columns[name]):
             detail = (
                 f"In the source {source!r}, each value of {name!r} keeps to one group and has {rows_each:.2f} rows on "
                 "average, so that seems to be what was randomised. Each row was analysed as a unit of its own, which "
                 f"makes the intervals too narrow. Write `unit: {name}` on the source."
             )
-            return Finding("unit_rows", ALL, "warn", None, detail)
-    return Finding("unit_rows", ALL, "pass", None, "Nothing suggests that its rows are anything but single units.")
+            return Finding(ALL, "warn", None, detail)
+    return Finding(ALL, "pass", None, "Nothing suggests that its rows are anything but single units.")
 
 
 def blank_counts(source: str, blanks: Mapping[str, int]) -> Finding:
     """For a source with `units`. `blanks` holds each metric's rows that have units but no value."""
     if not (found := [f"{metric} in {counted(rows, 'row')}" for metric, rows in blanks.items() if rows]):
-        return Finding("unit_rows", ALL, "pass", None, "Every row says how many of its units converted.")
+        return Finding(ALL, "pass", None, "Every row says how many of its units converted.")
     detail = (
         f"The source {source!r} has no value for {some(found)}. None of those rows' units counts as converted, which "
         "lowers that group's rate. Fill the cells in, or write `value: coalesce(COLUMN, 0)` if a blank means 0."
     )
-    return Finding("unit_rows", ALL, "warn", None, detail)
-
-
-def _words(column: str) -> str:
-    """`userID`, `user_id` and `User Id` are all `user id`."""
-    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", column))
-
-
-def _present(cells: Cells) -> list[str]:
-    return [cell for cell in cells if cell is not None and cell.lower() not in _NO_VALUE]
-
-
-def _mostly(pattern: re.Pattern[str], cells: Cells) -> bool:
-    values = _present(cells)
-    return bool(values) and sum(bool(pattern.fullmatch(each)) for each in values) >= _NEARLY_ALL * len(values)
-
-
-def _counts_units(name: str, cells: Cells) -> bool:
-    named = _COUNT.fullmatch(_words(name)) and not _NOT_A_COUNT.fullmatch(_words(name))
-    return bool(named) and _mostly(_WHOLE, cells) and not set(_present(cells)) <= {"0", "1"}
-
-
-def _summary_keys(groups: Cells, columns: Mapping[str, Cells], timestamp: str | None) -> list[str] | None:
-    """The columns that, with the group, give each row a cell of its own in a nearly full grid. None if none do."""
-    dates = [
-        name
-        for name, cells in columns.items()
-        if name == timestamp or _DATE_NAME.fullmatch(_words(name)) or _mostly(_DATE, cells)
-    ]
-    labels = [name for name, cells in columns.items() if name not in dates and not _mostly(_NUMBER, cells)]
-    labels = [name for name in labels if len(set(columns[name])) > 1]
-    # Totals may also be split by a segment or two, such as platform.
-    splits = [*([name] for name in labels), labels]
-    has_count = any(_counts_units(*column) for column in columns.items())
-    for keys in ([], *([name] for name in dates), *([name, *more] for name in dates for more in splits), *splits):
-        cells = [groups, *(columns[name] for name in keys)]
-        taken = len(set(zip(*cells, strict=True)))
-        one_each = taken >= _NEARLY_ALL * len(groups)
-        filled = taken > _FILLED * prod(len(set(each)) for each in cells)
-        # Without a date, only a count of units tells totals from units that were matched in pairs.
-        if len(set(groups)) > 1 and one_each and filled and (has_count or set(keys) & set(dates)):
-            return keys
-    return None
-
-
-def _rows_for_each_id(name: str, groups: Cells, cells: Cells) -> float | None:
-    """The mean number of rows for each value, if the column behaves as the randomised id would."""
-    seen: dict[str, list[str | None]] = defaultdict(list)
-    for group, cell in zip(groups, cells, strict=True):
-        if cell is not None and cell.lower() not in _NO_VALUE:
-            seen[cell].append(group)
-    repeated = [each for each in seen.values() if len(each) > 1]
-    rows, mixed = sum(map(len, seen.values())), sum(len(set(each)) > 1 for each in repeated)
-    if len(set(groups)) < 2 or len(seen) > 0.99 * rows or mixed > 0.05 * len(repeated):
-        return None
-    if _named_like_an_id(name):
-        # A `variant_id` has one value for each group.
-        return rows / len(seen) if len(seen) > 2 * len(set(groups)) else None
-    if _mostly(_DATE, cells) or (_mostly(_NUMBER, cells) and not _mostly(re.compile(r"\d{4,}"), cells)):
-        return None
-    # Any other column must keep to one group far more often than chance would have it.
-    shares = [size / len(groups) for size in Counter(groups).values()]
-    by_chance = sum(1 - sum(share ** len(each) for share in shares) for each in repeated)
-    return rows / len(seen) if by_chance >= 20 and mixed <= 0.05 * by_chance else None
+    return Finding(ALL, "warn", None, detail)

@@ -9,11 +9,30 @@ import pandas as pd
 from experiments_pipeline.clock import midnight
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment
-from experiments_pipeline.schemas.results import ALLOCATION_HISTORY
+from experiments_pipeline.experiment.tables.columns import DAY_KEY, EXPERIMENT_KEY, GROUP_KEY
+from experiments_pipeline.runtime.step import result_table
+from experiments_pipeline.store.contract import Table, count, number
+
+ALLOCATION_HISTORY = Table(
+    "allocation_history",
+    "Each group's share of traffic and its enrolment, day by day.",
+    (
+        EXPERIMENT_KEY,
+        DAY_KEY,
+        GROUP_KEY,
+        number("layer_allocation", "The share of eligible traffic in the experiment.", 0, 1),
+        number("group_share", "The group's part of the weights.", 0, 1),
+        number("population_share", "The group's share of eligible traffic.", 0, 1),
+        count("new_units", "Units first exposed on the day."),
+        count("cumulative_units", "Units exposed up to its end."),
+    ),
+)
 
 
-def allocation_history(plan: Plan, enrolment: Enrolment) -> pd.DataFrame:
-    scope, zone = enrolment.scope, plan.project.timezone
+@result_table(ALLOCATION_HISTORY, "summaries")
+def allocation_history(plan: Plan, exposures: Enrolment) -> pd.DataFrame:
+    """Each group's share of traffic and its enrolment, day by day."""
+    scope, zone = exposures.scope, plan.project.timezone
     layer = np.array([step.share for step in scope.traffic])
     parts = np.array([step.parts for step in scope.traffic])
     population = layer[:, None] * parts
@@ -22,7 +41,7 @@ def allocation_history(plan: Plan, enrolment: Enrolment) -> pd.DataFrame:
     edges = np.array([*(step.begins for step in scope.traffic), np.iinfo(np.int64).max])
 
     new: Counter[tuple[int, int]] = Counter()
-    for group, _, ordinal, units in enrolment.new_units:
+    for group, _, ordinal, units in exposures.new_units:
         new[group, ordinal] += units
     rows, enrolled = [], [0] * len(scope.groups)
     for day in scope.days:

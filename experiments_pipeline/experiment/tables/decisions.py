@@ -2,25 +2,51 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
-from experiments_pipeline.analysis.records import records
 from experiments_pipeline.experiment.plan import MetricPlan, Plan
 from experiments_pipeline.experiment.scope import Enrolment, Scope
-from experiments_pipeline.experiment.tables.overview import status
+from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, GROUP_KEY
+from experiments_pipeline.experiment.tables.experiments import status
+from experiments_pipeline.experiment.tables.health_checks import HEALTH_CHECKS, invalidates
+from experiments_pipeline.experiment.tables.projected_impact import PROJECTED_IMPACT
+from experiments_pipeline.experiment.tables.scorecard import SCORECARD
 from experiments_pipeline.formats import amount, impact_amount, lift_decimals, percent
 from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.checks import some
-from experiments_pipeline.schemas.results import DECISIONS, HEALTH_CHECKS, PROJECTED_IMPACT, SCORECARD, is_unconfirmed
-from experiments_pipeline.store.contract import REASONS
+from experiments_pipeline.runtime.step import result_table
+from experiments_pipeline.store.contract import REASONS, Row, Table, key, number, text
+from experiments_pipeline.store.read import is_unconfirmed
 
-Row = dict[str, Any]
+RECOMMENDATIONS = ("ship", "do_not_ship", "review", "keep_running", "inconclusive", "invalid")
+
+_DECISION = (
+    text("recommendation", "What to do with the group.", *RECOMMENDATIONS, required=True),
+    text("explanation", "Why, in plain words.", required=True),
+    text("metric", "The metric that the recommendation rests on most."),
+    number("lift", "That metric's lift."),
+    number("lift_lower", "Its lower bound."),
+    number("lift_upper", "Its upper bound."),
+    number("projected_impact", "That metric's projected impact."),
+)
+
+DECISIONS = Table("decisions", "A recommendation for each treatment group.", (EXPERIMENT_KEY, GROUP_KEY, *_DECISION))
+
+DECISION_HISTORY = Table(
+    "decision_history",
+    "Each change of recommendation, with the figures at the time.",
+    (
+        EXPERIMENT_KEY,
+        GROUP_KEY,
+        key("revision", "1 for the group's first recommendation, and so on.", "integer"),
+        *_DECISION,
+    ),
+    history_of="decisions.recommendation",
+)
+
+
 _CITED = 3
-# A failure of these makes an experiment invalid: always, or where the subject is a primary metric's source.
-_FATAL = ("sample_ratio", "daily_ratio", "crossover", "unit_rows")
-_FATAL_FOR_PRIMARY = ("join_rate", "early_events")
 
 
 @dataclass(frozen=True)
@@ -87,20 +113,26 @@ def _estimate(row: Row, key: str) -> list[float]:
     return [] if row[f"{key}_lower"] is None else [row[key], row[f"{key}_lower"], row[f"{key}_upper"]]
 
 
+@result_table(DECISIONS, "results", history=DECISION_HISTORY)
 def decisions(
-    plan: Plan, enrolment: Enrolment, scorecard: pd.DataFrame, projected: pd.DataFrame, health: pd.DataFrame
+    plan: Plan,
+    exposures: Enrolment,
+    scorecard: pd.DataFrame,
+    projected_impact: pd.DataFrame,
+    health_checks: pd.DataFrame,
 ) -> pd.DataFrame:
-    scope = enrolment.scope
-    overall = records(SCORECARD, scorecard[scorecard["dimension"] == ALL])
+    """A recommendation for each treatment group, with the reasons in plain words."""
+    scope = exposures.scope
+    overall = SCORECARD.records(scorecard[scorecard["dimension"] == ALL])
     scores = {(row["metric"], row["group_name"]): row for row in overall}
-    impacts = {(row["metric"], row["group_name"]): row for row in records(PROJECTED_IMPACT, projected)}
-    doubts = [row for row in records(HEALTH_CHECKS, health) if row["status"] != "pass"]
+    impacts = {(row["metric"], row["group_name"]): row for row in PROJECTED_IMPACT.records(projected_impact)}
+    doubts = [row for row in HEALTH_CHECKS.records(health_checks) if row["status"] != "pass"]
     rows = []
     for group in scope.groups[1:]:
         results = [_Result(each, scores[each.name, group], impacts[each.name, group]) for each in plan.metrics]
         recommendation, lead, sentences = _recommend(plan, scope, results, doubts)
         if recommendation != "invalid":
-            sentences += [*_withheld(scope, results, enrolment.units), *_caveats(plan, scope, doubts)]
+            sentences += [*_withheld(scope, results, exposures.units), *_caveats(plan, scope, doubts)]
         figures = {key: lead.score[key] for key in ("metric", "lift", "lift_lower", "lift_upper")}
         rows.append(
             {
@@ -122,12 +154,7 @@ def _recommend(plan: Plan, scope: Scope, results: list[_Result], doubts: list[Ro
     harms = [each for each in results if each.is_("worse", "primary", "guardrail")]
     running, end = status(plan, scope) == "running", plan.experiment.end
     sources = {side.source for each in primary for side in each.metric.sides}
-    broken = [
-        f"{_label(row)} fails. {row['detail']}"
-        for row in doubts
-        if row["status"] == "fail"
-        and (row["check_name"] in _FATAL or (row["check_name"] in _FATAL_FOR_PRIMARY and row["subject"] in sources))
-    ]
+    broken = [f"{_label(row)} fails. {row['detail']}" for row in doubts if invalidates(row, sources)]
     if broken:
         return (
             "invalid",

@@ -1,22 +1,92 @@
 """Each treatment group against control, corrected within families and judged."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
+from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.experiment.checks.sample_ratio import broken_segments
+from experiments_pipeline.experiment.confirmation_moments import confirm_verdicts
 from experiments_pipeline.experiment.plan import MetricPlan, Plan
+from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.tables.columns import (
+    EXPERIMENT_KEY,
+    GROUP_KEY,
+    MEAN,
+    METRIC_KEY,
+    ROLE,
+    SEGMENT_KEYS,
+)
 from experiments_pipeline.experiment.tables.group_summaries import periods_of
+from experiments_pipeline.experiment.units.unit_metrics import unit_metrics
 from experiments_pipeline.names import ALL
+from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.stats import adjust_p_values, compare
 from experiments_pipeline.stats.effect import Group
 from experiments_pipeline.stats.inference import SignificanceTest
+from experiments_pipeline.store.contract import REASON, Column, Row, Table, count, number, text
 
-Row = dict[str, Any]
+ESTIMATES = (
+    ROLE,
+    count("control_units", "Control units in the comparison."),
+    count("units", "The group's units in the comparison."),
+    number("control_mean", "The control group's observed mean, ratio or quantile."),
+    MEAN,
+    number("control_se", "The standard error of control_mean.", 0),
+    number("se", "The standard error of mean.", 0),
+    Column("cuped", "boolean", "Whether the effect is adjusted by CUPED.", required=True),
+    number("variance_reduction", "The share of the effect's variance that CUPED removed.", highest=1),
+    number("delta", "The absolute effect. With CUPED it differs from mean − control_mean."),
+    number("delta_se", "Its standard error.", 0),
+    number("delta_lower", "Its lower bound."),
+    number("delta_upper", "Its upper bound."),
+    number("lift", "The relative effect: delta over the absolute control mean."),
+    number("lift_se", "Its standard error.", 0),
+    number("lift_lower", "Its lower bound."),
+    number("lift_upper", "Its upper bound."),
+    text("lift_interval", "How the lift's bounds were found.", "fieller", "delta", "unbounded"),
+    number("df", "Welch–Satterthwaite degrees of freedom.", 0),
+    number("p_value", "The two-sided test of delta.", 0, 1),
+    number("lift_p_value", "The two-sided test of the lift.", 0, 1),
+    number("p_adjusted", "p_value corrected within its family.", 0, 1),
+    number("posterior_lift", "The posterior mean of the lift."),
+    number("posterior_lift_lower", "Its lower credible bound."),
+    number("posterior_lift_upper", "Its upper credible bound."),
+    number("chance_to_win", "The posterior probability that the group is better than control.", 0, 1),
+    number("risk_ship", "The expected loss, in lift, from shipping the group.", 0),
+    number("risk_keep", "The expected loss, in lift, from keeping control.", 0),
+    text("verdict", "The group against control.", "better", "worse", "inconclusive"),
+)
+
+SCORECARD = Table(
+    "scorecard",
+    "Each treatment group against control, for every metric and segment.",
+    (
+        EXPERIMENT_KEY,
+        METRIC_KEY,
+        GROUP_KEY,
+        *SEGMENT_KEYS,
+        *ESTIMATES,
+        number("mde", "For overall rows of primary metrics: the effect that today's units detect with 80% power.", 0),
+        number("mde_rel", "mde over the absolute control mean.", 0),
+        REASON,
+        number("confirm_p_value", "The test that a verdict must also pass; NULL where there is none to confirm.", 0, 1),
+    ),
+)
+
+
 MDE_POWER = 0.8
 
 
-def scorecard(plan: Plan, summaries: pd.DataFrame, broken: Collection[tuple[str, str]]) -> list[Row]:
+@result_table(SCORECARD, "results", after=(unit_metrics,))
+def scorecard(plan: Plan, warehouse: Warehouse, exposures: Enrolment, group_summaries: pd.DataFrame) -> pd.DataFrame:
+    """Each treatment group against control, for every metric and segment: effect, lift, intervals and verdict."""
+    rows = score(plan, group_summaries, broken_segments(exposures))
+    confirm_verdicts(plan, warehouse, exposures, group_summaries, rows)
+    return SCORECARD.frame(rows)
+
+
+def score(plan: Plan, summaries: pd.DataFrame, broken: Collection[tuple[str, str]]) -> list[Row]:
     """The rows, with verdicts that are still to be confirmed. `broken` holds the segments that get no verdict."""
     rows = [
         {**row, "dimension": dimension, "segment": segment}

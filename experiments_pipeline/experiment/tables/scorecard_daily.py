@@ -1,23 +1,68 @@
 """The scorecard as it stood at the end of each day."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pandas as pd
+import sqlalchemy as sa
 
-from experiments_pipeline.analysis.records import records
-from experiments_pipeline.experiment.moments import MomentTable
+from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.experiment.logs import Logs
+from experiments_pipeline.experiment.moments import MomentTable, moments_by_metric
 from experiments_pipeline.experiment.plan import MetricPlan, Plan
-from experiments_pipeline.experiment.scope import Scope
-from experiments_pipeline.experiment.tables.scorecard import Row, comparisons, judge
+from experiments_pipeline.experiment.scope import Enrolment, Scope
+from experiments_pipeline.experiment.tables.columns import DAY_KEY, EXPERIMENT_KEY, GROUP_KEY, METRIC_KEY
+from experiments_pipeline.experiment.tables.scorecard import ESTIMATES, SCORECARD, comparisons, judge
+from experiments_pipeline.experiment.units import daily, shards
+from experiments_pipeline.experiment.units.events import Timeline
+from experiments_pipeline.experiment.units.scans import group_into_scans
+from experiments_pipeline.experiment.units.unit_metrics import UnitValues
 from experiments_pipeline.names import ALL
-from experiments_pipeline.schemas.results import SCORECARD, SCORECARD_DAILY, is_unconfirmed
+from experiments_pipeline.runtime.step import result_table
+from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.stats.cells import pool, through_days
 from experiments_pipeline.stats.summary import Summary
+from experiments_pipeline.store.contract import REASON, Row, Table
+from experiments_pipeline.store.read import is_unconfirmed
+
+SCORECARD_DAILY = Table(
+    "scorecard_daily",
+    "The scorecard's overall rows on the data up to each day.",
+    (EXPERIMENT_KEY, METRIC_KEY, GROUP_KEY, DAY_KEY, *ESTIMATES, REASON),
+)
 
 
+@result_table(SCORECARD_DAILY, "results")
 def scorecard_daily(
+    plan: Plan,
+    warehouse: Warehouse,
+    logs: Logs,
+    raw_events: dict[str, SourceProfile],
+    exposures: Enrolment,
+    unit_metrics: UnitValues,
+    scorecard: pd.DataFrame,
+) -> pd.DataFrame:
+    """The scorecard on the data up to each day."""
+    scope, found = exposures.scope, dict[str, list[MomentTable]]()
+
+    def spells(timelines: Mapping[str, Timeline], metrics: Sequence[MetricPlan]) -> sa.FromClause:
+        return daily.spells(metrics, timelines, warehouse.table("unit_metrics"), unit_metrics.caps)
+
+    metrics = [metric for metric in plan.metrics if metric.daily and scope.days]
+    rows = sum(raw_events[source].rows for source in plan.event_sources)
+    for some in group_into_scans(
+        metrics, lambda each: (side.scanned for side in each.sides), cheap_scans=warehouse.embedded
+    ):
+        aggregates = len({side.scanned for metric in some for side in metric.sides})
+        for timelines in shards.for_days(warehouse, logs.timelines(scope), rows, exposures.units, aggregates):
+            for metric, table in moments_by_metric(warehouse, some, partial(spells, timelines), daily.KEYS):
+                found.setdefault(metric.name, []).append(table)
+    return score_days(plan, scope, found, scorecard)
+
+
+def score_days(
     plan: Plan, scope: Scope, spells: Mapping[str, Sequence[MomentTable]], scorecard: pd.DataFrame
 ) -> pd.DataFrame:
     """`spells` holds, by metric, the moments of queries.daily.spells for each part of the units."""
@@ -32,7 +77,7 @@ def scorecard_daily(
             }
             by_day[n] += [{**row, "day": day} for row in comparisons(plan, metric, on_day)]
     # Days get no confirming test of their own. A t test that fails it on all the data is no better on a part.
-    overall = records(SCORECARD, scorecard[scorecard["dimension"] == ALL])
+    overall = SCORECARD.records(scorecard[scorecard["dimension"] == ALL])
     doubted = {(row["metric"], row["group_name"]) for row in overall if is_unconfirmed(row)}
     for rows in by_day:
         judge(plan, rows)

@@ -23,11 +23,10 @@ def spells(
     timelines: Mapping[str, Timeline],
     units: sa.FromClause,
     caps: Mapping[str, float],
-    text_ids: bool,
 ) -> sa.FromClause:
     """Each spell with the columns of unit_metrics. `_until` is the first day after it, and NULL for the last."""
     aggregates = list(dict.fromkeys(side.scanned for metric in metrics for side in metric.sides))
-    changes = _changes(aggregates, timelines, text_ids)
+    changes = _changes(aggregates, timelines)
 
     def over(value: sa.Function[float]) -> Sql:
         return value.over(partition_by=changes.c.unit, order_by=changes.c.day, rows=(None, 0))
@@ -49,7 +48,7 @@ def spells(
     return sa.select(*columns).select_from(history.join(units, units.c.unit == history.c.unit)).subquery("spells")
 
 
-def _changes(aggregates: list[Aggregate], timelines: Mapping[str, Timeline], text_ids: bool) -> sa.FromClause:
+def _changes(aggregates: list[Aggregate], timelines: Mapping[str, Timeline]) -> sa.FromClause:
     """What each measure gains on each of a unit's days. The day of exposure is always among them."""
 
     def part(unit: Sql, day: Sql, gains: Mapping[Aggregate, Sql]) -> Query:
@@ -63,7 +62,7 @@ def _changes(aggregates: list[Aggregate], timelines: Mapping[str, Timeline], tex
     for source, timeline in timelines.items():
         if not (own := [aggregate for aggregate in aggregates if aggregate.rows.source == source]):
             continue
-        events = Events(timeline, own, timeline.first_event_day, text_ids)
+        events = Events(timeline, own, timeline.first_event_day)
         unit = events.rows.c.unit
         day = sa.func.greatest(events.rows.c.day, exposed.c._day) if lead else events.rows.c.day
         counted = {each: sa.and_(events.after_exposure(each.rows.window), events.counts(each)) for each in own}

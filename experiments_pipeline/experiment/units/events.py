@@ -17,7 +17,7 @@ from experiments_pipeline.metrics.aggregates import Aggregate
 from experiments_pipeline.metrics.options import Window
 from experiments_pipeline.sources import timestamps as times
 from experiments_pipeline.sources.relations import Relation
-from experiments_pipeline.sources.selection import value_kind
+from experiments_pipeline.sources.selection import expressions_of, value_kind
 from experiments_pipeline.sources.specs import Kind
 
 
@@ -38,6 +38,8 @@ class Timeline:
     exposed: sa.FromClause
     timed: bool
     """Whether the events have times, not only dates."""
+    text_ids: bool
+    """Whether units are joined as text."""
     share: tuple[int, int] = (0, 1)
     """Which part of the units it holds, of how many."""
 
@@ -98,16 +100,15 @@ class Timeline:
 class Events:
     """The rows of one source up to the last day, with the values and conditions of some measures."""
 
-    def __init__(self, timeline: Timeline, aggregates: Sequence[Aggregate], since: date | None, text_ids: bool) -> None:
+    def __init__(self, timeline: Timeline, aggregates: Sequence[Aggregate], since: date | None) -> None:
         self.timeline = timeline
         plan, scope, relation = timeline.plan, timeline.scope, timeline.relation
         self._names: dict[tuple[str, Kind], str] = {}
         self._conditions = dict.fromkeys(aggregate.rows.where for aggregate in aggregates)
         for aggregate in aggregates:
-            for written, kind in ((aggregate.value, value_kind(aggregate)), (aggregate.rows.where, Kind.BOOLEAN)):
-                if written:
-                    self._names.setdefault((written, kind), f"e{len(self._names)}")
-        columns: list[Sql] = [relation.unit(text_ids).label("unit")]
+            for expression in expressions_of(aggregate):
+                self._names.setdefault(expression, f"e{len(self._names)}")
+        columns: list[Sql] = [relation.unit(timeline.text_ids).label("unit")]
         if relation.source.timestamp:
             clock = clock_of(plan, scope)
             if scope.first_day is None:
@@ -116,7 +117,9 @@ class Events:
             columns += [times.instant_of(relation, clock).label("instant")]
         columns += [relation.expression(*asked).label(name) for asked, name in self._names.items()]
         in_days = times.between_days(relation, since, scope.last_day, plan.project.timezone)
-        self.rows = sa.select(*columns).where(in_days, timeline.holds(relation.unit(text_ids))).subquery("events")
+        self.rows = (
+            sa.select(*columns).where(in_days, timeline.holds(relation.unit(timeline.text_ids))).subquery("events")
+        )
 
     @property
     def _when(self) -> Sql:

@@ -17,11 +17,11 @@ _MOST_PASSES = 64
 _SAMPLE = 64
 
 
-def for_totals(warehouse: Warehouse, timeline: Timeline, rows: int, columns: int, text_ids: bool) -> list[Timeline]:
+def for_totals(warehouse: Warehouse, timeline: Timeline, rows: int, columns: int) -> list[Timeline]:
     """Each thread keeps a row for every unit of the source that it meets."""
     width = 48 + 12 * columns
     if _passes(warehouse, rows * width) > 1:
-        sample = Events(timeline.part(0, _SAMPLE), [], timeline.scope.first_day, text_ids).rows
+        sample = Events(timeline.part(0, _SAMPLE), [], timeline.scope.first_day).rows
         units = _SAMPLE * warehouse.row(sa.select(sa.func.count(sample.c.unit.distinct())))[0]
         rows = min(rows, units * warehouse.threads)
     passes = _passes(warehouse, rows * width)

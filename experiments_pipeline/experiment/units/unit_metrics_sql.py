@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.sql import Query, Sql, count_if, double, finite, text
+from experiments_pipeline.engines.sql import Query, Sql, count_if, double, finite
 from experiments_pipeline.experiment.plan import MetricPlan, Plan, Side
 from experiments_pipeline.experiment.units.events import Events, Timeline
 from experiments_pipeline.experiment.units.exposures_sql import row_units, units_in
-from experiments_pipeline.experiment.units.unit_totals import Phase, Total
-from experiments_pipeline.names import identifier
+from experiments_pipeline.experiment.units.unit_totals_sql import Phase, TotalKey
+from experiments_pipeline.names import digest, identifier
 from experiments_pipeline.store.contract import Column, Table
 
 
@@ -50,7 +50,7 @@ class Units:
     plan: Plan
     exposed: sa.FromClause
     timelines: Mapping[str, Timeline]
-    totals: Mapping[Total, tuple[sa.FromClause, str]]
+    totals: Mapping[TotalKey, tuple[sa.FromClause, str]]
     """Each total's table and column."""
 
     def _value(self, side: Side, phase: Phase) -> Sql:
@@ -60,7 +60,7 @@ class Units:
     def _eligible(self, sides: Sequence[Side]) -> Sql:
         return sa.and_(*(self.timelines[side.source].eligible(side.window) for side in sides))
 
-    def _joined(self, totals: Iterable[Total]) -> sa.FromClause:
+    def _joined(self, totals: Iterable[TotalKey]) -> sa.FromClause:
         joined = self.exposed
         for table in dict.fromkeys(self.totals[each][0] for each in totals):
             joined = joined.outerjoin(table, table.c.unit == self.exposed.c.unit)
@@ -104,10 +104,10 @@ def _segments(plan: Plan, exposed: sa.FromClause) -> list[Sql]:
     return [exposed.c[identifier(name)].label(segment_column(n)) for n, name in enumerate(plan.dimensions)]
 
 
-def event_values(metric: MetricPlan, timeline: Timeline, text_ids: bool) -> Query:
+def event_values(metric: MetricPlan, timeline: Timeline) -> Query:
     """The single events that a quantile is taken of."""
     aggregate, exposed = metric.sides[0].scanned, timeline.exposed
-    events = Events(timeline, [aggregate], timeline.first_event_day, text_ids)
+    events = Events(timeline, [aggregate], timeline.first_event_day)
     keys = exposed.c.unit, exposed.c._group, exposed.c._period, *_segments(timeline.plan, exposed)
     return (
         sa.select(*keys, events.value(aggregate).label("value"))
@@ -157,16 +157,5 @@ def not_finite(values: sa.FromClause) -> Query:
     return sa.select(count_if(sa.not_(finite(values.c.value))))
 
 
-def published_exposures(plan: Plan, exposed: sa.FromClause) -> Query:
-    dimensions = (exposed.c[identifier(name)] for name in plan.dimensions)
-    return sa.select(text(exposed.c.unit).label("unit"), exposed.c.group_name, exposed.c.exposed_at, *dimensions)
-
-
-def published_values(plan: Plan, metric: MetricPlan, units: sa.FromClause) -> Query:
-    """One metric's long rows."""
-    values = [
-        units.c[column].label(name) for column, name in zip(metric.columns, ("value", "denominator"), strict=False)
-    ]
-    names = text(sa.literal(plan.name)).label("experiment"), text(sa.literal(metric.name)).label("metric")
-    select = sa.select(*names, text(units.c.unit).label("unit"), units.c.group_name, *values)
-    return select.where(units.c[metric.columns[0]].is_not(None))
+def values_table(metric: MetricPlan) -> str:
+    return f"values_{digest(metric.name)}"

@@ -1,107 +1,106 @@
-"""A scan of a source gives every unit's totals after exposure, before it, and over the days analysed."""
+"""Each unit's totals in each event source, for exposed and unexposed units alike.
 
-from collections.abc import Mapping
-from datetime import timedelta
-from typing import Literal
+The exposed units' totals become `unit_metrics`, and all units' totals become the toplines.
+"""
+
+from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.sql import Query, Sql, count_if, double, primitive
-from experiments_pipeline.experiment.plan import MetricPlan, Plan, Side
-from experiments_pipeline.experiment.units.events import Events, Timeline
-from experiments_pipeline.fields import Span
-from experiments_pipeline.metrics.aggregates import Aggregate, RowCount, RowFilter
-from experiments_pipeline.sources.relations import Relation, is_id
+from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.engines.sql import count_if
+from experiments_pipeline.experiment.logs import Logs
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.units import shards
+from experiments_pipeline.experiment.units.scans import group_into_scans
+from experiments_pipeline.experiment.units.unit_totals_sql import (
+    TotalKey,
+    select_join_counts,
+    select_totals,
+    select_unmatched,
+    total_columns,
+)
+from experiments_pipeline.runtime.step import step
+from experiments_pipeline.sources.profile import SourceProfile
+from experiments_pipeline.store.contract import Column, Table, number, text
 
-Phase = Literal["post", "pre", "days"]
-Total = tuple[Aggregate, Phase]
-EARLY = Span(1, "m")
-
-
-def total_columns(plan: Plan, source: str) -> dict[Total, str]:
-    """The columns of a source's unit totals."""
-    wanted: list[Total] = []
-    for metric in plan.metrics:
-        for aggregate in (side.scanned for side in metric.sides if side.source == source):
-            wanted.append((aggregate, "post"))
-            wanted += [(aggregate.without_window, "pre")] if metric.pre_period else []
-            wanted += [(aggregate, "days")] if metric.additive else []
-    return {key: f"{key[1]}_{n}" for n, key in enumerate(dict.fromkeys(wanted))}
-
-
-def early_columns(timeline: Timeline) -> dict[str | None, str]:
-    """The columns that say whether a unit has a row in the minute before its exposure.
-
-    One is for any row. Page views precede nearly every exposure and could hide a leak of clicks, so each primary
-    metric's condition has one too.
-    """
-    if timeline.by_day or not timeline.relation.source.unit:
-        return {}
-    primary = (side.aggregate.rows for each in timeline.plan.metrics if each.role == "primary" for side in each.sides)
-    conditions = dict.fromkeys([None, *(each.where for each in primary if each.source == timeline.relation.name)])
-    return {condition: f"early_{n}" for n, condition in enumerate(conditions)}
+UNIT_TOTALS = Table(
+    "unit_totals",
+    "For each source, a row for every unit with events.",
+    (
+        text("unit", "The unit's id."),
+        Column("exposed", "boolean", "Whether the unit is in the experiment."),
+        Column("active", "boolean", "Whether it has events in the days analysed."),
+        number("post_N", "Each aggregate after exposure."),
+        number("pre_N", "Each aggregate in the pre-period."),
+        number("days_N", "Each aggregate over the days analysed."),
+    ),
+)
 
 
-def unit_totals(timeline: Timeline, columns: Mapping[Total, str], text_ids: bool, *, every_unit: bool) -> Query:
-    """A row for each unit with events that count, or with any, exposed or not. Events without a unit share one row."""
-    plan, scope, since = timeline.plan, timeline.scope, timeline.first_event_day
-    if scope.first_day and any(phase == "pre" for _, phase in columns):
-        since = (scope.earliest_day or scope.first_day) - timedelta(days=plan.days_before + 1)
-    early = early_columns(timeline) if every_unit else {}
-    if since and early:
-        since -= timedelta(days=1)
-    conditions = [RowCount(RowFilter(timeline.relation.name, each)) for each in early]
-    events = Events(timeline, [*(aggregate for aggregate, _ in columns), *conditions], since, text_ids)
+@dataclass(frozen=True)
+class JoinCounts:
+    """How a source's units meet the exposed ones."""
 
-    def total(aggregate: Aggregate, phase: Phase) -> Sql:
-        if phase == "pre" and plan.analysis.cuped:
-            when = events.before_exposure(plan.analysis.cuped, ever=True)
-        else:
-            when = events.in_days() if phase == "days" else events.after_exposure(aggregate.rows.window)
-        return aggregate.total(sa.case((sa.and_(when, events.counts(aggregate)), events.term(aggregate))))
-
-    select = sa.select(events.rows.c.unit, *(total(*key).label(name) for key, name in columns.items()))
-    select = select.select_from(events.joined(keep_unexposed=True)).group_by(events.rows.c.unit)
-    if not every_unit:
-        return select.where(events.wanted())
-    exposed, active = sa.func.count(timeline.exposed.c.unit) > 0, count_if(events.in_days()) > 0
-    select = select.add_columns(exposed.label("exposed"), active.label("active"))
-    for condition, name in early.items():
-        just_before = sa.and_(events.before_exposure(EARLY, ever=False), events.meets(condition))
-        select = select.add_columns((count_if(just_before) > 0).label(name))
-    return select
+    rows: int
+    """The source's units with events in the days read."""
+    unmatched: int
+    """Exposed units that are nowhere in the source."""
+    loosely_matched: int
+    """Of those, the ones that match without regard to case or leading zeros."""
+    active: int
+    """The source's units in the days analysed."""
+    active_exposed: int
 
 
-def topline(metric: MetricPlan, side: Side, totals: sa.FromClause, column: str, text_ids: bool) -> Sql:
-    """One side of a metric over all units."""
-    value = side.aggregate.unit_value(totals.c[column])
-    if any(each.aggregate.needs_unit_id for each in metric.sides):
-        value = sa.case((is_id(totals.c.unit, as_text=text_ids), value))
-    return sa.func.coalesce(sa.func.sum(double(value)), 0)
+@step(UNIT_TOTALS, "units", rows=lambda counts: sum(each.rows for each in counts.values()))
+def unit_totals(
+    plan: Plan, warehouse: Warehouse, logs: Logs, raw_events: dict[str, SourceProfile], exposures: Enrolment
+) -> dict[str, JoinCounts]:
+    """From each source, every unit's totals after exposure, before it, and over the experiment's days."""
+    counts = {}
+    for source, timeline in logs.timelines(exposures.scope).items():
+        tables = _tables(plan, warehouse, source)
+        parts = shards.for_totals(warehouse, timeline, raw_events[source].rows, max(map(len, tables.values())))
+        for n, (name, columns) in enumerate(tables.items()):
+            first, *others = (select_totals(each, columns, every_unit=n == 0) for each in parts)
+            warehouse.create(name, first)
+            for select in others:
+                warehouse.append(name, select)
+        table = warehouse.table(totals_table(plan, source))
+        rows, found, active, active_exposed = warehouse.row(select_join_counts(table, logs.text_ids))
+        unmatched = loose = 0
+        if found < exposures.units and source != plan.experiment.exposures:
+            select = select_unmatched(timeline.exposed, table, timeline.relation, logs.text_ids)
+            missing = warehouse.create(unmatched_table(plan, source), select)
+            unmatched, loose = warehouse.row(sa.select(sa.func.count(), count_if(missing.c.loose)))
+        counts[source] = JoinCounts(rows, unmatched, loose, active, active_exposed)
+    return counts
 
 
-def daily_events(timeline: Timeline, aggregate: Aggregate) -> Query:
-    events = Events(timeline, [aggregate], timeline.scope.first_day, text_ids=False)
-    return sa.select(events.rows.c.day, sa.func.count()).where(events.counts(aggregate)).group_by(events.rows.c.day)
+def totals_table(plan: Plan, source: str, scan: int = 0) -> str:
+    """The name of a table of a source's totals. Only the first scan's has a row for each of the source's units."""
+    return f"unit_totals_{plan.event_sources.index(source)}_{scan}"
 
 
-def overlap(totals: sa.FromClause, text_ids: bool) -> Query:
-    """The units, the exposed ones, those active in the days analysed, and the exposed among those."""
-    both = sa.and_(totals.c.active, totals.c.exposed)
-    counts = sa.func.count(), count_if(totals.c.exposed), count_if(totals.c.active), count_if(both)
-    return sa.select(*counts).where(is_id(totals.c.unit, as_text=text_ids))
+def unmatched_table(plan: Plan, source: str) -> str:
+    """The name of the table of exposed units that are nowhere in a source. It is written only if there are any."""
+    return f"unmatched_{plan.event_sources.index(source)}"
 
 
-def unmatched(exposed: sa.FromClause, totals: sa.FromClause, relation: Relation, text_ids: bool) -> Query:
-    """Exposed units that are nowhere in the source, each with whether it matches but for case or leading zeros."""
-    unseen = sa.select(exposed.c.unit).where(~sa.exists().where(totals.c.unit == exposed.c.unit)).subquery("unseen")
-    absent = ~sa.exists().where(relation.unit(text_ids) == unseen.c.unit)
-    if not text_ids:
-        return sa.select(unseen.c.unit, sa.false().label("loose")).where(absent)
+def find_totals(plan: Plan, warehouse: Warehouse) -> dict[TotalKey, tuple[sa.FromClause, str]]:
+    """The table and column in which `unit_totals` has left each total."""
+    places: dict[TotalKey, tuple[sa.FromClause, str]] = {}
+    for source in plan.event_sources:
+        for name, columns in _tables(plan, warehouse, source).items():
+            table = warehouse.table(name)
+            places |= {total: (table, column) for total, column in columns.items()}
+    return places
 
-    def loose(unit: Sql) -> Sql:
-        return primitive("no_leading_zeros", sa.func.lower(unit))
 
-    others = sa.select(loose(totals.c.unit).label("id")).where(sa.not_(totals.c.exposed)).distinct().subquery("others")
-    joined = unseen.outerjoin(others, others.c.id == loose(unseen.c.unit))
-    return sa.select(unseen.c.unit, others.c.id.is_not(None).label("loose")).select_from(joined).where(absent)
+def _tables(plan: Plan, warehouse: Warehouse, source: str) -> dict[str, dict[TotalKey, str]]:
+    """The tables of a source's totals, with their columns. Each table costs one scan of the source."""
+    columns = total_columns(plan, source)
+    scans = group_into_scans(columns, lambda total: total[:1], cheap_scans=warehouse.embedded)
+    return {totals_table(plan, source, n): {key: columns[key] for key in keys} for n, keys in enumerate(scans)}

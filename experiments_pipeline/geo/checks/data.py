@@ -4,23 +4,24 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from experiments_pipeline.formats import counted
+from experiments_pipeline.geo.checks.finding import NamedFinding
 from experiments_pipeline.geo.panel.panel import Panel
 from experiments_pipeline.names import ALL
 from experiments_pipeline.project.geo import GeoTest
-from experiments_pipeline.runtime.checks import Finding, some
+from experiments_pipeline.runtime.checks import some
 
 _EXPLAINED = 5
 _NAMED = 60
 
 
-def summed_geos(panel: Panel) -> Finding:
+def summed_geos(panel: Panel) -> NamedFinding:
     overlap, names = panel.overlap, panel.labels.names
     told = sorted(geo for geo in overlap.left_out if not panel.named.excluded[geo])
     if not told:
         detail = "No geo was found to be a sum of others."
         if overlap.sums:
             detail = "The project file keeps sums and their parts apart, so no geo counts twice."
-        return Finding("summed_geos", ALL, "pass", 0, detail)
+        return NamedFinding("summed_geos", ALL, "pass", 0, detail)
     named = panel.named.treatment | panel.named.control | panel.named.included
     advice = f"To end this warning, list {_them(len(told))} under `exclude`"
     if listed := [geo for geo in told if named[geo]]:
@@ -29,7 +30,7 @@ def summed_geos(panel: Panel) -> Finding:
         f"Left out {some((names[geo] for geo in told), _NAMED)}. {' '.join(_overlaps(panel, told))} "
         f"The same values would count twice, and on both sides they would hide part of an effect. {advice}."
     )
-    return Finding("summed_geos", ALL, "warn", len(told), detail)
+    return NamedFinding("summed_geos", ALL, "warn", len(told), detail)
 
 
 def _overlaps(panel: Panel, geos: list[int]) -> Iterator[str]:
@@ -58,10 +59,10 @@ def _keys(panel: Panel, geos: list[int]) -> str:
     return " and ".join(f"`{key}`" for key, mask in keys.items() if mask[geos].any())
 
 
-def late_rows(test: GeoTest, panel: Panel) -> Finding:
+def late_rows(test: GeoTest, panel: Panel) -> NamedFinding:
     period, names = panel.periods.calendar.period, panel.labels.names
     if not (late := panel.late):
-        return Finding("late_rows", ALL, "pass", 0, f"No geo is waiting for its newest {period}s.")
+        return NamedFinding("late_rows", ALL, "pass", 0, f"No geo is waiting for its newest {period}s.")
     geos = sorted(late.newest, key=late.newest.__getitem__)
     seen = some(f"{names[geo]} after {late.newest[geo]}" for geo in geos)
     lacking = counted(len(late.periods), period)
@@ -79,14 +80,14 @@ def late_rows(test: GeoTest, panel: Panel) -> Finding:
         f"{result} Run again when the rows are loaded. If {'the geo has' if len(geos) == 1 else 'the geos have'} "
         f"closed for good, {closed}. If the values really were 0, add rows that say so."
     )
-    return Finding("late_rows", ALL, "warn", len(late.periods), detail)
+    return NamedFinding("late_rows", ALL, "warn", len(late.periods), detail)
 
 
-def misdated_weeks(panel: Panel) -> Iterator[Finding]:
+def misdated_weeks(panel: Panel) -> Iterator[NamedFinding]:
     if panel.periods.calendar.period != "week":
         return
     if not panel.moved:
-        yield Finding("misdated_weeks", ALL, "pass", 0, "Every week is dated on the same weekday.")
+        yield NamedFinding("misdated_weeks", ALL, "pass", 0, "Every week is dated on the same weekday.")
         return
     names, moves = panel.labels.names, []
     for each in panel.moved:
@@ -97,7 +98,7 @@ def misdated_weeks(panel: Panel) -> Iterator[Finding]:
         f"{'is' if len(moves) == 1 else 'are'} a day off. Read {some(moves)}. "
         "Check that those rows cover the same days as the rest, and correct the dates in the source."
     )
-    yield Finding("misdated_weeks", ALL, "warn", len(moves), detail)
+    yield NamedFinding("misdated_weeks", ALL, "warn", len(moves), detail)
 
 
 def _them(count: int) -> str:

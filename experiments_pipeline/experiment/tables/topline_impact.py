@@ -1,4 +1,4 @@
-"""What each group does to the company-wide metric now, and what a launch would do."""
+"""The table `topline_impact`: what each group does to the company-wide metric at its present share of traffic."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -6,32 +6,46 @@ from typing import Any
 import pandas as pd
 
 from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Scope, Topline
+from experiments_pipeline.experiment.scope import Enrolment, Scope
+from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, GROUP_KEY, METRIC_KEY
 from experiments_pipeline.experiment.tables.group_summaries import overall_periods
-from experiments_pipeline.schemas.results import PROJECTED_IMPACT, TOPLINE_IMPACT
+from experiments_pipeline.experiment.units.topline_totals import Topline
+from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.stats.impact import Impact, impact
+from experiments_pipeline.store.contract import REASON, Table, count, number
+
+IMPACT_COLUMNS = (
+    EXPERIMENT_KEY,
+    METRIC_KEY,
+    GROUP_KEY,
+    count("days", "The number of days analysed."),
+    number("topline", "The metric over all units, exposed or not: per day, or the ratio of totals."),
+    number("baseline", "The topline as it would be without the experiment."),
+    number("impact", "The change in the topline, from uncapped values and without CUPED."),
+    number("impact_se", "Its standard error.", 0),
+    number("impact_lower", "Its lower bound."),
+    number("impact_upper", "Its upper bound."),
+    number("impact_rel", "The impact over the absolute baseline."),
+    number("impact_rel_se", "Its standard error.", 0),
+    number("impact_rel_lower", "Its lower bound."),
+    number("impact_rel_upper", "Its upper bound."),
+)
+
+TOPLINE_IMPACT = Table(
+    "topline_impact", "What each group does to the company-wide metric now.", (*IMPACT_COLUMNS, REASON)
+)
 
 
-def topline_impact(plan: Plan, scope: Scope, summaries: pd.DataFrame, toplines: Mapping[str, Topline]) -> pd.DataFrame:
-    return TOPLINE_IMPACT.frame(row for row, _ in _impacts(plan, scope, summaries, toplines, lambda *_: 1.0))
-
-
-def projected_impact(
-    plan: Plan, scope: Scope, summaries: pd.DataFrame, toplines: Mapping[str, Topline], history: pd.DataFrame
+@result_table(TOPLINE_IMPACT, "results")
+def topline_impact(
+    plan: Plan, exposures: Enrolment, group_summaries: pd.DataFrame, topline_totals: dict[str, Topline]
 ) -> pd.DataFrame:
-    shares = {group: own["population_share"].tolist() for group, own in history.groupby("group_name")}
-
-    def launch_factor(topline: Topline, group: str) -> float | None:
-        # A metric without events has no traffic to weigh the days by.
-        weights = [topline.events.get(day.toordinal(), 0) if topline.events else 1 for day in scope.days]
-        reached = sum(share * weight for share, weight in zip(shares[group], weights, strict=True))
-        return sum(weights) / reached if reached else None
-
-    rows = _impacts(plan, scope, summaries, toplines, launch_factor)
-    return PROJECTED_IMPACT.frame({**row, "launch_factor": factor} for row, factor in rows)
+    """What each group does to the company-wide metric each day, as the experiment stands."""
+    rows = impact_rows(plan, exposures.scope, group_summaries, topline_totals, lambda *_: 1.0)
+    return TOPLINE_IMPACT.frame(row for row, _ in rows)
 
 
-def _impacts(
+def impact_rows(
     plan: Plan,
     scope: Scope,
     summaries: pd.DataFrame,

@@ -1,0 +1,131 @@
+"""An experiment's sources, opened with the columns and days that it needs."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+import sqlalchemy as sa
+
+from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.engines.sql import Query
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.experiment.labels import spellings
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import Scope
+from experiments_pipeline.experiment.units import exposures_sql
+from experiments_pipeline.experiment.units.events import Timeline
+from experiments_pipeline.sources import timestamps
+from experiments_pipeline.sources.opening import ALL_DAYS, Days, Sources
+from experiments_pipeline.sources.profile import SourceProfile, day_of_micros, has_times, profile_source
+from experiments_pipeline.sources.relations import Relation
+from experiments_pipeline.sources.selection import Selection
+from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind
+
+# The check of missing days tells a closed shop from a gap by seeing each weekday twice.
+_WEEKDAYS_TWICE = 14
+
+
+class Logs:
+    """Steps receive this as `logs`. Each source is opened once, on first use."""
+
+    def __init__(self, plan: Plan, as_of: date, sources: Sources) -> None:
+        self.plan, self.sources, self._as_of = plan, sources, as_of
+        self._warehouse, self._zone = sources.warehouse, plan.project.timezone
+        self._selections = experiment_selections(plan)
+        self._relations: dict[str, Relation] = {}
+
+    def relation(self, source: str) -> Relation:
+        if source not in self._relations:
+            self._relations[source] = self.sources.open(source, self._selections[source], self._days_to_copy(source))
+        return self._relations[source]
+
+    def with_columns(self, source: str, columns: Collection[str]) -> Relation:
+        """A source with further columns as text, where they can be read. Its rows are not numbered."""
+        if not columns:
+            return self.relation(source)
+        selection = replace(self._selections[source], columns=self._selections[source].columns - {ROW})
+        return self.sources.open(source, selection, self._days_to_copy(source), also=columns.__contains__)
+
+    def profile(self, source: str, *, dated: bool = True) -> SourceProfile:
+        return profile_source(self._warehouse, self.relation(source), self._zone, self._as_of, dated=dated)
+
+    @property
+    def exposure_log(self) -> Relation:
+        return self.relation(self.plan.experiment.exposures)
+
+    @cached_property
+    def keys(self) -> tuple[list[str], list[str]]:
+        """How the exposure log spells this experiment's label, and all the labels that it has."""
+        return experiment_keys(self._warehouse, self.exposure_log, self.plan.key)
+
+    @property
+    def text_ids(self) -> bool:
+        """Whether units are joined as text. Integer ids join faster, but every source must then have them."""
+        return any(self.relation(source).role_type("unit") != "integer" for source in self.plan.unit_sources)
+
+    def timelines(self, scope: Scope) -> dict[str, Timeline]:
+        """Each event source beside the warehouse's table `exposures`."""
+        exposed = self._warehouse.table("exposures")
+        return {
+            source: Timeline(self.plan, scope, self.relation(source), exposed, timed, self.text_ids)
+            for source, timed in self._timed.items()
+        }
+
+    @cached_property
+    def _timed(self) -> dict[str, bool]:
+        return {name: has_times(self._warehouse, self.relation(name), self._zone) for name in self.plan.event_sources}
+
+    def _days_to_copy(self, source: str) -> Days:
+        """The first and last day that are fetched from a source with a `url`."""
+        plan, experiment = self.plan, self.plan.experiment
+        # A change log or a table of units describes the experiment's days from outside them.
+        described = {home for home, _ in plan.dimensions.values()} - {experiment.exposures}
+        if not plan.project.sources[source].url or source in (experiment.allocation.source, *described):
+            return ALL_DAYS
+        last = min(self._as_of, experiment.end or self._as_of)
+        # Exposures before `start` say where a unit's pre-period ends.
+        if source == experiment.exposures or not experiment.start:
+            return None, last
+        seen, first = self.exposure_log, experiment.start
+        if (earlier := exposures_sql.earlier_rows(plan, seen, self.keys[0])) is not None and plan.analysis.cuped:
+            (earliest,) = self._warehouse.row(sa.select(sa.func.min(timestamps.micros(seen))).where(earlier))
+            first = first if earliest is None else day_of_micros(seen, earliest, self._zone)
+        return first - timedelta(days=max(plan.days_before, _WEEKDAYS_TWICE)), last
+
+
+def experiment_selections(plan: Plan) -> dict[str, Selection]:
+    """What an experiment reads from each of its sources."""
+    sources, exposures = plan.project.sources, plan.experiment.exposures
+    selections = {name: Selection() for name in plan.sources}
+    selections[exposures].add_roles(sources[exposures], "unit", "units", "timestamp", "experiment", "group")
+    selections[exposures].expressions |= {(covariate, Kind.NUMBER) for covariate in plan.covariates}
+    for side in plan.sides:
+        selections[side.source].add_roles(sources[side.source], "unit", "timestamp")
+        selections[side.source].add_aggregate(side.scanned)
+    for source, column in plan.dimensions.values():
+        selections[source].add_roles(sources[source], "unit")
+        selections[source].columns.add(ColumnSpec(column, Kind.TEXT))
+    if log := plan.experiment.allocation.source:
+        selections[log].add_roles(sources[log], "timestamp", "experiment", "share")
+    return selections
+
+
+def fetch_labels(warehouse: Warehouse, select: Query, relation: Relation, role: str) -> list[tuple[Any, ...]]:
+    """Runs a query for the different values of a column, and refuses a column with too many to be labels."""
+    if len(rows := warehouse.rows(select)) > exposures_sql.MAX_LABELS:
+        raise DataError(
+            f"The {role} column of {relation.name!r} has more than the limit of {exposures_sql.MAX_LABELS:,} values. "
+            "Check that it is the right column."
+        )
+    return rows
+
+
+def experiment_keys(warehouse: Warehouse, relation: Relation, key: str) -> tuple[list[str], list[str]]:
+    """How a source spells an experiment's label, and all the labels that it has."""
+    if not relation.source.experiment:
+        return [], []
+    rows = fetch_labels(warehouse, exposures_sql.experiment_labels(relation), relation, "experiment")
+    found = [label for (label,) in rows]
+    return spellings(key, sorted(found)), found

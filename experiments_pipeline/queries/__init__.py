@@ -1,1 +1,0 @@
-"""Pure functions from plans to SQLAlchemy Core statements, the same for every engine."""
