@@ -9,7 +9,7 @@ from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.formats import counted
 from experiments_pipeline.project.cron import never_comes
 from experiments_pipeline.project.load import load_project
-from experiments_pipeline.report.direction import Labels
+from experiments_pipeline.report.direction import Isolator
 from experiments_pipeline.runtime.connections import temporary_connections
 
 
@@ -44,14 +44,14 @@ def check(arguments: Namespace) -> int:
                 else {}
             )
             width = max(map(len, facts))
-            say("\n".join(f"  {fact:<{width}}  {value}" for fact, value in facts.items()), Labels())
+            say("\n".join(f"  {fact:<{width}}  {value}" for fact, value in facts.items()), Isolator())
             for condition in unmet:
                 say(f"  No row meets the condition: {condition}")
         for name in project.experiments:
             try:
                 if groups := examine_experiment(connections, name, relations):
                     listed = ", ".join(f"{group} {rows:,}" for group, rows in groups.items())
-                    say(f"\n{name}: exposure rows by group: {listed}", Labels([name, *groups]))
+                    say(f"\n{name}: exposure rows by group: {listed}", Isolator([name, *groups]))
             except PipelineError as error:
                 complain(f"\n{name}: {error}")
                 faults += 1

@@ -10,7 +10,7 @@ from rich.console import Console
 
 from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.names import printable, suggest
-from experiments_pipeline.report.direction import Labels, as_plain_text
+from experiments_pipeline.report.direction import Isolator, as_plain_text
 
 _PIPED_WIDTH = 100
 
@@ -39,7 +39,7 @@ def console(*, stderr: bool = False) -> Console:
     return _Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=_PIPED_WIDTH if piped else None)
 
 
-def say(text: str, labels: Labels | None = None) -> None:
+def say(text: str, labels: Isolator | None = None) -> None:
     """Without `labels` nothing is isolated, so that a path or SQL can be copied."""
     shown = printable(text)
     write(f"{labels.isolated(shown) if labels else shown}\n", sys.stdout)

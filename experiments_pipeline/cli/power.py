@@ -14,7 +14,7 @@ from experiments_pipeline.planning.forecast import WEEK, Duration, Forecast, nea
 from experiments_pipeline.planning.replay import Planned, plan_power
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.report.direction import Labels
+from experiments_pipeline.report.direction import Isolator
 from experiments_pipeline.report.screen import Line, Screen
 from experiments_pipeline.report.wording import MISSING
 
@@ -48,7 +48,7 @@ def _document(design: PowerDesign, planned: Planned) -> dict[str, Any]:
 
 
 def _print(project: Project, design: PowerDesign, planned: Planned) -> None:
-    screen = Screen(console(), Labels([*design.metrics, design.population]))
+    screen = Screen(console(), Isolator([*design.metrics, design.population]))
     screen.title(f"Plan for {', '.join(design.metrics)}")
     if project.sources[design.population].timestamp:
         screen.paragraph(f"Units enter at their first row in {design.population}.")

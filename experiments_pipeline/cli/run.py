@@ -11,8 +11,8 @@ from experiments_pipeline.clock import yesterday
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.report.terminal import print_results
-from experiments_pipeline.runtime.changes import is_unchanged, what_is_published
-from experiments_pipeline.runtime.locks import dead_among
+from experiments_pipeline.runtime.changes import is_unchanged, read_published
+from experiments_pipeline.runtime.locks import dead_runs
 from experiments_pipeline.runtime.pages import report_folder, restore_pages
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.read import read_results
@@ -27,10 +27,10 @@ def run(arguments: Namespace) -> int:
         say("The project has no experiments or geo tests yet.")
         return 0
     as_of = arguments.as_of or yesterday(project.timezone)
-    published = what_is_published(project)
+    published = read_published(project)
     with Store(project) as store:
         unfinished = unfinished_runs(store)
-    died = dead_among(project.root, unfinished).values()
+    died = dead_runs(project.root, unfinished).values()
     skippable = [] if arguments.force else [name for name in names if name not in died]
     unchanged = [name for name in skippable if is_unchanged(project, name, as_of, published)]
     due = [name for name in names if name not in unchanged]

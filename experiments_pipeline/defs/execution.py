@@ -18,8 +18,8 @@ from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.lineages import STEPS
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.locks import lock
-from experiments_pipeline.runtime.notes import read_note, write_note
 from experiments_pipeline.runtime.run import Run
+from experiments_pipeline.runtime.state_files import read_state, write_state
 from experiments_pipeline.runtime.step import Step
 
 
@@ -46,7 +46,7 @@ def outcome_of(context: dg.AssetExecutionContext, step: Step, naming: Naming, pe
     project, run_id = Project().at(session.root), context.run.run_id
     path = project.output / "outcomes" / f"{run_id}.json"
     with lock(project, f"outcomes-{run_id}"):
-        outcomes = read_note(path)
+        outcomes = read_state(path)
         if step.name not in outcomes:
             _forget_ended_runs(context.instance, project)
             done, needs = {naming.op(name) for name in outcomes}, plan.get_all_step_deps()
@@ -54,7 +54,7 @@ def outcome_of(context: dg.AssetExecutionContext, step: Step, naming: Naming, pe
             with session:
                 run = session.run(context, ready)
                 outcomes |= {name: _attempt(perform, run, STEPS[name]) for name in ready}
-            write_note(path, outcomes)
+            write_state(path, outcomes)
     own = outcomes[step.name]
     if "error" in own:
         raise PipelineError(own["error"])

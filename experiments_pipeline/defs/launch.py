@@ -16,7 +16,7 @@ from experiments_pipeline.defs.interrupts import noting_interrupts
 from experiments_pipeline.defs.naming import PLAIN
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.runtime.locks import alive
+from experiments_pipeline.runtime.locks import marked_alive
 
 
 class Listener(Protocol):
@@ -60,7 +60,7 @@ def materialize(project: Project, names: Iterable[str], as_of: date, listener: L
         for current in names:
             listener.step(current, "starting")
             run_id = str(uuid.uuid4())
-            with alive(project.root, run_id):
+            with marked_alive(project.root, run_id):
                 result = definitions.resolve_job_def(PLAIN.job(project.kind_of(current))).execute_in_process(
                     config, instance, partition_key=current, raise_on_error=False, run_id=run_id
                 )

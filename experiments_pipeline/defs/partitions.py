@@ -10,7 +10,7 @@ from collections.abc import Collection
 import dagster as dg
 
 from experiments_pipeline.defs.naming import KINDS, PLAIN, Naming, names_of
-from experiments_pipeline.defs.runs import PARTITION_TAG, share_of
+from experiments_pipeline.defs.runs import PARTITION_TAG, count_steps
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
 
@@ -46,4 +46,4 @@ def register_partitions(
 def _has_run(instance: dg.DagsterInstance, project: Project, job: str, name: str) -> bool:
     """Before there was a list, which shows that version 0.1 added the key."""
     latest = instance.get_runs(dg.RunsFilter(job_name=job, tags={PARTITION_TAG: name}), limit=1)
-    return any(share_of(instance, run, project.root).own for run in latest)
+    return any(count_steps(instance, run, project.root).own for run in latest)

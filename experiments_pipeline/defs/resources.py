@@ -10,8 +10,8 @@ import dagster as dg
 from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.fields import parse_day
 from experiments_pipeline.lineages import lineage_of
-from experiments_pipeline.runtime.alerts import load_or_alert
-from experiments_pipeline.runtime.locks import alive
+from experiments_pipeline.runtime.alerts import load_or_notify
+from experiments_pipeline.runtime.locks import marked_alive
 from experiments_pipeline.runtime.run import Run
 
 
@@ -25,8 +25,8 @@ class ProjectResource(ExitStack):
         """The project file is read now, so that edits need no reload of the definitions."""
         if self._run is None:
             run_id = context.run.run_id
-            self.enter_context(alive(self.root, run_id))
-            project, name = load_or_alert(self.root), context.partition_key
+            self.enter_context(marked_alive(self.root, run_id))
+            project, name = load_or_notify(self.root), context.partition_key
             run = Run(lineage_of(project, name), project, name, run_id, self._day(), context.log.warning, planned)
             self._run = self.enter_context(run)
         return self._run

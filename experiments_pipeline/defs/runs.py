@@ -13,8 +13,8 @@ from experiments_pipeline.defs.resources import description_of
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.lineages import STEPS
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.runtime.alerts import alert
-from experiments_pipeline.runtime.locks import dead_among, forget_run, is_alive
+from experiments_pipeline.runtime.alerts import notify_of_run
+from experiments_pipeline.runtime.locks import dead_runs, is_alive, remove_run_lock
 from experiments_pipeline.runtime.pages import write_pages
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import end_run, unfinished_runs
@@ -29,30 +29,30 @@ _ONE_PROCESS = ("in_process", None)
 
 
 @dataclass(frozen=True)
-class Share:
+class StepCounts:
     """How many of a run's steps are this project's, and how many are not."""
 
     own: int
     foreign: int
 
 
-def share_of(instance: dg.DagsterInstance, run: dg.DagsterRun, root: Path) -> Share:
+def count_steps(instance: dg.DagsterInstance, run: dg.DagsterRun, root: Path) -> StepCounts:
     """A host or a second project may use the same names for jobs, assets and partitions, so those prove nothing.
 
     But each run has a snapshot of its job, in which our steps need a resource that names the project's folder. That
     also holds of runs from the asset graph, which carry no tag of ours, and of those from version 0.1.
     """
     if not run.job_snapshot_id or not instance.has_job_snapshot(run.job_snapshot_id):
-        return Share(0, 0)
+        return StepCounts(0, 0)
     job = instance.get_job_snapshot(run.job_snapshot_id)
     resources = (each for mode in job.mode_def_snaps for each in mode.resource_def_snaps)
     keys = {each.name for each in resources if each.description == description_of(root)}
     ops = job.node_defs_snapshot.op_def_snaps
     own = sum(op.name.rpartition("__")[2] in STEPS and not keys.isdisjoint(op.required_resource_keys) for op in ops)
-    return Share(own, len(ops) - own)
+    return StepCounts(own, len(ops) - own)
 
 
-def under_way(instance: dg.DagsterInstance, project: Project) -> set[str]:
+def active_names(instance: dg.DagsterInstance, project: Project) -> set[str]:
     """The experiments and geo tests with a run that is queued or running, whoever asked for it."""
     return {
         name
@@ -72,15 +72,15 @@ def close_dead_runs(instance: dg.DagsterInstance, project: Project, *, send: boo
         dead = (living is False or overdue) and _has_one_process(instance, record.dagster_run)
         if dead and (run := instance.get_run_by_id(run_id)) and not run.is_finished:
             instance.report_run_failed(run, _DIED)
-            forget_run(project.root, run_id)
-            alert(project, name, _DIED, None, send=send)
+            remove_run_lock(project.root, run_id)
+            notify_of_run(project, name, _DIED, None, send=send)
 
 
 def close_dead_records(project: Project) -> set[str]:
     """The same for the store's own record of runs. Returns the names of the living ones, of any instance."""
     with suppress(PipelineError, OSError), Store(project) as store:
         unfinished = unfinished_runs(store)
-        dead = dead_among(project.root, unfinished)
+        dead = dead_runs(project.root, unfinished)
         for run_id in dead:
             end_run(store, run_id, None, _DIED)
         if dead:
@@ -89,15 +89,15 @@ def close_dead_records(project: Project) -> set[str]:
     return set()
 
 
-def _unfinished(instance: dg.DagsterInstance, project: Project) -> Iterator[tuple[dg.RunRecord, str, Share]]:
-    shares: dict[str | None, Share] = {}
+def _unfinished(instance: dg.DagsterInstance, project: Project) -> Iterator[tuple[dg.RunRecord, str, StepCounts]]:
+    shares: dict[str | None, StepCounts] = {}
     for record in instance.get_run_records(dg.RunsFilter(statuses=_UNFINISHED)):
         run = record.dagster_run
         name = run.tags.get(PARTITION_TAG)
         # A host may have thousands of runs queued, and their snapshots are not worth reading.
         if name in project.names or is_alive(project.root, run.run_id) is not None:
             if run.job_snapshot_id not in shares:
-                shares[run.job_snapshot_id] = share_of(instance, run, project.root)
+                shares[run.job_snapshot_id] = count_steps(instance, run, project.root)
             share = shares[run.job_snapshot_id]
             # Without a snapshot, the job's name is reason enough to wait for a run, though not to close it.
             if share.own or (not share.foreign and run.job_name in map(PLAIN.job, KINDS)):

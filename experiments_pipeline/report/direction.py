@@ -24,7 +24,7 @@ def has_right_to_left(text: str) -> bool:
     return not text.isascii() and bool(_ANY.search(text))
 
 
-class Labels:
+class Isolator:
     """Finds what to isolate: a known label as a whole, with its digits and brackets, and else each run of words."""
 
     def __init__(self, known: Iterable[str] = ()) -> None:
@@ -57,4 +57,4 @@ def isolate(label: str) -> str:
 
 def as_plain_text(text: str) -> str:
     """A message whose labels are not known, made safe to show."""
-    return Labels().isolated(printable(text))
+    return Isolator().isolated(printable(text))

@@ -6,7 +6,7 @@ from html import unescape
 from markupsafe import Markup, escape
 
 from experiments_pipeline.names import printable
-from experiments_pipeline.report.direction import OPEN, Labels, has_right_to_left
+from experiments_pipeline.report.direction import OPEN, Isolator, has_right_to_left
 
 _LONG_WORD = re.compile(r"\S{13,}")
 _PIECE = re.compile(r"[^_./-]{1,14}[_./-]{0,2}|.")
@@ -31,7 +31,7 @@ def prose(text: str) -> Markup:
     return Markup(re.sub(r"`([a-z_.]+(?:: [^`]+)?)`", r"<code>\1</code>", html))
 
 
-def with_isolates(page: str, labels: Labels) -> str:
+def with_isolates(page: str, labels: Isolator) -> str:
     """HTML or SVG with every right-to-left label in its text set apart. Attributes keep the labels as they are."""
 
     def isolated(found: re.Match[str]) -> str:

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from experiments_pipeline.names import printable
-from experiments_pipeline.report.direction import CLOSE, OPEN, Labels
+from experiments_pipeline.report.direction import CLOSE, OPEN, Isolator
 
 _WIDEST = 110
 _GAP = 2
@@ -32,8 +32,8 @@ class Line(NamedTuple):
 class Screen:
     """Collects lines as plain text, so that nothing in them is read as markup."""
 
-    def __init__(self, console: Console, labels: Labels | None = None) -> None:
-        self._console, self._labels = console, labels or Labels()
+    def __init__(self, console: Console, labels: Isolator | None = None) -> None:
+        self._console, self._labels = console, labels or Isolator()
         self._width = max(min(console.width, _WIDEST), 24)
         self._text = Text()
 

@@ -16,12 +16,12 @@ from experiments_pipeline.names import page_file, printable
 from experiments_pipeline.report import charts, definitions, markup, outline, wording
 from experiments_pipeline.report.bars import Axis
 from experiments_pipeline.report.charts import Chart
-from experiments_pipeline.report.direction import Labels
+from experiments_pipeline.report.direction import Isolator
 from experiments_pipeline.report.geo import GeoSummary
 from experiments_pipeline.report.impacts import impacts
 from experiments_pipeline.report.scores import Scorecard
 from experiments_pipeline.report.segments import breakdowns
-from experiments_pipeline.report.stored_labels import labels_in
+from experiments_pipeline.report.stored_labels import isolator_for
 from experiments_pipeline.store.read import Results
 
 INDEX_TABLES = ("decisions", "health_checks", "geo_mde", "geo_results", "geo_checks")
@@ -44,7 +44,7 @@ class Plot:
 
 
 def write_page(results: Results, folder: Path) -> Page:
-    path, labels = folder / page_file(results.name), labels_in([results])
+    path, labels = folder / page_file(results.name), isolator_for([results])
     if not results.overview:
         return Page(_write(path, "page.html", labels, results=results), {})
     return (_experiment if results.kind == "experiment" else _geo_test)(results, path, labels)
@@ -53,7 +53,7 @@ def write_page(results: Results, folder: Path) -> Page:
 def write_index(results: Sequence[Results], folder: Path) -> Path:
     links = {each.name: file for each in results if (folder / (file := page_file(each.name))).is_file()}
     decisions = {each.name: _decisions(each) for each in results}
-    path, labels = folder / "index.html", labels_in(results)
+    path, labels = folder / "index.html", isolator_for(results)
     return _write(path, "index.html", labels, everything=results, links=links, decisions=decisions)
 
 
@@ -67,7 +67,7 @@ def _decisions(results: Results) -> list[outline.Decision]:
     return outline.recommendations(results) if results.kind == "experiment" else [GeoSummary(results).decision]
 
 
-def _experiment(results: Results, path: Path, labels: Labels) -> Page:
+def _experiment(results: Results, path: Path, labels: Isolator) -> Page:
     card = Scorecard(results)
     scores = card.by_importance()
     axis = Axis.around(scores, ("lift", "posterior_lift"))
@@ -91,7 +91,7 @@ def _experiment(results: Results, path: Path, labels: Labels) -> Page:
     return Page(path, {"Scorecard": _image(picture, labels), **_key_images(plots, labels)})
 
 
-def _geo_test(results: Results, path: Path, labels: Labels) -> Page:
+def _geo_test(results: Results, path: Path, labels: Isolator) -> Page:
     summary = GeoSummary(results)
     plots = {"readout": _drawn(charts.readout(summary)), "planning": _drawn(charts.planning(summary))}
     _write(
@@ -109,13 +109,13 @@ def _drawn(wanted: list[Chart]) -> list[Plot]:
     return [Plot(chart, Markup(draw(chart))) for chart in wanted]
 
 
-def _key_images(plots: dict[str, list[Plot]], labels: Labels) -> dict[str, str]:
+def _key_images(plots: dict[str, list[Plot]], labels: Isolator) -> dict[str, str]:
     return {
         plot.chart.title: _image(str(plot.svg), labels) for each in plots.values() for plot in each if plot.chart.key
     }
 
 
-def _image(svg: str, labels: Labels) -> str:
+def _image(svg: str, labels: Isolator) -> str:
     svg = markup.with_isolates(svg, labels)
     return f"![chart](data:image/svg+xml;base64,{b64encode(svg.encode()).decode()})"
 
@@ -136,7 +136,7 @@ def _environment() -> Environment:
     return environment
 
 
-def _write(path: Path, template: str, labels: Labels, **context: Any) -> Path:
+def _write(path: Path, template: str, labels: Isolator, **context: Any) -> Path:
     """A reader sees the old file or the new one, never a part."""
     html = markup.with_isolates(_environment().get_template(template).render(context), labels)
     draft = path.with_name(f".{uuid4().hex}.tmp")

@@ -4,19 +4,19 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from experiments_pipeline.report.direction import Labels
+from experiments_pipeline.report.direction import Isolator
 from experiments_pipeline.store.read import Results
 
 _JSON_COLUMNS = ("settings", "definition", "treatment", "control")
 _NO_LABELS = ("explanation", "detail", "where")
 
 
-def labels_in(results: Iterable[Results]) -> Labels:
+def isolator_for(results: Iterable[Results]) -> Isolator:
     known = set()
     for each in results:
         known.add(each.name)
         known.update(_texts(each.tables))
-    return Labels(known)
+    return Isolator(known)
 
 
 def _texts(value: Any, key: str = "") -> Iterator[str]:

@@ -9,7 +9,7 @@ from experiments_pipeline.report.geo import GeoSummary, Listing
 from experiments_pipeline.report.impacts import ShownImpact, impacts
 from experiments_pipeline.report.scores import Scorecard
 from experiments_pipeline.report.screen import Line, Screen
-from experiments_pipeline.report.stored_labels import labels_in
+from experiments_pipeline.report.stored_labels import isolator_for
 from experiments_pipeline.report.wording import MISSING, ShownEstimate, Tone
 from experiments_pipeline.store.read import Results
 
@@ -18,7 +18,7 @@ _DESIGNS = 3
 
 
 def print_results(results: Sequence[Results], console: Console) -> None:
-    screen = Screen(console, labels_in(results))
+    screen = Screen(console, isolator_for(results))
     for each in results:
         screen.blank()
         _heading(screen, each)

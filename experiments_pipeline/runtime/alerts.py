@@ -19,7 +19,7 @@ from experiments_pipeline.project.model import Project
 from experiments_pipeline.report.direction import as_plain_text
 from experiments_pipeline.runtime import webhook
 from experiments_pipeline.runtime.locks import lock
-from experiments_pipeline.runtime.notes import read_note, write_note
+from experiments_pipeline.runtime.state_files import read_state, write_state
 
 _TRIES = 3
 STORE, _PROJECT_FILE = "The store", "The project file"
@@ -28,7 +28,7 @@ Record = dict[str, str | None]
 """Each problem that stands, with its message until that has been sent."""
 
 
-def alert(
+def notify_of_run(
     project: Project, name: str, error: str | None, failing_checks: Mapping[str, str] | None, *, send: bool = True
 ) -> str | None:
     """Of a run. `failing_checks` is None unless it published. Returns why the webhook was not reached, if so."""
@@ -38,10 +38,10 @@ def alert(
     }
     if error:
         problems["run"] = f"The run failed, and any earlier results stand. {error}"
-    return tell(project, name, problems, others_passed=failing_checks is not None, send=send)
+    return notify(project, name, problems, others_passed=failing_checks is not None, send=send)
 
 
-def tell(
+def notify(
     project: Project, name: str, problems: Mapping[str, str], *, others_passed: bool = False, send: bool = True
 ) -> str | None:
     """What has passed may be told anew."""
@@ -59,28 +59,28 @@ def tell(
     return _send(project, path, record, time.monotonic() + webhook.SECONDS) if send or not kept else None
 
 
-def catch_up(project: Project, *, send: bool = True) -> None:
+def clear_setup_problems(project: Project, *, send: bool = True) -> None:
     """Once the project file and the store have been read: their faults have passed, and what is unsent goes now."""
     for name in (_PROJECT_FILE, STORE):
-        tell(project, name, {}, others_passed=True, send=send)
+        notify(project, name, {}, others_passed=True, send=send)
     if send:
-        send_unsent(project, time.monotonic() + webhook.SECONDS)
+        send_pending(project, time.monotonic() + webhook.SECONDS)
 
 
-def send_unsent(project: Project, until: float) -> str | None:
+def send_pending(project: Project, until: float) -> str | None:
     """No message is begun after `until`, on the monotonic clock. Returns why the webhook was not reached, if so."""
     for path in sorted(_folder(project).glob("*.json")):
-        if trouble := _send(project, path, read_note(path), until):
+        if trouble := _send(project, path, read_state(path), until):
             return trouble
     return None
 
 
-def load_or_alert(root: Path) -> Project:
+def load_or_notify(root: Path) -> Project:
     """A broken project file stops every refresh, and no run can begin to report that."""
     try:
         return load_project(root)
     except ProjectError as error:
-        tell(load_webhook(root), _PROJECT_FILE, {"broken": f"Nothing is refreshed until it is mended. {error}"})
+        notify(load_webhook(root), _PROJECT_FILE, {"broken": f"Nothing is refreshed until it is mended. {error}"})
         raise
 
 
@@ -93,11 +93,11 @@ def _amend(project: Project, path: Path, change: Callable[[Record], Record]) -> 
     with ExitStack() as held:
         with suppress(OSError):  # A full disk must still be told of.
             held.enter_context(lock(project, "alerts"))
-        earlier = read_note(path)
+        earlier = read_state(path)
         record = change(earlier)
         try:
             if record != earlier:
-                write_note(path, record)
+                write_state(path, record)
         except OSError:
             return record, False
     return record, True
@@ -112,7 +112,7 @@ def _send(project: Project, path: Path, record: Record, until: float) -> str | N
                 held.enter_context(lock(project, "webhook").acquire(timeout=max(until - time.monotonic(), 0)))
             except Timeout:
                 return "The webhook was not reached: another process is still waiting for it."
-        latest = read_note(path)  # Another process may have sent some meanwhile.
+        latest = read_state(path)  # Another process may have sent some meanwhile.
         unsent = {key: text for key, text in record.items() if text and latest.get(key, text)}
         if not unsent:
             return None
@@ -125,7 +125,7 @@ def _send(project: Project, path: Path, record: Record, until: float) -> str | N
 
 def _post(address: str, text: str, pause_file: Path, until: float) -> str | None:
     """A pause that the server asks for is waited out if there is time, and binds later ticks and runs as well."""
-    resume = float(read_note(pause_file).get("until", 0))
+    resume = float(read_state(pause_file).get("until", 0))
     for _ in range(_TRIES):
         pause = max(resume - time.time(), 0)
         if time.monotonic() + pause > until:
@@ -137,7 +137,7 @@ def _post(address: str, text: str, pause_file: Path, until: float) -> str | None
             return refusal.reason
         resume = time.time() + refusal.pause
         with suppress(OSError):
-            write_note(pause_file, {"until": resume})
+            write_state(pause_file, {"until": resume})
     return _paused(resume)
 
 

@@ -7,8 +7,8 @@ from functools import partial
 
 from experiments_pipeline.errors import DatabaseError, PipelineError
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.runtime.alerts import STORE, alert, catch_up, tell
-from experiments_pipeline.runtime.patience import Budget, Overdue, within
+from experiments_pipeline.runtime.alerts import STORE, clear_setup_problems, notify, notify_of_run
+from experiments_pipeline.runtime.timeouts import StillRunning, TickBudget, call_with_timeout
 from experiments_pipeline.runtime.versions import REST_OF_WEEK, Version, end_of, version_of
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import Publication, publications
@@ -16,17 +16,17 @@ from experiments_pipeline.store.runs import Publication, publications
 Published = Mapping[str, Publication]
 
 
-def what_is_published(project: Project, budget: Budget | None = None) -> Published:
+def read_published(project: Project, budget: TickBudget | None = None) -> Published:
     """Without the store no run can begin to report its own failure, so the webhook is told here.
 
     A tick gives its budget, and sends the messages itself.
     """
     try:
-        published = _publications_within(project, budget.for_store) if budget else _publications(project)
+        published = _publications_within(project, budget.store_seconds) if budget else _publications(project)
     except DatabaseError as error:
-        alert(project, STORE, str(error), None, send=not budget)
+        notify_of_run(project, STORE, str(error), None, send=not budget)
         raise
-    catch_up(project, send=not budget)
+    clear_setup_problems(project, send=not budget)
     return published
 
 
@@ -37,8 +37,8 @@ def _publications(project: Project) -> Published:
 
 def _publications_within(project: Project, seconds: float) -> Published:
     try:
-        return within(seconds, (project.root, _publications), lambda: _publications(project))
-    except Overdue:
+        return call_with_timeout(seconds, (project.root, _publications), lambda: _publications(project))
+    except StillRunning:
         raise DatabaseError(f"The store has not answered in {seconds:.0f} seconds.") from None
 
 
@@ -68,12 +68,12 @@ def is_final(project: Project, name: str, as_of: date, published: Published) -> 
     return as_of > last + timedelta(days=project.schedule.late_days)
 
 
-def tell_of_unfinished(project: Project, as_of: date, published: Published) -> list[str]:
+def notify_of_incomplete(project: Project, as_of: date, published: Published) -> list[str]:
     """Results that became final short of their end, as after an outage. Only a person knows if the logs are whole."""
     text = "Its results stop before its end, and are no longer refreshed. If the logs are still there, `run` it."
     names = [name for name in project.names if is_final(project, name, as_of, published) and published[name].running]
     for name in names:
-        tell(project, name, {"unfinished": text}, send=False)
+        notify(project, name, {"unfinished": text}, send=False)
     return [f"{name}: {text}" for name in names]
 
 
@@ -82,17 +82,17 @@ def due_daily(project: Project, as_of: date, published: Published, names: Iterab
     return [name for name in names if not any(test(project, name, as_of, published) for test in settled)]
 
 
-def due_in_time(
-    project: Project, as_of: date, published: Published, names: Iterable[str], budget: Budget
+def due_within_budget(
+    project: Project, as_of: date, published: Published, names: Iterable[str], budget: TickBudget
 ) -> tuple[list[str], list[str]]:
     """Those that are due, and those whose files could not be looked at in the time."""
     due, unseen = [], []
     for name in names:
         try:
-            if time.monotonic() > budget.files_until:
-                raise Overdue
+            if time.monotonic() > budget.files_deadline:
+                raise StillRunning
             look = partial(due_daily, project, as_of, published, [name])
-            due += within(budget.for_each, (project.root, name, due_daily), look)
-        except Overdue:
+            due += call_with_timeout(budget.item_seconds, (project.root, name, due_daily), look)
+        except StillRunning:
             unseen.append(name)
     return due, unseen

@@ -23,9 +23,9 @@ def experiment_lock(project: Project, name: str) -> BaseFileLock:
 
 
 @contextmanager
-def alive(root: Path, run_id: str) -> Iterator[None]:
+def marked_alive(root: Path, run_id: str) -> Iterator[None]:
     """Shows other processes that a run's process is alive. One process may enter it more than once."""
-    held = _sign_of_life(root, run_id)
+    held = _run_lock(root, run_id)
     with held:
         yield
     if not held.is_locked:
@@ -34,7 +34,7 @@ def alive(root: Path, run_id: str) -> Iterator[None]:
 
 def is_alive(root: Path, run_id: str) -> bool | None:
     """None for a run that has not begun here, or has ended in good order."""
-    held = _sign_of_life(root, run_id)
+    held = _run_lock(root, run_id)
     if held.is_locked:
         return True
     if not Path(held.lock_file).exists():
@@ -46,14 +46,14 @@ def is_alive(root: Path, run_id: str) -> bool | None:
         return True
 
 
-def dead_among(root: Path, unfinished: Mapping[str, str]) -> dict[str, str]:
+def dead_runs(root: Path, unfinished: Mapping[str, str]) -> dict[str, str]:
     """Of the runs that the store has as running, those without a living process."""
     return {run_id: name for run_id, name in unfinished.items() if not is_alive(root, run_id)}
 
 
-def forget_run(root: Path, run_id: str) -> None:
-    Path(_sign_of_life(root, run_id).lock_file).unlink(missing_ok=True)
+def remove_run_lock(root: Path, run_id: str) -> None:
+    Path(_run_lock(root, run_id).lock_file).unlink(missing_ok=True)
 
 
-def _sign_of_life(root: Path, run_id: str) -> BaseFileLock:
+def _run_lock(root: Path, run_id: str) -> BaseFileLock:
     return FileLock(root / "output" / "locks" / "runs" / f"{run_id}.lock", thread_local=False, is_singleton=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.runtime.alerts import alert
+from experiments_pipeline.runtime.alerts import notify_of_run
 from experiments_pipeline.runtime.pages import write_pages
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import begin_run, end_run
@@ -47,5 +47,5 @@ class RunRecord:
             end_run(store, self.run_id, seconds, error)
             if self.error and self.failing_checks is None:
                 write_pages(self.project, store, [self.name])
-        if trouble := alert(self.project, self.name, error, self.failing_checks):
+        if trouble := notify_of_run(self.project, self.name, error, self.failing_checks):
             self.warn(trouble)

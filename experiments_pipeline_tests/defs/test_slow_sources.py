@@ -11,7 +11,7 @@ import pytest
 
 from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline.errors import DatabaseError
-from experiments_pipeline.runtime import table_versions, watching
+from experiments_pipeline.runtime.automation import sensor, table_versions
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.ticks import leave_run, scheduled, settle, two_experiments
 
@@ -24,8 +24,8 @@ def limit(monkeypatch):
 
     def shorten(seconds, *short):
         monkeypatch.setenv("DAGSTER_GRPC_TIMEOUT_SECONDS", str(seconds))
-        for part in {"for_store", "for_each", "files_until", "webhook_until"} - {*short}:
-            monkeypatch.setattr(watching.Budget, part, 60 if part.startswith("for") else time.monotonic() + 600)
+        for part in {"store_seconds", "item_seconds", "files_deadline", "webhook_deadline"} - {*short}:
+            monkeypatch.setattr(sensor.TickBudget, part, 60 if part.endswith("seconds") else time.monotonic() + 600)
 
     return shorten
 
@@ -117,7 +117,7 @@ def test_a_probe_that_cannot_start_is_told(folder, tick, hook, monkeypatch):
 
 
 def test_files_on_a_disk_that_hangs_hold_up_only_their_experiment(folder, tick, hook, limit, monkeypatch):
-    mended, looks, files_of = threading.Event(), [], watching.files_of
+    mended, looks, files_of = threading.Event(), [], sensor.files_of
 
     def hanging(project, name):
         if name == "trial":
@@ -126,8 +126,8 @@ def test_files_on_a_disk_that_hangs_hold_up_only_their_experiment(folder, tick, 
         return files_of(project, name)
 
     settle(tiny.write(folder, two_experiments() | {"webhook": hook.url}))
-    monkeypatch.setattr(watching, "files_of", hanging)
-    limit(1, "for_each")
+    monkeypatch.setattr(sensor, "files_of", hanging)
+    limit(1, "item_seconds")
     asked = []
     until(lambda: asked.extend(tick()) or hook.heard)
     assert asked + tick() == ["other"] and len(looks) == len(hook.heard) == 1
@@ -137,7 +137,7 @@ def test_files_on_a_disk_that_hangs_hold_up_only_their_experiment(folder, tick, 
 
 def test_ticks_without_time_to_spare_give_each_its_turn(folder, tick, monkeypatch):
     settle(tiny.write(folder, two_experiments()))
-    monkeypatch.setattr(watching.Budget, "files_until", 0)
+    monkeypatch.setattr(sensor.TickBudget, "files_deadline", 0)
     assert [tick(), tick(), tick()] == [["trial"], ["other"], []]
     assert tick.reason == "The next tick goes on with other."
 
@@ -145,7 +145,7 @@ def test_ticks_without_time_to_spare_give_each_its_turn(folder, tick, monkeypatc
 def test_a_store_that_hangs_is_told_and_costs_no_refresh(folder, instance, tick, hook, limit):
     settle(tiny.write(folder, tiny.project() | {"webhook": hook.url}))
     assert tick() == ["trial"]
-    limit(2, "for_store", "for_each")
+    limit(2, "store_seconds", "item_seconds")
     with closing(sqlite3.connect(folder.path / "output/results.db", isolation_level=None)) as holder:
         holder.execute("BEGIN EXCLUSIVE")
         with pytest.raises(Exception, match="daily_experiments"):

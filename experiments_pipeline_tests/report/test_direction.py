@@ -12,9 +12,9 @@ from rich.console import Console
 from experiments_pipeline.defs.metadata import _preview
 from experiments_pipeline.experiment.tables.decisions import DECISIONS
 from experiments_pipeline.report import site, terminal
-from experiments_pipeline.report.direction import CLOSE, OPEN, Labels, as_plain_text
+from experiments_pipeline.report.direction import CLOSE, OPEN, Isolator, as_plain_text
 from experiments_pipeline.report.markup import with_isolates
-from experiments_pipeline.runtime.alerts import alert
+from experiments_pipeline.runtime.alerts import notify_of_run
 from experiments_pipeline_tests.folder import Folder
 from experiments_pipeline_tests.report import projects
 from experiments_pipeline_tests.report.pages import page, report_of, stored
@@ -83,7 +83,7 @@ def printed(project, width):
     ],
 )
 def test_a_label_is_isolated_whole_and_takes_no_figure_with_it(text, shown):
-    assert bracketed(Labels(["גרסה", "גרסה 2", "new"]).isolated(text)) == shown
+    assert bracketed(Isolator(["גרסה", "גרסה 2", "new"]).isolated(text)) == shown
 
 
 def test_a_users_own_direction_controls_are_spelt_out():
@@ -92,7 +92,7 @@ def test_a_users_own_direction_controls_are_spelt_out():
 
 def test_isolating_keeps_markup_as_text_and_attributes_as_they_are():
     label = "&lt;b&gt;א&amp;"
-    done = with_isolates(f'<p title="{label}">{label} 1</p>', Labels(["<b>א&"]))
+    done = with_isolates(f'<p title="{label}">{label} 1</p>', Isolator(["<b>א&"]))
     assert done == f'<p title="{label}"><bdi>{label}</bdi> 1</p>'
 
 
@@ -131,7 +131,7 @@ def test_check_and_the_preview_in_dagster(project):
 
 def test_an_alert(folder, hook):
     folder.write("experiments.yml", {"webhook": hook.url})
-    alert(folder.project, "trial", f"{OLD} 12 and {OVERRIDE} 3", None)
+    notify_of_run(folder.project, "trial", f"{OLD} 12 and {OVERRIDE} 3", None)
     assert bracketed(hook.heard[0]).endswith(f"<{OLD}> 12 and north\\u202eern 3")
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime import alerts, webhook
-from experiments_pipeline.runtime.alerts import catch_up, tell
+from experiments_pipeline.runtime.alerts import clear_setup_problems, notify
 
 
 @pytest.fixture
@@ -58,14 +58,14 @@ def clock(monkeypatch):
 
 
 def complain(project, name="trial"):
-    return tell(project, name, {"run": "It failed."})
+    return notify(project, name, {"run": "It failed."})
 
 
 @pytest.mark.parametrize("status", [307, 308])
 def test_a_redirect_that_keeps_the_message_is_followed(server, project, status):
     server.answers = [(status, {"Location": "/moved"})]
     assert complain(project) is None
-    catch_up(project)
+    clear_setup_problems(project)
     assert server.heard == [("POST", path, "trial: It failed.") for path in ("/secret", "/moved")]
 
 
@@ -86,7 +86,7 @@ def test_any_other_answer_leaves_the_message_unsent_and_the_address_untold(serve
     server.answers = list(answers)
     trouble = complain(project)
     assert "not reached" in trouble and "secret" not in trouble and "127.0.0.1" not in trouble
-    catch_up(project), catch_up(project)
+    clear_setup_problems(project), clear_setup_problems(project)
     assert server.heard == [("POST", "/secret", "trial: It failed.")] * (len(answers) + 1)
 
 
@@ -109,10 +109,10 @@ def test_a_long_pause_binds_every_later_message(server, project, clock, answer):
     assert "a pause until" in complain(project)
     clock.now += 100
     assert "a pause until" in complain(project, "other")
-    catch_up(project)
+    clear_setup_problems(project)
     assert len(server.heard) == 1 and clock.slept == 0
     clock.now += 21
-    catch_up(project), catch_up(project)
+    clear_setup_problems(project), clear_setup_problems(project)
     assert [text for *_, text in server.heard[1:]] == ["other: It failed.", "trial: It failed."]
 
 

@@ -21,8 +21,8 @@ from filelock import BaseFileLock, Timeout
 from experiments_pipeline.names import digest, slug
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.locks import lock
-from experiments_pipeline.runtime.notes import read_note, write_note
-from experiments_pipeline.runtime.patience import Budget, in_background
+from experiments_pipeline.runtime.state_files import read_state, write_state
+from experiments_pipeline.runtime.timeouts import TickBudget, in_background
 from experiments_pipeline.runtime.versions import is_live, sources_of
 
 GIVE_UP_SECONDS = 300
@@ -70,17 +70,17 @@ class WatchedSource:
 
     @property
     def answer(self) -> Answer:
-        return Answer(**read_note(self.folder / "answer.json"))
+        return Answer(**read_state(self.folder / "answer.json"))
 
     def keep(self, answer: Answer) -> None:
         """Only the holder of the lock may."""
-        write_note(self.folder / "answer.json", asdict(answer))
+        write_state(self.folder / "answer.json", asdict(answer))
 
     def lock(self) -> BaseFileLock:
         return lock(self.project, f"version-{self.key}")
 
 
-def table_versions(project: Project, names: Sequence[str], budget: Budget) -> dict[str, Answer]:
+def table_versions(project: Project, names: Sequence[str], budget: TickBudget) -> dict[str, Answer]:
     """Asks each source that is not being asked already. Gives its latest answer, which may be an earlier tick's."""
     tables, began = [WatchedSource(project, name) for name in names], time.time()
     idle = [table for table in tables if _is_idle(table) and table.answer.rest_until <= began]
@@ -92,7 +92,7 @@ def table_versions(project: Project, names: Sequence[str], budget: Budget) -> di
         expected = answer.ended < began and not probe.done() if table in idle else answer.asked is not None
         return expected and not answer.is_slow(budget.limit)
 
-    while time.monotonic() < budget.tables_until and any(map(awaited, tables)):
+    while time.monotonic() < budget.tables_deadline and any(map(awaited, tables)):
         time.sleep(_POLL_SECONDS)
     fault = probe.result() if probe.done() else ""
     return {
@@ -129,7 +129,7 @@ def _start(project: Project, names: Sequence[str], limit: float) -> Future[str]:
     # On standard input, since the project holds passwords.
     task = pickle.dumps((project, names, limit, GIVE_UP_SECONDS))
     # -P keeps a project's own files from being imported.
-    command = [sys.executable, "-P", "-m", "experiments_pipeline.runtime.table_probe"]
+    command = [sys.executable, "-P", "-m", "experiments_pipeline.runtime.automation.table_probe"]
     environment = os.environ | {"PYTHONPATH": _package_path()}
 
     def run() -> str:
@@ -146,6 +146,6 @@ def _start(project: Project, names: Sequence[str], limit: float) -> Future[str]:
 
 def _package_path() -> str:
     """Dagster can load this package from its working directory, where a new process would not look."""
-    own = Path(__file__).parents[2]
+    own = Path(__file__).parents[3]
     found = [] if own.name in ("site-packages", "dist-packages") else [str(own)]
     return os.pathsep.join(filter(None, [*found, os.environ.get("PYTHONPATH")]))

@@ -10,17 +10,17 @@ from typing import NotRequired, TypedDict
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.runtime.alerts import tell
+from experiments_pipeline.runtime.alerts import notify
+from experiments_pipeline.runtime.automation.table_versions import Answer, table_versions, tables_read
 from experiments_pipeline.runtime.changes import Published, is_final, is_published
-from experiments_pipeline.runtime.patience import Budget, Overdue, within
-from experiments_pipeline.runtime.table_versions import Answer, table_versions, tables_read
+from experiments_pipeline.runtime.timeouts import StillRunning, TickBudget, call_with_timeout
 from experiments_pipeline.runtime.versions import Version, definition_hash, files_of, version_of
 
 _LONG_SETTLED_SECONDS = 300
 _LOOK_GOOD_FOR_SECONDS = 300
 
 
-class Watch(TypedDict):
+class CursorEntry(TypedDict):
     """What the sensor's cursor holds of one experiment. Version 0.1 wrote only the first four keys."""
 
     files: str
@@ -38,7 +38,7 @@ class Watch(TypedDict):
 
 
 @dataclass(frozen=True)
-class _Look:
+class _FileState:
     version: Version | None
     files: str
     written: float
@@ -46,7 +46,7 @@ class _Look:
 
 
 @dataclass
-class Changes:
+class ChangeDetector:
     """`watches` is the next cursor. It takes in a change only once `settle` is told that its run is asked for."""
 
     project: Project
@@ -54,12 +54,12 @@ class Changes:
     published: Published
     owed: Mapping[str, float]
     """When the schedule last put off each one's refresh."""
-    budget: Budget
-    watches: dict[str, Watch] = field(default_factory=dict)
+    budget: TickBudget
+    watches: dict[str, CursorEntry] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     _due: dict[str, str] = field(default_factory=dict)
 
-    def find(self, earlier: Mapping[str, Watch]) -> list[str]:
+    def find(self, earlier: Mapping[str, CursorEntry]) -> list[str]:
         """Those that need a run."""
         project = self.project
         self.watches = {name: watch | {"looked": watch.get("looked", 0)} for name, watch in earlier.items()}
@@ -70,10 +70,10 @@ class Changes:
         tables = tables_read(project, followed)
         versions = self._versions(list(dict.fromkeys(each for own in tables.values() for each in own)))
         for name in followed:
-            self.watches.setdefault(name, Watch(files="", since=time.time(), handled="", runs=0, looked=0))
+            self.watches.setdefault(name, CursorEntry(files="", since=time.time(), handled="", runs=0, looked=0))
         turns = sorted(followed, key=lambda name: self.watches[name]["looked"])
         for place, name in enumerate(turns):
-            if place and time.monotonic() > self.budget.files_until:
+            if place and time.monotonic() > self.budget.files_deadline:
                 self.notes.append(f"The next tick goes on with {name}.")
                 break
             if look := self._look(name):
@@ -97,13 +97,15 @@ class Changes:
             self._report(f"The source {name}", _trouble(answer, limit))
         return {name: "" if answer.is_overdue(limit) else answer.version for name, answer in answers.items()}
 
-    def _look(self, name: str) -> _Look | None:
+    def _look(self, name: str) -> _FileState | None:
         watch, now, subject = self.watches[name], time.time(), f"The files of {name}"
         watch["looked"] = now
         work = partial(_look_at_files, self.project, name, self.as_of)
         try:
-            look = within(self.budget.for_each, (self.project.root, name), work, good_for=_LOOK_GOOD_FOR_SECONDS)
-        except Overdue:
+            look = call_with_timeout(
+                self.budget.item_seconds, (self.project.root, name), work, good_for=_LOOK_GOOD_FOR_SECONDS
+            )
+        except StillRunning:
             if now - watch.setdefault("stuck", now) < self.budget.limit:
                 self.notes.append(f"{name} waits for its files to be listed.")
             else:
@@ -114,7 +116,7 @@ class Changes:
             self._report(subject, None)
         return look
 
-    def _judge(self, name: str, look: _Look, tables: Mapping[str, str]) -> None:
+    def _judge(self, name: str, look: _FileState, tables: Mapping[str, str]) -> None:
         watch, now = self.watches[name], time.time()
         if watch["files"] != look.files:
             watch["files"], watch["since"] = look.files, now
@@ -140,18 +142,18 @@ class Changes:
             self.watches[name]["served"] = self.owed[name]
 
     def _report(self, subject: str, trouble: str | None) -> None:
-        tell(self.project, subject, {"slow": trouble} if trouble else {}, others_passed=True, send=False)
+        notify(self.project, subject, {"slow": trouble} if trouble else {}, others_passed=True, send=False)
         self.notes += [f"{subject}: {trouble}"] if trouble else []
 
 
-def _look_at_files(project: Project, name: str, as_of: date) -> _Look:
+def _look_at_files(project: Project, name: str, as_of: date) -> _FileState:
     try:
         version = version_of(project, name, as_of)
         written = max((path.stat().st_mtime for paths in files_of(project, name) for path in paths), default=0)
     except (PipelineError, OSError) as error:
         # One run reports the missing file; the next is due when that changes.
-        return _Look(None, digest(str(error)), time.time(), digest(definition_hash(project, name), str(error)))
-    return _Look(version, version.files, written, version.fingerprint)
+        return _FileState(None, digest(str(error)), time.time(), digest(definition_hash(project, name), str(error)))
+    return _FileState(version, version.files, written, version.fingerprint)
 
 
 def _trouble(answer: Answer, limit: float) -> str | None:

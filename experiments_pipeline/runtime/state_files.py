@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 
-def read_note(path: Path) -> dict[str, Any]:
+def read_state(path: Path) -> dict[str, Any]:
     """Empty if there is none."""
     with suppress(OSError, TypeError, ValueError):
         return dict(json.loads(path.read_text()))
     return {}
 
 
-def write_note(path: Path, content: Mapping[str, Any]) -> None:
+def write_state(path: Path, content: Mapping[str, Any]) -> None:
     """Readers see the old note or the new. Writers must take turns."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".new")

@@ -10,16 +10,16 @@ from pathlib import Path
 
 import dagster as dg
 
-from experiments_pipeline.defs.runs import under_way
+from experiments_pipeline.defs.runs import active_names
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.locks import lock
-from experiments_pipeline.runtime.notes import read_note, write_note
+from experiments_pipeline.runtime.state_files import read_state, write_state
 
 # A daemon that is killed leaves its tick as started.
 _LONGEST_TICK_SECONDS = 600
 
 
-def take_turns(
+def claim_runs(
     instance: dg.DagsterInstance, project: Project, asker: str, names: Sequence[str], hanging: set[str]
 ) -> list[str]:
     """Those of `names` for which the sensor or schedule called `asker` may now ask for a run.
@@ -30,7 +30,7 @@ def take_turns(
         return []
     path = _folder(project) / "claims.json"
     with lock(project, "turns"):
-        claims = read_note(path)
+        claims = read_state(path)
         # In this order: a tick that ends between the two has left its runs for the second to find.
         claimed = {
             name
@@ -38,28 +38,28 @@ def take_turns(
             if other != asker and _is_ticking(instance, other, claim["at"])
             for name in claim["names"]
         }
-        taken = claimed | under_way(instance, project)
+        taken = claimed | active_names(instance, project)
         free = []
         for name in names:
             if name not in taken and not (name in hanging and taken & hanging):
                 free.append(name)
                 taken.add(name)
-        write_note(path, claims | {asker: {"at": time.time(), "names": free}})
+        write_state(path, claims | {asker: {"at": time.time(), "names": free}})
     return free
 
 
-def put_off(project: Project, names: Collection[str], done: Collection[str] = ()) -> None:
+def defer_refreshes(project: Project, names: Collection[str], done: Collection[str] = ()) -> None:
     """Leaves the schedule's refresh of `names` to the sensor. Those in `done` are owed none any more."""
     with lock(project, "turns"):
-        earlier = owed(project)
+        earlier = deferred_refreshes(project)
         later = {name: at for name, at in earlier.items() if name not in done} | dict.fromkeys(names, time.time())
         if later != earlier:
-            write_note(_folder(project) / "owed.json", later)
+            write_state(_folder(project) / "owed.json", later)
 
 
-def owed(project: Project) -> dict[str, float]:
+def deferred_refreshes(project: Project) -> dict[str, float]:
     """When each refresh was put off. The sensor's cursor says which it has made up for, as a failed tick makes none."""
-    return read_note(_folder(project) / "owed.json")
+    return read_state(_folder(project) / "owed.json")
 
 
 def _folder(project: Project) -> Path:

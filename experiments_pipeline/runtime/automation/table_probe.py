@@ -18,9 +18,9 @@ from filelock import Timeout
 from experiments_pipeline.engines.spark.client import stop_session
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
+from experiments_pipeline.runtime.automation.table_versions import UNREACHABLE, Answer, WatchedSource
 from experiments_pipeline.runtime.connections import Connections
-from experiments_pipeline.runtime.patience import in_background
-from experiments_pipeline.runtime.table_versions import UNREACHABLE, Answer, WatchedSource
+from experiments_pipeline.runtime.timeouts import in_background
 from experiments_pipeline.sources import timestamps as times
 from experiments_pipeline.sources.remote.databases import open_remote
 from experiments_pipeline.sources.selection import Selection, role_spec

@@ -10,12 +10,12 @@ from typing import Any, TypeVar, cast
 T = TypeVar("T")
 
 
-class Overdue(Exception):
+class StillRunning(Exception):
     """The work has not ended in time, and goes on in the background."""
 
 
 @dataclass(frozen=True)
-class Budget:
+class TickBudget:
     """The time of one tick. Each part ends at a moment on the monotonic clock, so a quick part leaves its time over."""
 
     limit: float
@@ -23,24 +23,24 @@ class Budget:
     began: float = field(default_factory=time.monotonic)
 
     @property
-    def for_store(self) -> float:
+    def store_seconds(self) -> float:
         return self.limit / 4
 
     @property
-    def for_each(self) -> float:
+    def item_seconds(self) -> float:
         """The seconds for one small piece of work, such as a look at an experiment's files."""
         return self.limit / 20
 
     @property
-    def tables_until(self) -> float:
+    def tables_deadline(self) -> float:
         return self.began + self.limit / 3
 
     @property
-    def files_until(self) -> float:
+    def files_deadline(self) -> float:
         return self.began + self.limit * 5 / 12
 
     @property
-    def webhook_until(self) -> float:
+    def webhook_deadline(self) -> float:
         return self.began + self.limit / 2
 
 
@@ -61,7 +61,7 @@ def in_background(work: Callable[[], T]) -> Future[T]:
 _overdue: dict[Hashable, tuple[float, Future[Any]]] = {}
 
 
-def within(seconds: float, key: Hashable, work: Callable[[], T], *, good_for: float = 0) -> T:
+def call_with_timeout(seconds: float, key: Hashable, work: Callable[[], T], *, good_for: float = 0) -> T:
     """A thread cannot be stopped, so no second one is started for a key while the first is at work.
 
     good_for: For so many seconds from its start, work that ended late answers the next call.
@@ -72,5 +72,5 @@ def within(seconds: float, key: Hashable, work: Callable[[], T], *, good_for: fl
         wait([outcome], seconds)
     if not outcome.done():
         _overdue[key] = began, outcome
-        raise Overdue
+        raise StillRunning
     return cast(T, outcome.result())

@@ -1,0 +1,1 @@
+"""How the sensor finds changed files and database tables. `defs/automation.py` connects this to Dagster."""
