@@ -19,14 +19,21 @@ Groups = dict[str, list[str]]
 
 
 def spellings(label: str, found: Iterable[str], taken: Sequence[str] = ()) -> list[str]:
-    """How the data spells a label. A typed column has 1 where the file says 1.0, unless 1 is `taken` by another."""
+    """The values in `found` that mean `label`, ignoring case and spacing.
+
+    If there are none, "1" is accepted for the label "1.0", because a numeric column loses the decimal. That does not
+    apply if "1" is itself one of the `taken` labels.
+    """
     found = list(found)
     exact = [each for each in found if fold(each) == fold(label)]
     return exact or [each for each in found if f"{each}.0" == label and each not in taken]
 
 
 def by_label(counts: Mapping[str, int]) -> dict[str, list[str]]:
-    """Spellings grouped under the most common one of each label, the largest label first."""
+    """Groups spellings that differ only in case or spacing under the most common one. Larger labels come first.
+
+    For example, {"iOS": 90, "ios": 5, "web": 40} gives {"iOS": ["iOS", "ios"], "web": ["web"]}.
+    """
     grouped: dict[str, list[str]] = {}
     for spelling in sorted(counts, key=lambda each: (-counts[each], each)):
         grouped.setdefault(fold(spelling), []).append(spelling)
@@ -76,8 +83,10 @@ def segments(units: Mapping[str | None, int]) -> dict[str, list[str]]:
 
 
 def in_order(found: Iterable[str]) -> list[str]:
+    """Segments as they are shown: alphabetically, and then (other) and (none)."""
     return sorted(found, key=lambda segment: (segment == NONE, segment == OTHER, fold(segment)))
 
 
 def most_common(rows: Mapping[str, int]) -> list[str]:
+    """The five labels with the most rows, for messages."""
     return [label for label, _ in Counter(dict(sorted(rows.items()))).most_common(5)]

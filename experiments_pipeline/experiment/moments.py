@@ -1,4 +1,8 @@
-"""The warehouse's moments by cell, as the statistics take them."""
+"""The moments of units' values in each cell: the SQL that computes them, and their form for the statistics.
+
+The moments are centred (var_pop and covar_pop, which every engine updates around the mean), because raw sums of squares
+lose all their precision when values are large.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations_with_replacement
@@ -23,16 +27,19 @@ _METRICS_AT_ONCE = 60
 
 
 class MomentTable:
-    """The result of queries.moments."""
+    """The rows of `select_moments`, one for each cell."""
 
     def __init__(self, names: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         columns = zip(*rows, strict=True) if rows else [() for _ in names]
         self._columns = dict(zip(names, columns, strict=True))
 
     def key(self, name: str, missing: int = 0) -> NDArray[Any]:
+        """One column, with `missing` for NULL."""
         return np.array([missing if value is None else value for value in self._columns[name]])
 
     def cells(self, columns: Sequence[str], *, ratio: bool) -> Cells:
+        """The moments of some columns in every cell, in the order of the rows."""
+
         def numbers(*name: str) -> NDArray[np.float64]:
             return self.key(moment_name(*name)).astype(float)
 
@@ -46,6 +53,7 @@ class MomentTable:
         return Cells(units, means, scatter, ratio)
 
     def summaries(self, keys: Sequence[str], columns: Sequence[str], *, ratio: bool) -> dict[tuple[Any, ...], Summary]:
+        """The same as a `Summary` for each cell, by the values of its keys."""
         cells = self.cells(columns, ratio=ratio)
         places = zip(*(self._columns[key] for key in keys), strict=True)
         return {place: cells[n : n + 1].pooled() for n, place in enumerate(places)}
@@ -61,7 +69,10 @@ def moment_name(*columns: str) -> str:
 
 
 def select_moments(table: sa.FromClause, keys: Sequence[str], sets: Sequence[Sequence[str]]) -> tuple[Query, list[str]]:
-    """For each cell and each set of columns: the units, means and covariances. Also gives the results' names."""
+    """The query for each cell's units, means and covariances, and the names of its columns.
+
+    Covariances are computed only within each of `sets`, such as one metric's value and pre-period.
+    """
     wanted: dict[str, Sql] = {key: table.c[key] for key in keys}
     for columns in sets:
         if "_units" in table.c:
@@ -87,6 +98,7 @@ def _of_counts(table: sa.FromClause, column: str) -> dict[str, Sql]:
 
 
 def unit_hash(table: sa.FromClause) -> Sql:
+    """A number below `HASH_RANGE` that depends only on the unit's id, and is the same on every engine."""
     return primitive("text_hash", text(table.c.unit))
 
 
@@ -103,7 +115,12 @@ def moments_by_metric(
     *,
     uncapped: bool = False,
 ) -> Iterator[tuple[MetricPlan, MomentTable]]:
-    """`rows` gives the unit values of some metrics, with the keys of their cells."""
+    """Yields each metric with a table that holds its moments. One query serves many metrics.
+
+    Args:
+        rows: Given some metrics, returns the rows that have their columns and `keys`.
+        uncapped: Also fetches the moments of capped metrics' values before the cap.
+    """
     for start in range(0, len(metrics), _METRICS_AT_ONCE):
         some = metrics[start : start + _METRICS_AT_ONCE]
         sets = [metric.columns + metric.pre_columns for metric in some]

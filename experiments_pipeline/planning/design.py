@@ -15,6 +15,8 @@ _ANY_DAY = date(1900, 1, 1)
 
 @dataclass(frozen=True)
 class PowerDesign:
+    """The experiment that is being planned."""
+
     metrics: tuple[str, ...]
     """Its primary metrics, which are corrected as one family."""
     population: str
@@ -30,6 +32,7 @@ class PowerDesign:
 
     @property
     def tests(self) -> int:
+        """The number of tests that alpha is divided among."""
         corrected = self.analysis.correction != "none" and self.analysis.engine == "frequentist"
         return len(self.metrics) * (len(self.split) - 1) if corrected else 1
 
@@ -116,7 +119,7 @@ def _last_allocation(name: str, experiment: Experiment) -> float:
 
 
 def _last_split(experiment: Experiment) -> list[float] | None:
-    """The last one that compares anything: a rollout to one group does not."""
+    """An experiment's latest weights, control first. A rollout to one group compares nothing, and is skipped."""
     steps = sorted(experiment.allocation.steps, key=lambda step: step.begins.replace(tzinfo=None))
     for groups in reversed([experiment.groups, *(step.groups for step in steps)]):
         weights = {fold(label): weight for label, weight in (groups or {}).items() if weight}

@@ -56,6 +56,8 @@ class Duration:
 
 @dataclass(frozen=True)
 class Forecast:
+    """One metric's plan: the days and units that the lift needs, and what each whole number of weeks can detect."""
+
     metric: str
     days_needed: int | None
     units_needed: int | None
@@ -64,7 +66,10 @@ class Forecast:
 
 
 def nearest(durations: Sequence[Duration]) -> Duration:
-    """The most powerful, or else the longest. Returning units and a fading pre-period can favour a short one."""
+    """The duration with the most power, or else the longest.
+
+    That can be a short one, since later days bring few new units and the pre-period predicts them less well.
+    """
     return max(reversed(durations), key=lambda each: each.power or 0)
 
 
@@ -92,6 +97,7 @@ def forecast(design: PowerDesign, plan: Plan, metric: MetricPlan, history: Histo
 
 
 def duration_of(design: PowerDesign, plan: Plan, metric: MetricPlan, replay: Replay, days: int | None) -> Duration:
+    """What an experiment of this length could detect, given a replay of as many days."""
     units, group = replay.units * design.allocation, replay.metrics[metric.name]
     result = Duration(days, round(units), observed(group).mean)
     growth = metric.definition.growth or metric.sides[0].aggregate.growth

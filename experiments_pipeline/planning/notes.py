@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a plan."""
+"""The caveats that `power` prints below its tables."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -62,7 +62,10 @@ def _history(design: PowerDesign, plan: Plan, history: History) -> Iterator[str]
 def _unseen_units(
     design: PowerDesign, plan: Plan, metric: MetricPlan, history: History, forecast: Forecast
 ) -> Iterator[str]:
-    """A source of purchases knows nothing of visitors who never buy, and their zeros are variance too."""
+    """Warns if the population is the metric's own source, and units outside it would raise the MDE.
+
+    A source of purchases knows nothing of visitors who never buy, and their zeros add variance too.
+    """
     tightest = min(forecast.durations, key=lambda each: each.mde_rel or math.inf)
     days = forecast.days_needed or tightest.days
     replay = history.replay(days)

@@ -43,6 +43,8 @@ _KEYS, _CELL = ["_group"], (0,)
 
 @dataclass(frozen=True)
 class Planned:
+    """The result of `power`: the days of history that were used, each metric's forecast, and the caveats."""
+
     first_day: date | None
     last_day: date | None
     forecasts: Sequence[Forecast]
@@ -75,7 +77,10 @@ def _require_covariates(logs: Logs, design: PowerDesign) -> None:
 def _days(
     logs: Logs, as_of: date, design: PowerDesign, profiles: dict[str, SourceProfile]
 ) -> tuple[date | None, date | None, int]:
-    """The days that all dated sources cover, as far back as the longest replay and its pre-period reach."""
+    """The first and last day of history, and how many more days the metrics' sources have before the first.
+
+    The history is the days that all dated sources cover, as far back as the longest replay and its pre-period reach.
+    """
     ends = {}
     for name, profile in profiles.items():
         if not profile.rows:
@@ -104,7 +109,7 @@ def _days(
 
 
 def _unbroken_since(logs: Logs, source: str, last: date, reach: int) -> date:
-    """The day after `last` if the source has no recent rows at all."""
+    """The first day after the source's latest long silence. The day after `last` if it has no recent rows at all."""
     since = last - timedelta(days=reach + _SILENCE)
     found = logs.sources.warehouse.rows(rows_by_day(logs.relation(source), since, last, logs.plan.project.timezone))
     days = [last.toordinal() + 1, *sorted((day for day, _ in found), reverse=True)]
@@ -112,6 +117,7 @@ def _unbroken_since(logs: Logs, source: str, last: date, reach: int) -> date:
 
 
 def _replay(logs: Logs, as_of: date, profiles: dict[str, SourceProfile], last: date | None, days: int | None) -> Replay:
+    """Analyses the last `days` days as an experiment, in which a unit's first row in the population is its exposure."""
     plan, warehouse, population = logs.plan, logs.sources.warehouse, logs.exposure_log
     first = last - timedelta(days=days - 1) if last and days else None
     bounds = Scope(as_of, first, last, (plan.experiment.control,), (Traffic(0, 1.0, (1.0,)),), population.timed)

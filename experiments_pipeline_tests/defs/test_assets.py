@@ -91,3 +91,15 @@ def test_a_run_that_is_ended_between_two_steps_is_a_failure(folder, materialize,
     monkeypatch.setattr("experiments_pipeline.defs.assets.result_metadata", interrupt)
     ended = materialize("group_summaries", "scorecard")
     assert folder.row("runs", run_id=ended.run_id)["error"] == "The run was interrupted."
+
+
+def test_an_asset_s_data_version_changes_only_with_its_inputs(folder, materialize):
+    def version():
+        (event,) = materialize("raw_events", as_of="2026-03-02").get_asset_materialization_events()
+        return event.materialization.tags["dagster/data_version"]
+
+    tiny.write(folder)
+    first = version()
+    assert version() == first
+    tiny.write(folder, effect=2)
+    assert version() != first

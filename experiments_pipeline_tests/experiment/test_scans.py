@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from experiments_pipeline.experiment.units import shards as passes
+from experiments_pipeline.experiment.units import shards
 from experiments_pipeline.experiment.units.scans import group_into_scans
 from experiments_pipeline.metrics.aggregates import RowFilter, Total
 from experiments_pipeline_tests import shop
@@ -38,14 +38,14 @@ def test_a_metric_in_a_filtered_scan_has_the_values_that_it_has_alone(folder):
     assert all(a.equals(b) and len(a) for a, b in zip(together, results("buyer"), strict=True))
 
 
-def test_several_passes_give_the_results_of_one(folder, monkeypatch):
+def test_several_shards_give_the_results_of_one(folder, monkeypatch):
     def results():
         tables = ("scorecard", "scorecard_daily", "topline_impact", "health_checks")
         return [folder.table(each).drop(columns=["run_id", "computed_at"]) for each in tables]
 
     shop.write(folder, shop.project("per_visit", "items", "buyer", "retained")).analyse()
     whole = results()
-    monkeypatch.setattr(passes, "_USABLE", 6e-5)
+    monkeypatch.setattr(shards, "_USABLE", 6e-5)
     assert "HASH(" in folder.analyse().command("sql", "trial").out.partition("-- scorecard_daily")[2]
     for parted, expected in zip(results(), whole, strict=True):
         pd.testing.assert_frame_equal(parted, expected, rtol=1e-9)

@@ -46,6 +46,7 @@ def control_sample(values: sa.FromClause, share: float) -> Query:
 
 
 def bucket_calibration(plan: Plan, exposures: Enrolment, metric: MetricPlan, buckets: MomentTable) -> Iterator[Finding]:
+    """For a mean or a ratio: re-splits whole buckets of units, of which only the moments are known."""
     order = np.argsort(buckets.key("_bucket"))
     cells = buckets.cells(metric.columns + metric.pre_columns, ratio=metric.ratio)[order]
     return _calibration(plan, exposures, metric, cells.pooled, len(order))
@@ -54,7 +55,7 @@ def bucket_calibration(plan: Plan, exposures: Enrolment, metric: MetricPlan, buc
 def sample_calibration(
     plan: Plan, exposures: Enrolment, metric: MetricPlan, sample: Sequence[tuple[int, float]]
 ) -> Iterator[Finding]:
-    """`sample` holds a unit's hash beside each of its values."""
+    """For a quantile: re-splits a sample of the units. `sample` has a unit's hash beside each of its values."""
     ordered = sorted(sample, key=lambda row: (row[1], row[0]))
     values = np.array([value for _, value in ordered], dtype=float)
     units, owners = np.unique([unit for unit, _ in ordered], return_inverse=True)

@@ -1,4 +1,4 @@
-"""Finds identical rows for the check `duplicate_rows`, wherever a source's whole rows can be had most cheaply."""
+"""Counts a source's identical rows, day by day, for the checks `duplicate_rows` and `missing_days`."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -31,6 +31,8 @@ TRICKLE = 0.05
 
 
 class DayCopies(NamedTuple):
+    """One day's rows, and how many of them are different."""
+
     day: int
     """Its ordinal, or 0 in a source without dates."""
     rows: int
@@ -49,6 +51,8 @@ class DayCopies(NamedTuple):
 
 @dataclass(frozen=True)
 class Copies:
+    """A source's copies on each day. `sampled` says that only some units' rows were compared."""
+
     days: Sequence[DayCopies]
     sampled: bool = False
     date_only: bool = False
@@ -63,7 +67,10 @@ _LONG_AGO = date(1990, 1, 1)
 
 
 def copies(logs: Logs, exposures: Enrolment, profiles: Mapping[str, SourceProfile]) -> dict[str, Copies]:
-    """For each metric's source, and each file beneath one. A source with `unique` has none left."""
+    """The copies in each metric's source, and in the files that such a source queries. Checks take this as `copies`.
+
+    A source with `unique` is left out, since it has dropped its copies.
+    """
     plan, scope = logs.plan, exposures.scope
     project, first = plan.project, scope.first_day - _BEFORE if scope.first_day else _LONG_AGO
     clock = Clock(project.timezone, first, scope.last_day or scope.as_of)
@@ -76,7 +83,10 @@ def copies(logs: Logs, exposures: Enrolment, profiles: Mapping[str, SourceProfil
 
 
 def _files_beneath(project: Project, name: str) -> list[str]:
-    """The file sources that a query reads, since it may sum their copies. One that drops copies itself is trusted."""
+    """The file sources that a query reads. Their copies would be hidden in the query's sums.
+
+    A query with DISTINCT, QUALIFY or row_number is assumed to drop copies itself.
+    """
     source = project.sources[name]
     if not source.sql or source.url or source.unique:
         return []
@@ -134,7 +144,7 @@ def _count(
 
 
 def dated_rows(relation: Relation, cells: Sequence[Sql], file: Sql | None, clock: Clock, step: int) -> Query:
-    """`day`, `file` and the cells that make a row what it is, for the clock's days and one unit in `step`."""
+    """Selects `day`, `file` and the cells to compare, on the clock's days. It samples one unit in `step`."""
     select = sa.select(*(cell.label(f"cell{n}") for n, cell in enumerate(cells)))
     select = select.add_columns((constant(0) if file is None else file).label("file"))
     if relation.source.timestamp:

@@ -1,7 +1,7 @@
 """Rows that were loaded twice: by exports that overlap, or by a job that ran again.
 
-Real logs have some identical rows, such as one item rung up twice. So copies are a fault only where they stand out
-from that trickle.
+Real logs have some identical rows, such as one item rung up twice. So copies are a fault only where they stand out from
+the usual share.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -48,7 +48,10 @@ def dropped_rows(name: str, key: Sequence[str], dropped: Dropped) -> Finding:
 
 
 def judge_copies(name: str, copies: Copies, first_day: date | None, source: Source) -> Finding:
-    """Days before `first_day` only show what is usual."""
+    """Warns if files overlap, if some days have far more copies than others, or if every row stands twice.
+
+    Days before `first_day` only show what is usual.
+    """
     days = sorted(day for day in copies.days if not (day.day and first_day) or day.day >= first_day.toordinal())
     share = sum(day.surplus for day in days) / max(sum(day.rows for day in days), 1)
     seen = f"{'In a sample, ' if copies.sampled else ''}{percent(share)} of its rows are copies of other rows."
@@ -68,7 +71,10 @@ def judge_copies(name: str, copies: Copies, first_day: date | None, source: Sour
 
 
 def _overlap(copies: Copies, days: Sequence[DayCopies]) -> str:
-    """Where a day's rows are dealt over several files, the ordinary identical rows fall into different files too."""
+    """A sentence if far more copies lie in different files than chance explains, and else nothing.
+
+    If a day's rows are spread over several files, its ordinary identical rows fall into different files too.
+    """
     sizes: dict[int, list[int]] = {}
     for day, rows in copies.file_rows:
         sizes.setdefault(day, []).append(rows)
@@ -85,6 +91,7 @@ def _overlap(copies: Copies, days: Sequence[DayCopies]) -> str:
 
 
 def _odd_days(known: Sequence[DayCopies], days: Sequence[DayCopies]) -> str:
+    """A sentence on those of `days` that have far more copies than is usual in `known`, or nothing."""
     if len(known) < 2:
         return ""
     # The lower quartile is still an ordinary day when most days were loaded twice.

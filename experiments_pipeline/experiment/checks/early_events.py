@@ -16,8 +16,7 @@ from experiments_pipeline.engines.sql import Query, count_if
 from experiments_pipeline.experiment.logs import Logs
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment
-from experiments_pipeline.experiment.units.unit_totals import totals_table
-from experiments_pipeline.experiment.units.unit_totals_sql import early_columns
+from experiments_pipeline.experiment.units.unit_totals import early_columns, totals_table
 from experiments_pipeline.formats import percent
 from experiments_pipeline.runtime.checks import Finding, check, p_text, status_of
 from experiments_pipeline.stats.counts import independence_p_value

@@ -33,6 +33,8 @@ _SHAPES = {
 
 
 class IdKind(NamedTuple):
+    """Exposed ids that look alike, such as `anon_` followed by a UUID, and how many of them a source lacks."""
+
     prefix: str
     shape: str
     units: int
@@ -118,7 +120,7 @@ def judge_join(source: str, units: int, profile: SourceProfile, counts: JoinCoun
 
 
 def _never_appears(kind: IdKind, units: int, matched: int) -> bool:
-    """In a source of rare events, a kind can have none by chance."""
+    """Whether a sizeable kind of id has no match at all, beyond what chance explains in a source of rare events."""
     if kind.unmatched < kind.units or kind.units < _SIZEABLE * units:
         return False
     return status_of(fisher_p_value([[[0, kind.units], [matched, units - kind.units - matched]]])) == "fail"

@@ -78,7 +78,10 @@ def _has_traffic(scope: Scope, day: date, zone: str) -> bool:
 
 
 def judge_days(source: str, due: Sequence[date], rows: Mapping[date, float], empty_files: Sequence[str]) -> Finding:
-    """`rows` counts the source's rows by day. If a day that is due has none, it covers the days `AROUND` too."""
+    """Warns of days that are `due` and have no rows, unless the source is quiet or never has rows on that weekday.
+
+    `rows` counts the source's rows by day. If a due day has none, it must also cover the days `AROUND`.
+    """
     empty = [day for day in due if day not in rows]
     if not empty:
         return Finding(source, "pass", 0, "It has rows on every day.")

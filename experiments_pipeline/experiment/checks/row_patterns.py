@@ -25,7 +25,8 @@ _DATE = re.compile(
 _NUMBER = re.compile(r"[-+$€£]? ?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)? ?[%$€£]?")
 _WHOLE = re.compile(r"\d+([.,' \xa0\u202f]\d{3})*([.,]0+)?|\d[.,]\d+[eE]\+?\d+")
 _NO_VALUE = {*MISSING_WORDS, *NO_ID_WORDS}
-# A group may start late or lack a few days. Rows of single units, each at a time of its own, fill half at most.
+# The share of combinations that totals must fill, as a group may lack a few days. Rows of single units, each with a
+# time of its own, fill half at most.
 _FILLED = 2 / 3
 # A few odd or repeated rows do not make totals anything else.
 _NEARLY_ALL = 0.85
@@ -33,7 +34,10 @@ _MOST_COLUMNS = 40
 
 
 def columns_to_read(header: Sequence[str], *, small: bool) -> list[str]:
-    """Those whose names suggest an id. Of a small source also the first others, and any named like a count or date."""
+    """The columns worth fetching: those named like an id.
+
+    Of a small source, also those named like a count or a date, and then the first of the others.
+    """
     telling = [name for name in header if _COUNT.fullmatch(_words(name)) or _DATE_NAME.fullmatch(_words(name))]
     ids = [name for name in header if named_like_an_id(name)]
     return list(dict.fromkeys([*ids, *([*telling, *header] if small else ())]))[:_MOST_COLUMNS]
@@ -64,7 +68,10 @@ def counts_units(name: str, cells: ColumnTexts) -> bool:
 
 
 def summary_keys(groups: ColumnTexts, columns: Mapping[str, ColumnTexts], timestamp: str | None) -> list[str] | None:
-    """The columns that, with the group, give each row a cell of its own in a nearly full grid. None if none do."""
+    """The columns by which the rows seem to be totals, such as ["day"]. None if they do not seem to be totals.
+
+    Totals have about one row for each combination of the group and those columns, and fill most combinations.
+    """
     dates = [
         name
         for name, cells in columns.items()

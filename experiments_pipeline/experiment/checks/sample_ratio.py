@@ -97,7 +97,7 @@ def broken_segments(exposures: Enrolment) -> set[tuple[str, str]]:
 
 
 def _tables(scope: Scope, rows: Iterable[tuple[int, int, Key, int]]) -> dict[Key, Units]:
-    """From rows of group, period, day or segment, and units."""
+    """Each day's or segment's units by period and group, from rows of group, period, day or segment, and units."""
     tables: dict[Key, Units] = {}
     for group, period, key, units in rows:
         tables.setdefault(key, np.zeros((len(scope.periods), len(scope.groups)), dtype=np.int64))[period, group] = units
@@ -105,12 +105,16 @@ def _tables(scope: Scope, rows: Iterable[tuple[int, int, Key, int]]) -> dict[Key
 
 
 def _differs(tables: Iterable[Units]) -> float | None:
-    """Days or segments are compared within each period, since a declared change of weights is no fault."""
+    """The p-value that the days or segments all have the same split.
+
+    They are compared within each period, since a declared change of weights is no fault.
+    """
     stacked = np.array(list(tables))
     return independence_p_value(list(stacked.swapaxes(0, 1))) if len(stacked) else None
 
 
 def _own_p_value(scope: Scope, units: Units) -> float:
+    """The p-value of one segment's split against the declared weights."""
     p_value = split_p_value(units, [period.parts for period in scope.periods])
     return 1.0 if p_value is None else p_value
 

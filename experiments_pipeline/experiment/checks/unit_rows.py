@@ -23,8 +23,7 @@ from experiments_pipeline.experiment.checks.row_patterns import (
 from experiments_pipeline.experiment.logs import Logs
 from experiments_pipeline.experiment.moments import HASH_RANGE
 from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment
-from experiments_pipeline.experiment.traffic import last_entry_day
+from experiments_pipeline.experiment.scope import Enrolment, last_entry_day
 from experiments_pipeline.experiment.units.exposures_sql import own_rows
 from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL, fold

@@ -1,4 +1,4 @@
-"""Each group's share of traffic and its enrolment, day by day."""
+"""The table `allocation_history`, from which the launch factor is computed."""
 
 from collections import Counter
 from datetime import timedelta

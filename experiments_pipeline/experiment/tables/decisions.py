@@ -1,4 +1,4 @@
-"""A recommendation for each treatment group, and the reasons in plain words."""
+"""The tables `decisions` and `decision_history`: what to do with each treatment group, and why, in plain words."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -66,6 +66,7 @@ class _Result:
 
     @property
     def looks(self) -> str:
+        """The verdict that it had before the confirming test withdrew it."""
         return "better" if self.score["chance_to_win"] > 0.5 else "worse"
 
     @property
@@ -73,11 +74,13 @@ class _Result:
         return self.metric.windowed and not (self.score["units"] or self.score["control_units"])
 
     def effect(self) -> str:
+        """Such as "revenue +3.1% (+1.0% to +5.2%)"."""
         if figures := self._figures():
             return "{} {} ({} to {}{})".format(self.metric.name, *figures, ", not confirmed" * self.unconfirmed)
         return f"{self.metric.name} has no result ({REASONS[self.score['reason']]})"
 
     def ruled_out(self) -> str:
+        """A sentence on the effects that its interval excludes."""
         if self.unconfirmed:
             return ""  # Its interval is in doubt, so it rules nothing out.
         if figures := self._figures():
@@ -85,6 +88,7 @@ class _Result:
         return f"{self.effect()}."
 
     def launch(self) -> str:
+        """A sentence on its projected impact, or nothing."""
         if self.unconfirmed or not (values := _estimate(self.projected, "impact")):
             return ""
         form, currency, largest = self.metric.format, self.metric.definition.currency, max(map(abs, values))
@@ -148,6 +152,10 @@ def decisions(
 
 
 def _recommend(plan: Plan, scope: Scope, results: list[_Result], doubts: list[Row]) -> tuple[str, _Result, list[str]]:
+    """Returns the recommendation, the result that it rests on most, and the explanation's first sentences.
+
+    `doubts` are the health checks that did not pass. The first rule that applies wins.
+    """
     primary = [each for each in results if each.metric.role == "primary"]
     main = primary or results[:1]
     gains = [each for each in primary if each.is_("better", "primary")]
@@ -203,6 +211,7 @@ def _withheld(scope: Scope, results: list[_Result], units: int) -> Iterator[str]
 
 
 def _caveats(plan: Plan, scope: Scope, doubts: list[Row]) -> list[str]:
+    """The sentences that qualify any recommendation but `invalid`."""
     sentences = []
     if doubts:
         subjects: dict[str, list[str]] = {}

@@ -1,4 +1,7 @@
-"""Each group's estimate of each metric, with the moments that every later table is made from."""
+"""The table `group_summaries`: each group's estimate of each metric.
+
+Its column `moments` keeps the units, means and covariances, from which the scorecard and the impacts are computed.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -14,7 +17,7 @@ from experiments_pipeline.experiment.quantiles import quantile_estimates, quanti
 from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, GROUP_KEY, MEAN, METRIC_KEY, SEGMENT_KEYS
 from experiments_pipeline.experiment.units.unit_metrics import unit_metrics
-from experiments_pipeline.experiment.units.unit_metrics_sql import segment_column
+from experiments_pipeline.experiment.units.values import segment_column
 from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.stats.comparison import overall
@@ -90,7 +93,10 @@ def _rows(plan: Plan, enrolment: Enrolment, found: ByCell, uncapped: ByCell) -> 
 
 
 def periods_of(summaries: pd.DataFrame, metric: MetricPlan) -> dict[tuple[str, str], dict[str, list[Group]]]:
-    """A metric's groups in each period, by dimension and segment and then by group, control first."""
+    """Reads a metric's moments back from the table.
+
+    Returns each group's summary in each period, by dimension and segment and then by group, control first.
+    """
     found: dict[tuple[str, str], dict[str, list[Group]]] = {}
     own = summaries.loc[summaries["metric"] == metric.name, ["dimension", "segment", "group_name", "moments"]]
     for dimension, segment, group, moments in own.itertuples(index=False):
@@ -99,7 +105,10 @@ def periods_of(summaries: pd.DataFrame, metric: MetricPlan) -> dict[tuple[str, s
 
 
 def overall_periods(summaries: pd.DataFrame, metric: MetricPlan, *, uncapped: bool = False) -> dict[str, list[Summary]]:
-    """The overall rows of a metric that is no quantile. Uncapped summaries have no pre-period."""
+    """Reads back each group's summary in each period, over all segments. Not for quantiles.
+
+    With `uncapped`, it gives the values before caps, without the pre-period.
+    """
     own = summaries.loc[(summaries["metric"] == metric.name) & (summaries["dimension"] == ALL)]
 
     def summary(period: dict[str, Any]) -> Summary:
@@ -113,6 +122,7 @@ def overall_periods(summaries: pd.DataFrame, metric: MetricPlan, *, uncapped: bo
 
 
 def empty_group(metric: MetricPlan) -> Group:
+    """The summary of a cell without units."""
     if metric.quantile:
         return Estimate(0, reason="too_few_units")
     return zeros(0, len(metric.columns + metric.pre_columns), ratio=metric.ratio)

@@ -1,4 +1,4 @@
-"""Each treatment group against control, corrected within families and judged."""
+"""The table `scorecard`: each treatment group against control, with corrected p-values and a verdict."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -6,7 +6,7 @@ import pandas as pd
 
 from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.experiment.checks.sample_ratio import broken_segments
-from experiments_pipeline.experiment.confirmation_moments import confirm_verdicts
+from experiments_pipeline.experiment.confirmation import confirm_verdicts
 from experiments_pipeline.experiment.plan import MetricPlan, Plan
 from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.experiment.tables.columns import (
@@ -87,7 +87,10 @@ def scorecard(plan: Plan, warehouse: Warehouse, exposures: Enrolment, group_summ
 
 
 def score(plan: Plan, summaries: pd.DataFrame, broken: Collection[tuple[str, str]]) -> list[Row]:
-    """The rows, with verdicts that are still to be confirmed. `broken` holds the segments that get no verdict."""
+    """The scorecard's rows, before their verdicts are confirmed.
+
+    `broken` holds the dimension and name of each segment that gets no verdict, because its split is wrong.
+    """
     rows = [
         {**row, "dimension": dimension, "segment": segment}
         for metric in plan.metrics
@@ -126,7 +129,7 @@ def comparisons(plan: Plan, metric: MetricPlan, groups: Mapping[str, Sequence[Gr
 
 
 def judge(plan: Plan, rows: Sequence[Row]) -> None:
-    """Fills p_adjusted and verdict in the rows of one look at the data."""
+    """Fills in `p_adjusted` and `verdict`. The rows are all those of one day, since they are corrected together."""
     families: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
         if row["p_value"] is not None:
@@ -147,12 +150,16 @@ def judge(plan: Plan, rows: Sequence[Row]) -> None:
 
 
 def _family(row: Row) -> tuple[str, str]:
+    """The rows that are corrected together: the overall rows of one role, or all the rows of one dimension."""
     dimension = row.get("dimension", ALL)
     return dimension, row["role"] if dimension == ALL else ""
 
 
 def _detectable(plan: Plan, row: Row, family: int) -> float:
-    """In standard errors. A correction is taken at its strictest, and a prior as flat."""
+    """The effect that has `MDE_POWER`, in standard errors.
+
+    It assumes Bonferroni's correction, which is the strictest, and a flat prior.
+    """
     units, alpha = row["control_units"] + row["units"], plan.analysis.alpha
     if plan.analysis.engine == "bayesian":
         return SignificanceTest(2 * alpha, row["df"], units).detectable(MDE_POWER)

@@ -1,4 +1,4 @@
-"""The scorecard as it stood at the end of each day."""
+"""The table `scorecard_daily`: the scorecard as it stood at the end of each day."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -65,7 +65,7 @@ def scorecard_daily(
 def score_days(
     plan: Plan, scope: Scope, spells: Mapping[str, Sequence[MomentTable]], scorecard: pd.DataFrame
 ) -> pd.DataFrame:
-    """`spells` holds, by metric, the moments of queries.daily.spells for each part of the units."""
+    """The table, from the moments of `daily.spells`. `spells` has each metric's, for each shard of the units."""
     days = scope.days
     by_day: list[list[Row]] = [[] for _ in days]
     for metric in (each for each in plan.metrics if each.name in spells):
@@ -76,7 +76,8 @@ def score_days(
                 for group, name in enumerate(scope.groups)
             }
             by_day[n] += [{**row, "day": day} for row in comparisons(plan, metric, on_day)]
-    # Days get no confirming test of their own. A t test that fails it on all the data is no better on a part.
+    # Days get no confirming test of their own. If it withdrew a verdict on all the data, the t test cannot be trusted
+    # on a part of the data either.
     overall = SCORECARD.records(scorecard[scorecard["dimension"] == ALL])
     doubted = {(row["metric"], row["group_name"]) for row in overall if is_unconfirmed(row)}
     for rows in by_day:

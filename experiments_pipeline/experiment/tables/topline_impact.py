@@ -52,6 +52,10 @@ def impact_rows(
     toplines: Mapping[str, Topline],
     factor_of: Callable[[Topline, str], float | None],
 ) -> Iterator[tuple[dict[str, Any], float | None]]:
+    """Yields a row for each metric and treatment group, and the factor by which its impact was scaled.
+
+    `factor_of` gives that factor for a metric's topline and a group, or None if the group has no traffic.
+    """
     days = len(scope.days)
     for metric in plan.metrics:
         groups = overall_periods(summaries, metric, uncapped=True) if metric.additive else {}

@@ -1,7 +1,9 @@
-"""Unit values over time, from one scan of the events.
+"""Each unit's metric values on every day, from one scan of the events.
 
-A unit's values change only on days with events. So its history is a few spells, each with constant values from one
-day until another. The moments of the spells with the same two days merge into the moments of any day.
+A unit's values change only on days with events. So its history is a few *spells*, each with constant values from one
+day until another. For example, a unit exposed on day 1 that orders on day 4 has two spells: 0 orders from day 1 until
+day 4, and 1 from day 4 on. The warehouse returns the moments of the spells that share both days, and a day's moments
+are those of the spells that cover it, merged.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,7 +14,7 @@ from experiments_pipeline.engines.sql import Query, Sql, double
 from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.units.events import Events, Timeline
 from experiments_pipeline.experiment.units.exposures_sql import row_units
-from experiments_pipeline.experiment.units.unit_metrics_sql import capped, unit_value
+from experiments_pipeline.experiment.units.values import capped, unit_value
 from experiments_pipeline.metrics.aggregates import Aggregate
 
 KEYS = ("_group", "_period", "_since", "_until")
@@ -49,14 +51,18 @@ def spells(
 
 
 def _changes(aggregates: list[Aggregate], timelines: Mapping[str, Timeline]) -> sa.FromClause:
-    """What each measure gains on each of a unit's days. The day of exposure is always among them."""
+    """A row for each unit and day with events, with what each aggregate gains there.
+
+    The day of exposure always has a row, so that every unit's history starts there.
+    """
 
     def part(unit: Sql, day: Sql, gains: Mapping[Aggregate, Sql]) -> Query:
         values = (double(gains.get(aggregate, sa.null())).label(f"d{n}") for n, aggregate in enumerate(aggregates))
         return sa.select(unit.label("unit"), day.label("day"), *values)
 
     exposed, lead = next((each.exposed, each.plan.experiment.lead.amount) for each in timelines.values())
-    # With a lead, events of two days can arrive on the day of exposure, so active days are counted as distinct values.
+    # A day's rows are one active day, which is cheap to count. With a lead, the day of exposure also takes the rows of
+    # the day before, so active days must then be counted like any distinct value.
     once_a_day = [each for each in aggregates if each.distinct and each.of_days and not lead]
     parts = [part(exposed.c.unit, exposed.c._day, {})]
     for source, timeline in timelines.items():

@@ -22,7 +22,7 @@ from experiments_pipeline.sources.specs import Kind
 
 
 def require_times(spans: Iterable[Span | None], source: str) -> None:
-    """For a source that has no times."""
+    """Refuses spans in hours, minutes or seconds. Call it for a source that has only dates."""
     if short := next((span for span in spans if span and not span.in_days and span.amount), None):
         unit = {"h": "hours", "m": "minutes", "s": "seconds"}[short.unit]
         raise DataError(f"{short} is a length in {unit}, but the source {source!r} has no times: write it in days.")
@@ -30,7 +30,11 @@ def require_times(spans: Iterable[Span | None], source: str) -> None:
 
 @dataclass(frozen=True)
 class Timeline:
-    """Compares one source's events with exposures: by instant, or by day if either has no times."""
+    """One source's events beside the exposed units.
+
+    Events and exposures are compared by instant, or by day if either has only dates. The methods return SQL in that
+    measure.
+    """
 
     plan: Plan
     scope: Scope
@@ -40,22 +44,25 @@ class Timeline:
     """Whether the events have times, not only dates."""
     text_ids: bool
     """Whether units are joined as text."""
-    share: tuple[int, int] = (0, 1)
-    """Which part of the units it holds, of how many."""
+    shard_of: tuple[int, int] = (0, 1)
+    """Which shard of the units it holds, and how many there are."""
 
-    def part(self, number: int, parts: int) -> "Timeline":
+    def shard(self, number: int, parts: int) -> "Timeline":
+        """The same timeline for one of several equal shards of the units."""
         if parts == 1:
             return self
-        own = replace(self, share=(number, parts))
+        own = replace(self, shard_of=(number, parts))
         return replace(own, exposed=sa.select(self.exposed).where(own.holds(self.exposed.c.unit)).subquery("part"))
 
     def holds(self, unit: Sql) -> Sql:
-        number, parts = self.share
+        """Whether a unit is in this shard."""
+        number, parts = self.shard_of
         lowest, beyond = (2**64 * each // parts for each in (number, number + 1))
         return sa.true() if parts == 1 else primitive("hash_between", unit, lowest, beyond - 1)
 
     @property
     def dated(self) -> bool:
+        """Whether events can be placed in time at all. If not, every event of an exposed unit counts."""
         return self.relation.source.timestamp is not None and self.scope.first_day is not None
 
     @property
@@ -68,9 +75,10 @@ class Timeline:
         return self.scope.first_day and self.scope.first_day - timedelta(days=self.plan.experiment.lead.days)
 
     def after(self, span: Span, sign: int = 1, *, ever: bool = False) -> Sql:
-        """The exposure moved by a length of time. Days keep the wall time across a change of offset.
+        """A unit's exposure, moved later by `span`, or earlier if `sign` is -1.
 
-        ever: Takes the unit's first exposure ever, which may be before `start`.
+        Whole days keep the wall-clock time, also across a change to summer time. With `ever`, it starts from the unit's
+        first exposure ever, which may be before the experiment's `start`.
         """
         prefix = "_first" if ever and self.scope.earliest_day else ""
         at, local, day = (self.exposed.c[prefix + name] for name in ("_at", "_local", "_day"))
@@ -83,13 +91,19 @@ class Timeline:
         return times.to_instant(local + shift, clock) if span.in_days and clock.changes else at + shift
 
     def less_lead(self, moment: Sql) -> Sql:
-        """Where days are compared, the whole day of exposure counts anyway, so only a lead's whole days matter."""
+        """A moment moved earlier by the experiment's `lead`.
+
+        Where days are compared, the whole day of exposure counts anyway, so only the lead's whole days matter.
+        """
         lead = self.plan.experiment.lead.seconds * SECOND
         lead = lead // DAY if self.by_day else lead
         return moment - lead if lead else moment
 
     def eligible(self, window: Window | None) -> Sql:
-        """Whether a unit's window has opened, or closed if it must be complete, by the end of the source's data."""
+        """Whether a unit counts in a metric with this window.
+
+        The window must have opened by the end of the source's data, or closed if it must be `complete`.
+        """
         if window is None or not (self.dated and self.scope.last_day):
             return sa.true()
         following = self.scope.source_ends.get(self.relation.name, self.scope.last_day) + timedelta(days=1)
@@ -98,7 +112,10 @@ class Timeline:
 
 
 class Events:
-    """The rows of one source up to the last day, with the values and conditions of some measures."""
+    """A source's rows from the day `since` to the last day, with the values and conditions of some aggregates.
+
+    The methods return SQL on `rows`. Those that mention exposure need the join that `joined` gives.
+    """
 
     def __init__(self, timeline: Timeline, aggregates: Sequence[Aggregate], since: date | None) -> None:
         self.timeline = timeline
@@ -126,6 +143,7 @@ class Events:
         return self.rows.c.day if self.timeline.by_day else self.rows.c.instant
 
     def after_exposure(self, window: Window | None) -> Sql:
+        """Whether a row is at or after its unit's exposure, less any lead, and within the window."""
         if not self.timeline.dated:
             return self.timeline.exposed.c.unit.is_not(None)
         after, opens = self.timeline.after, window.opens if window else Span(0)
@@ -133,13 +151,14 @@ class Events:
         return sa.and_(opened, self._when < after(window.closes)) if window and window.closes else opened
 
     def before_exposure(self, length: Span, *, ever: bool) -> Sql:
-        """Whether a row is in the time just before a unit's events count. `ever` is as in `Timeline.after`."""
+        """Whether a row is within `length` before its unit's events count. `ever` is as in `Timeline.after`."""
         if not self.timeline.dated:
             return sa.false()
         begins, ends = (self.timeline.less_lead(self.timeline.after(each, -1, ever=ever)) for each in (length, Span(0)))
         return sa.and_(self._when >= begins, self._when < ends)
 
     def in_days(self) -> Sql:
+        """Whether a row is in the experiment's days, whether or not its unit is exposed."""
         first = self.timeline.scope.first_day
         if not (first and self.timeline.dated):
             return sa.true()

@@ -1,4 +1,4 @@
-"""From the sources to one exposure for each unit."""
+"""The step `exposures`: from the exposure log to one row for each unit. Its SQL is in `exposures_sql`."""
 
 from dataclasses import replace
 from datetime import date
@@ -11,10 +11,16 @@ from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Sql
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment import labels
-from experiments_pipeline.experiment import traffic as scope
 from experiments_pipeline.experiment.logs import Logs, experiment_keys, fetch_labels
 from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.scope import (
+    Enrolment,
+    LogEntry,
+    find_last_day,
+    find_scope,
+    last_entry_day,
+    source_ends,
+)
 from experiments_pipeline.experiment.units import exposures_sql as queries
 from experiments_pipeline.names import suggest
 from experiments_pipeline.runtime.step import step
@@ -39,7 +45,7 @@ def exposures(
 ) -> Enrolment:
     """Each unit's first exposure within the experiment's days. Units seen in two groups are dropped."""
     relation, zone = logs.exposure_log, plan.project.timezone
-    last = scope.last_day(plan, as_of, profiles.values())
+    last = find_last_day(plan, as_of, profiles.values())
     keys, known_keys = logs.keys
     own = queries.own_rows(plan, relation, keys, last)
     found, groups = find_groups(plan, warehouse, relation, keys, last)
@@ -49,27 +55,27 @@ def exposures(
     dated = relation.source.timestamp is not None
     earliest = min((at for *_, at in kept if at is not None), default=None)
     first_day = day_of_micros(relation, earliest, zone) if dated and earliest is not None else None
-    bounds = scope.scope(
+    scope = find_scope(
         plan, as_of, first_day, last, list(groups), _change_log(plan, warehouse, logs), timed=relation.timed
     )
-    bounds = replace(bounds, source_ends=scope.source_ends(plan, last, profiles))
+    scope = replace(scope, source_ends=source_ends(plan, last, profiles))
     earlier = queries.earlier_rows(plan, relation, keys)
     spellings, earliest_day = _before_start(plan, warehouse, relation, earlier, groups, profiles[relation.name])
-    bounds = replace(bounds, earliest_day=earliest_day)
+    scope = replace(scope, earliest_day=earliest_day)
 
-    select = queries.first_exposures(plan, bounds, relation, own, list(groups.values()), logs.text_ids)
+    select = queries.first_exposures(plan, scope, relation, own, list(groups.values()), logs.text_ids)
     select = queries.enrolled(plan, select)
     if earlier is not None and earliest_day:
-        select = queries.with_earlier(plan, bounds, select, relation, earlier, spellings, logs.text_ids)
+        select = queries.with_earlier(plan, scope, select, relation, earlier, spellings, logs.text_ids)
     select = queries.with_attributes(
         plan, select, {name: logs.relation(name) for name in plan.unit_sources}, logs.text_ids
     )
     first = warehouse.create("first_exposures", select, scratch=True)
-    exposed = warehouse.create("exposures", queries.exposures(plan, bounds, first, _segments(plan, warehouse, first)))
+    exposed = warehouse.create("exposures", queries.exposures(plan, scope, first, _segments(plan, warehouse, first)))
     by_segment = {name: sorted(warehouse.rows(queries.segment_units(exposed, name))) for name in plan.dimensions}
     crossovers, carried_over = warehouse.row(queries.irregular(first))
     enrolment = Enrolment(
-        bounds,
+        scope,
         new_units=warehouse.rows(queries.new_units(exposed)),
         group_spellings=sorted(row[0] for row in kept),
         segments={name: labels.in_order({row[2] for row in each}) for name, each in by_segment.items()},
@@ -86,8 +92,11 @@ def exposures(
 def find_groups(
     plan: Plan, warehouse: Warehouse, relation: Relation, keys: list[str], last: date | None
 ) -> tuple[list[tuple[Any, ...]], labels.Groups]:
-    """The rows of queries.group_labels for the days on which units enter, and the groups that those make."""
-    entering, rows = queries.own_rows(plan, relation, keys, scope.last_entry_day(plan, last)), warehouse.rows
+    """Finds the experiment's groups in the days on which units enter.
+
+    Returns the rows of `exposures_sql.group_labels`, and each group's spellings.
+    """
+    entering, rows = queries.own_rows(plan, relation, keys, last_entry_day(plan, last)), warehouse.rows
     if plan.counted and (wrong := rows(queries.uncountable(relation, entering))):
         value = "a missing value" if wrong[0][0] is None else f"{wrong[0][0]:,g}"
         raise DataError(
@@ -120,11 +129,12 @@ def _before_start(
 
 
 def with_units(found: list[tuple[Any, ...]]) -> dict[str, int]:
-    """Each spelling of a group, and its rows that have a unit. Rows without one make no group."""
+    """From the rows of `group_labels`: each spelling's number of rows that have a unit id."""
     return {label: rows for label, _, rows, _ in found if label is not None and rows}
 
 
-def _change_log(plan: Plan, warehouse: Warehouse, logs: Logs) -> list[scope.LogEntry]:
+def _change_log(plan: Plan, warehouse: Warehouse, logs: Logs) -> list[LogEntry]:
+    """The rows of the allocation's change log, if the experiment has one."""
     if (source := plan.experiment.allocation.source) is None:
         return []
     log = logs.relation(source)
@@ -137,6 +147,7 @@ def _change_log(plan: Plan, warehouse: Warehouse, logs: Logs) -> list[scope.LogE
 
 
 def _segments(plan: Plan, warehouse: Warehouse, first: sa.FromClause) -> dict[str, dict[str, list[str]]]:
+    """For each dimension, the spellings of each of its segments."""
     segments = {}
     for position, (name, (source, column)) in enumerate(plan.dimensions.items()):
         if source != plan.experiment.exposures:
@@ -151,7 +162,8 @@ def _segments(plan: Plan, warehouse: Warehouse, first: sa.FromClause) -> dict[st
 
 
 def _why_empty(plan: Plan, keys: list[str], known_keys: list[str], last: date | None) -> str:
+    """For an experiment without units: the likely reason, in words."""
     if known_keys and not keys:
         return f"No exposure row has the experiment {plan.key!r}. {suggest(plan.key, known_keys)}"
-    last = scope.last_entry_day(plan, last)
+    last = last_entry_day(plan, last)
     return f"There are no exposed units{f' up to {last}' if last else ''} yet."

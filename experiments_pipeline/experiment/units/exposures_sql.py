@@ -1,4 +1,9 @@
-"""From exposure rows to one row for each unit."""
+"""The SQL of the step `exposures`.
+
+The table `exposures` has each unit's first exposure three times: `_at` is its instant, `_local` its wall-clock time,
+and `_day` its day, all as the integers that `clock` defines. If units were exposed before `start`, `_first_at`,
+`_first_local` and `_first_day` hold the first exposure ever.
+"""
 
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
@@ -20,6 +25,7 @@ MAX_ROW_UNITS = 10**11
 
 
 def clock_of(plan: Plan, scope: Scope) -> Clock:
+    """The time zone's offsets in all the days that can matter to the experiment."""
     last = scope.last_day or scope.as_of
     first = scope.earliest_day or scope.first_day or last
     return Clock(plan.project.timezone, first - timedelta(days=plan.days_before), last)
@@ -65,7 +71,7 @@ def _among(column: Sql, labels: Sequence[str]) -> Sql:
 
 
 def group_labels(relation: Relation, own: Sql) -> Query:
-    """Each spelling of a group: its rows, those with a unit, and the earliest of those."""
+    """For each spelling of a group: its rows, its rows with a unit id, and the earliest time of those."""
     at = times.micros(relation) if relation.source.timestamp else constant(0)
     columns = relation.role("group").label("label"), sa.case((relation.has_unit, at)).label("known_at")
     rows = sa.select(*columns).where(own).subquery("labelled")
@@ -99,7 +105,10 @@ def change_log(relation: Relation, keys: Sequence[str]) -> Query:
 def first_exposures(
     plan: Plan, scope: Scope, relation: Relation, own: Sql, spellings: Sequence[Sequence[str]], text_ids: bool
 ) -> Query:
-    """Each unit's first exposure, with `_crossed` for those seen in two groups. `spellings` are by group."""
+    """Each unit's first exposure row. `_crossed` marks the units that were seen in two groups.
+
+    `own` picks the experiment's rows, and `spellings` holds each group's spellings, control first.
+    """
     label, unit = relation.role("group"), relation.unit(text_ids)
     group = sa.case(*((_among(label, each), n) for n, each in enumerate(spellings)))
     if relation.source.timestamp:
@@ -134,7 +143,10 @@ def first_exposures(
 
 
 def enrolled(plan: Plan, first: Query) -> Query:
-    """Without the units that came after `enrolment_end`. Later rows still show who crossed into another group."""
+    """Drops the units first exposed after `enrolment_end`.
+
+    That happens after `first_exposures`, so that later rows still show who crossed into another group.
+    """
     if not (last := plan.experiment.enrolment_end):
         return first
     units = first.subquery("arrivals")
@@ -174,6 +186,7 @@ def with_attributes(plan: Plan, first: Query, relations: Mapping[str, Relation],
 
 
 def conflicts(first: sa.FromClause, position: int) -> Query:
+    """The number of units with several values of a dimension, and one of their ids."""
     return sa.select(sa.func.count(), sa.func.min(first.c.unit)).where(first.c[f"_conflict_{position}"])
 
 
@@ -185,13 +198,16 @@ def segment_labels(first: sa.FromClause, dimension: str) -> Query:
 
 
 def irregular(first: sa.FromClause) -> Query:
-    """The units that are in several groups, and those of the others that were exposed before `start`."""
+    """Counts the units that are in several groups, and the other units that were exposed before `start`."""
     earlier = first.c._first_at < first.c._at if "_first_at" in first.c else sa.false()
     return sa.select(count_if(first.c._crossed), count_if(sa.and_(sa.not_(first.c._crossed), earlier)))
 
 
 def exposures(plan: Plan, scope: Scope, first: sa.FromClause, segments: Mapping[str, Mapping[str, list[str]]]) -> Query:
-    """`segments` holds the spellings of each segment of each dimension."""
+    """The table `exposures`, from the first exposures without the crossovers.
+
+    `segments` holds the spellings of each segment of each dimension.
+    """
     local = times.to_local(first.c._at, clock_of(plan, scope))
     if scope.first_day and not plan.project.sources[plan.experiment.exposures].timestamp:
         local = sa.cast(sa.literal(local_midnight(scope.first_day)), sa.BigInteger)
@@ -223,6 +239,7 @@ def exposures(plan: Plan, scope: Scope, first: sa.FromClause, segments: Mapping[
 
 
 def new_units(exposed: sa.FromClause) -> Query:
+    """The units first exposed in each group, period and day."""
     keys = exposed.c._group, exposed.c._period, exposed.c._day
     return sa.select(*keys, units_in(exposed)).group_by(*keys).order_by(*keys)
 

@@ -1,7 +1,7 @@
-"""Splits wide work into several filtered scans, for an engine on which a scan is cheap.
+"""Splits many aggregates among several filtered scans, on an engine where a scan is cheap.
 
-Every aggregate of a query is paid for on every row, also where its condition fails. So sixty metrics with different
-conditions are several times faster as ten queries, each over the rows that its own conditions keep.
+Every aggregate of a query is evaluated on every row, also where its condition fails. So sixty metrics with different
+conditions are several times faster as ten queries, each over only the rows that its own conditions keep.
 """
 
 from collections.abc import Callable, Iterable
@@ -18,7 +18,10 @@ _WIDEST = 16
 def group_into_scans(
     items: Iterable[T], aggregates_of: Callable[[T], Iterable[Aggregate]], *, cheap_scans: bool
 ) -> list[list[T]]:
-    """Items with the same conditions stay together, and a bundle takes on new conditions only while it is small."""
+    """Returns the items of each scan. Without `cheap_scans`, there is only one.
+
+    Items with the same conditions stay together, and a scan takes on new conditions only while it is small.
+    """
     scans: list[tuple[list[T], set[Aggregate]]] = []
     for item in items:
         own = {aggregate.without_window for aggregate in aggregates_of(item)}

@@ -3,27 +3,35 @@
 The exposed units' totals become `unit_metrics`, and all units' totals become the toplines.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import timedelta
+from typing import Literal
 
 import sqlalchemy as sa
 
 from experiments_pipeline.engines.base import Warehouse
-from experiments_pipeline.engines.sql import count_if
+from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive
 from experiments_pipeline.experiment.logs import Logs
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.experiment.units import shards
+from experiments_pipeline.experiment.units.events import Events, Timeline
 from experiments_pipeline.experiment.units.scans import group_into_scans
-from experiments_pipeline.experiment.units.unit_totals_sql import (
-    TotalKey,
-    select_join_counts,
-    select_totals,
-    select_unmatched,
-    total_columns,
-)
+from experiments_pipeline.fields import Span
+from experiments_pipeline.metrics.aggregates import Aggregate, RowCount, RowFilter
 from experiments_pipeline.runtime.step import step
 from experiments_pipeline.sources.profile import SourceProfile
+from experiments_pipeline.sources.relations import Relation, is_id
 from experiments_pipeline.store.contract import Column, Table, number, text
+
+Phase = Literal["post", "pre", "days"]
+"""After a unit's exposure, in its pre-period, or in all the experiment's days."""
+
+TotalKey = tuple[Aggregate, Phase]
+
+EARLY = Span(1, "m")
+
 
 UNIT_TOTALS = Table(
     "unit_totals",
@@ -41,7 +49,7 @@ UNIT_TOTALS = Table(
 
 @dataclass(frozen=True)
 class JoinCounts:
-    """How a source's units meet the exposed ones."""
+    """How many of a source's units are exposed, and how many exposed units it has."""
 
     rows: int
     """The source's units with events in the days read."""
@@ -64,15 +72,15 @@ def unit_totals(
         tables = _tables(plan, warehouse, source)
         parts = shards.for_totals(warehouse, timeline, raw_events[source].rows, max(map(len, tables.values())))
         for n, (name, columns) in enumerate(tables.items()):
-            first, *others = (select_totals(each, columns, every_unit=n == 0) for each in parts)
+            first, *others = (_select_totals(each, columns, every_unit=n == 0) for each in parts)
             warehouse.create(name, first)
             for select in others:
                 warehouse.append(name, select)
         table = warehouse.table(totals_table(plan, source))
-        rows, found, active, active_exposed = warehouse.row(select_join_counts(table, logs.text_ids))
+        rows, found, active, active_exposed = warehouse.row(_select_join_counts(table, logs.text_ids))
         unmatched = loose = 0
         if found < exposures.units and source != plan.experiment.exposures:
-            select = select_unmatched(timeline.exposed, table, timeline.relation, logs.text_ids)
+            select = _select_unmatched(timeline.exposed, table, timeline.relation, logs.text_ids)
             missing = warehouse.create(unmatched_table(plan, source), select)
             unmatched, loose = warehouse.row(sa.select(sa.func.count(), count_if(missing.c.loose)))
         counts[source] = JoinCounts(rows, unmatched, loose, active, active_exposed)
@@ -101,6 +109,89 @@ def find_totals(plan: Plan, warehouse: Warehouse) -> dict[TotalKey, tuple[sa.Fro
 
 def _tables(plan: Plan, warehouse: Warehouse, source: str) -> dict[str, dict[TotalKey, str]]:
     """The tables of a source's totals, with their columns. Each table costs one scan of the source."""
-    columns = total_columns(plan, source)
+    columns = _total_columns(plan, source)
     scans = group_into_scans(columns, lambda total: total[:1], cheap_scans=warehouse.embedded)
     return {totals_table(plan, source, n): {key: columns[key] for key in keys} for n, keys in enumerate(scans)}
+
+
+def _total_columns(plan: Plan, source: str) -> dict[TotalKey, str]:
+    """The totals that the metrics need from a source, each with its column's name."""
+    wanted: list[TotalKey] = []
+    for metric in plan.metrics:
+        for aggregate in (side.scanned for side in metric.sides if side.source == source):
+            wanted.append((aggregate, "post"))
+            wanted += [(aggregate.without_window, "pre")] if metric.pre_period else []
+            wanted += [(aggregate, "days")] if metric.additive else []
+    return {key: f"{key[1]}_{n}" for n, key in enumerate(dict.fromkeys(wanted))}
+
+
+def early_columns(timeline: Timeline) -> dict[str | None, str]:
+    """The columns that say whether a unit has a row in the minute before its exposure, by their condition.
+
+    They serve the check `early_events`. One has no condition. But page views precede nearly every exposure and could
+    hide a leak of clicks, so each primary metric's condition gets a column too.
+    """
+    if timeline.by_day or not timeline.relation.source.unit:
+        return {}
+    primary = (side.aggregate.rows for each in timeline.plan.metrics if each.role == "primary" for side in each.sides)
+    conditions = dict.fromkeys([None, *(each.where for each in primary if each.source == timeline.relation.name)])
+    return {condition: f"early_{n}" for n, condition in enumerate(conditions)}
+
+
+def _select_totals(timeline: Timeline, columns: Mapping[TotalKey, str], *, every_unit: bool) -> Query:
+    """A row of totals for each unit, exposed or not. All events without a unit id share one row.
+
+    With `every_unit`, each unit with any event has a row, and the checks' columns are added. Otherwise only the rows
+    that meet an aggregate's condition are read.
+    """
+    plan, scope, since = timeline.plan, timeline.scope, timeline.first_event_day
+    if scope.first_day and any(phase == "pre" for _, phase in columns):
+        since = (scope.earliest_day or scope.first_day) - timedelta(days=plan.days_before + 1)
+    early = early_columns(timeline) if every_unit else {}
+    if since and early:
+        since -= timedelta(days=1)
+    conditions = [RowCount(RowFilter(timeline.relation.name, each)) for each in early]
+    events = Events(timeline, [*(aggregate for aggregate, _ in columns), *conditions], since)
+
+    def total(aggregate: Aggregate, phase: Phase) -> Sql:
+        if phase == "pre" and plan.analysis.cuped:
+            when = events.before_exposure(plan.analysis.cuped, ever=True)
+        else:
+            when = events.in_days() if phase == "days" else events.after_exposure(aggregate.rows.window)
+        return aggregate.total(sa.case((sa.and_(when, events.counts(aggregate)), events.term(aggregate))))
+
+    select = sa.select(events.rows.c.unit, *(total(*key).label(name) for key, name in columns.items()))
+    select = select.select_from(events.joined(keep_unexposed=True)).group_by(events.rows.c.unit)
+    if not every_unit:
+        return select.where(events.wanted())
+    exposed, active = sa.func.count(timeline.exposed.c.unit) > 0, count_if(events.in_days()) > 0
+    select = select.add_columns(exposed.label("exposed"), active.label("active"))
+    for condition, name in early.items():
+        just_before = sa.and_(events.before_exposure(EARLY, ever=False), events.meets(condition))
+        select = select.add_columns((count_if(just_before) > 0).label(name))
+    return select
+
+
+def _select_join_counts(totals: sa.FromClause, text_ids: bool) -> Query:
+    """Counts the source's units, the exposed ones, those active in the days analysed, and those that are both."""
+    both = sa.and_(totals.c.active, totals.c.exposed)
+    counts = sa.func.count(), count_if(totals.c.exposed), count_if(totals.c.active), count_if(both)
+    return sa.select(*counts).where(is_id(totals.c.unit, as_text=text_ids))
+
+
+def _select_unmatched(exposed: sa.FromClause, totals: sa.FromClause, relation: Relation, text_ids: bool) -> Query:
+    """The exposed units that are nowhere in a source.
+
+    `loose` marks those that would match if case and leading zeros were ignored.
+    """
+    unseen = sa.select(exposed.c.unit).where(~sa.exists().where(totals.c.unit == exposed.c.unit)).subquery("unseen")
+    absent = ~sa.exists().where(relation.unit(text_ids) == unseen.c.unit)
+    if not text_ids:
+        return sa.select(unseen.c.unit, sa.false().label("loose")).where(absent)
+
+    def loose(unit: Sql) -> Sql:
+        return primitive("no_leading_zeros", sa.func.lower(unit))
+
+    others = sa.select(loose(totals.c.unit).label("id")).where(sa.not_(totals.c.exposed)).distinct().subquery("others")
+    joined = unseen.outerjoin(others, others.c.id == loose(unseen.c.unit))
+    return sa.select(unseen.c.unit, others.c.id.is_not(None).label("loose")).select_from(joined).where(absent)

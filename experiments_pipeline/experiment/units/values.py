@@ -1,26 +1,28 @@
-"""Every exposed unit's value of every metric."""
+"""The SQL that turns a unit's totals into its metric values: zeros for no rows, windows, caps and covariates."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.sql import Query, Sql, count_if, double, finite
+from experiments_pipeline.engines.sql import Query, Sql, double
 from experiments_pipeline.experiment.plan import MetricPlan, Plan, Side
-from experiments_pipeline.experiment.units.events import Events, Timeline
-from experiments_pipeline.experiment.units.exposures_sql import row_units, units_in
-from experiments_pipeline.experiment.units.unit_totals_sql import Phase, TotalKey
+from experiments_pipeline.experiment.units.events import Timeline
+from experiments_pipeline.experiment.units.exposures_sql import row_units
+from experiments_pipeline.experiment.units.unit_totals import Phase, TotalKey
 from experiments_pipeline.names import digest, identifier
-from experiments_pipeline.store.contract import Column, Table
 
 
 def unit_value(side: Side, total: Sql) -> Sql:
-    """A side's value, before caps, from its measure's total. A unit with no rows has 0."""
+    """A side's value before caps, from the total of its aggregate."""
     return double(side.aggregate.unit_value(total))
 
 
 def capped(metric: MetricPlan, values: Sequence[Sql], caps: Mapping[str, float]) -> list[Sql]:
-    """A unit's value on each side of a metric, within the caps. `caps` holds the bounds that quantiles came to."""
+    """A unit's value on each side of a metric, within the caps.
+
+    `caps` has the upper bound that each quantile cap came to, by column.
+    """
     bounds = [_passed_bounds(side, value, caps) for side, value in zip(metric.sides, values, strict=True)]
     if not (metric.ratio and all(side.cap for side in metric.sides)):
         return [sa.case(*each, else_=value) if each else value for value, each in zip(values, bounds, strict=True)]
@@ -33,7 +35,7 @@ def capped(metric: MetricPlan, values: Sequence[Sql], caps: Mapping[str, float])
 
 
 def _passed_bounds(side: Side, value: Sql, caps: Mapping[str, float]) -> list[tuple[Sql, Sql]]:
-    """Each bound of a side, after the condition that the value lies beyond it."""
+    """For each bound of a side: the condition that the value lies beyond it, and the bound."""
     upper, lower = (caps.get(side.column, side.cap.upper), side.cap.lower) if side.cap else (None, None)
     bounds = [] if upper is None else [(value > double(upper), double(upper))]
     return [*bounds, *([] if lower is None else [(value < double(lower), double(lower))])]
@@ -44,7 +46,7 @@ def segment_column(position: int) -> str:
 
 
 @dataclass(frozen=True)
-class Units:
+class ExposedUnits:
     """The exposed units beside their totals in each source."""
 
     plan: Plan
@@ -67,7 +69,7 @@ class Units:
         return joined
 
     def nonzero_values(self, side: Side) -> Query:
-        """What a quantile cap is taken of."""
+        """The values of which a quantile cap is taken."""
         value = self._value(side, "post")
         select = sa.select(value.label("value")).select_from(self._joined([(side.scanned, "post")]))
         return select.where(value != 0, self._eligible([side]))
@@ -76,7 +78,10 @@ class Units:
         return sa.select(*(sa.func.avg(self.exposed.c[f"_covariate_{n}"]) for n in range(len(self.plan.covariates))))
 
     def unit_metrics(self, caps: Mapping[str, float], covariate_means: Sequence[float | None]) -> Query:
-        """A metric's columns are NULL for the units that its window leaves out."""
+        """The table `unit_metrics`. A missing covariate takes the mean of the others.
+
+        A metric's columns are NULL for the units that its window leaves out.
+        """
         columns: list[Sql] = []
         for metric in self.plan.metrics:
             raw = [self._value(side, "post") for side in metric.sides]
@@ -89,72 +94,19 @@ class Units:
             values += raw if metric.uncapped_columns else []
             if metric.windowed:
                 values = [sa.case((self._eligible(metric.sides), value)) for value in values]
-            columns += [value.label(name) for name, value in zip(_columns(metric), values, strict=True)]
+            columns += [value.label(name) for name, value in zip(all_columns(metric), values, strict=True)]
         exposed = self.exposed.c
         keys = exposed.unit, exposed.group_name, exposed._group, exposed._period, *row_units(self.exposed)
-        select = sa.select(*keys, *columns, *_segments(self.plan, self.exposed))
+        select = sa.select(*keys, *columns, *segment_columns(self.plan, self.exposed))
         return select.select_from(self._joined(self.totals))
 
 
-def _columns(metric: MetricPlan) -> list[str]:
+def all_columns(metric: MetricPlan) -> list[str]:
     return metric.columns + metric.pre_columns + metric.uncapped_columns
 
 
-def _segments(plan: Plan, exposed: sa.FromClause) -> list[Sql]:
+def segment_columns(plan: Plan, exposed: sa.FromClause) -> list[Sql]:
     return [exposed.c[identifier(name)].label(segment_column(n)) for n, name in enumerate(plan.dimensions)]
-
-
-def event_values(metric: MetricPlan, timeline: Timeline) -> Query:
-    """The single events that a quantile is taken of."""
-    aggregate, exposed = metric.sides[0].scanned, timeline.exposed
-    events = Events(timeline, [aggregate], timeline.first_event_day)
-    keys = exposed.c.unit, exposed.c._group, exposed.c._period, *_segments(timeline.plan, exposed)
-    return (
-        sa.select(*keys, events.value(aggregate).label("value"))
-        .select_from(events.joined())
-        .where(
-            events.counts(aggregate),
-            events.after_exposure(aggregate.rows.window),
-            timeline.eligible(aggregate.rows.window),
-        )
-    )
-
-
-def contract(plan: Plan, groups: Sequence[str]) -> Table:
-    """What the rows of this experiment's unit_metrics must meet."""
-    columns = [Column("group_name", "text", "The group's label.", required=True, choices=tuple(groups))]
-    for metric in plan.metrics:
-        for n, name in enumerate(_columns(metric)):
-            side = metric.sides[n % len(metric.sides)]
-            free = side.cap or (metric.covariate and name in metric.pre_columns)
-            lowest, highest = (None, None) if free else side.aggregate.bounds
-            part = name.partition("__")[2].replace("__", ", ")
-            description = f"{metric.name} ({part})" if part else metric.name
-            columns.append(Column(name, "number", description, False, not metric.windowed, lowest, highest))
-    return Table("unit_metrics", "Each exposed unit's value of each metric.", tuple(columns))
-
-
-def violations(table: sa.FromClause, columns: Sequence[Column]) -> Query:
-    """The rows, the distinct ids, the units, and then for each column the number of rows that break the contract."""
-    counts: list[Sql] = [sa.func.count(), sa.func.count(table.c.unit.distinct()), units_in(table)]
-    for column in columns:
-        value = table.c[column.name]
-        tests = [value.in_(column.choices) if column.choices else finite(value)]
-        tests += [] if column.lowest is None else [value >= column.lowest]
-        tests += [] if column.highest is None else [value <= column.highest]
-        counts.append(count_if(sa.func.coalesce(sa.not_(sa.and_(*tests)), not column.nullable)))
-    return sa.select(*counts)
-
-
-def miscounted(units: sa.FromClause, column: str) -> Query:
-    """Where rows stand for many units: a row whose value cannot be the number of them that converted."""
-    value = units.c[column]
-    wrong = sa.or_(value < 0, value > units.c._units, value != sa.func.floor(value))
-    return sa.select(value, units.c._units).where(wrong).order_by(value, units.c._units).limit(1)
-
-
-def not_finite(values: sa.FromClause) -> Query:
-    return sa.select(count_if(sa.not_(finite(values.c.value))))
 
 
 def values_table(metric: MetricPlan) -> str:
