@@ -45,6 +45,7 @@ calibration: .venv/.base ## rewrite the table in docs/calibration.md
 
 generated: .venv/.test ## rewrite the files that come from the models and contracts
 	$(BIN)/python -m experiments_pipeline_tests.generated
+	$(BIN)/python -m experiments_pipeline_tests.public_surface
 
 clean:
 	rm -rf .venv .venv-spark .venv-lowest seeds/output benchmarks/data

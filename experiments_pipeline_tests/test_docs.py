@@ -16,7 +16,7 @@ from experiments_pipeline.store.database import Store
 from experiments_pipeline_tests import generated
 from experiments_pipeline_tests.folder import REPOSITORY, Folder
 
-PAGES = {page.stem: page for page in (REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md")))}
+PAGES = {page.stem: page for page in sorted([*REPOSITORY.glob("*.md"), *REPOSITORY.glob("docs/*.md")])}
 
 
 def text(page):
@@ -124,7 +124,7 @@ def test_every_check_has_its_remedy():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    assert page == "README" or f"docs/{page}.md" in text("README")
+    assert page == "README" or f"{PAGES[page].relative_to(REPOSITORY)})" in text("README")
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
         target = PAGES[page].parent / file if file else PAGES[page]
         assert target.exists(), file

@@ -13,6 +13,7 @@ from alembic.migration import MigrationContext
 from experiments_pipeline.store.database import FORMAT_VERSION, Store
 from experiments_pipeline.store.tables import METADATA, TABLES
 from experiments_pipeline_tests import tiny
+from experiments_pipeline_tests.store.dump import dump
 
 
 def test_the_migrations_give_todays_schemas(folder, store):
@@ -88,3 +89,9 @@ def test_the_wide_view_has_a_row_for_each_metric_and_group(folder, store):
     assert (revenue.lift, revenue.topline_impact, revenue.projected_impact) == pytest.approx((0.1, 50, 200))
     # Segments by the group itself fail segment_ratio, which does not make the experiment invalid.
     assert (revenue.recommendation, revenue.health, orders.reason) == ("ship", "fail", "no_variance")
+
+
+def test_the_dump_of_a_new_format_would_have_rows_in_every_table(folder):
+    with closing(sqlite3.connect(":memory:")) as store:
+        store.executescript(dump(folder))
+        assert [name for name in TABLES if not store.execute(f"SELECT 1 FROM {name}").fetchone()] == []
