@@ -1,1 +1,4 @@
-"""The only code that imports Dagster."""
+"""The Dagster definitions, and the only code that imports Dagster.
+
+A "host" in this package is someone else's Dagster deployment that the project's definitions are merged into.
+"""

@@ -1,21 +1,24 @@
-"""Runs a Dagster run's steps as one `Run`, whatever the executor.
+"""Executes all of a Dagster run's steps in one `Run`, whichever executor Dagster uses.
 
-A run from the asset graph gets the deployment's executor, which by default starts a process for each step. But the
-steps must share one lock, one record and one reading of each database. So the first process then does the work of
-all, and each of the others only reports its own outcome.
+A run started from the asset graph gets the deployment's executor, which by default starts a process for each step. But
+the steps must share one lock, one row in `runs` and one snapshot of each database. So the first process executes every
+step that it can and saves the outcomes in output/outcomes. Each later process only reports its own step's saved
+outcome.
 """
 
 import traceback
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import dagster as dg
 
+from experiments_pipeline.defs.metadata import result_metadata
 from experiments_pipeline.defs.naming import Naming
 from experiments_pipeline.defs.resources import ProjectResource
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.lineages import STEPS
+from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.locks import lock
 from experiments_pipeline.runtime.run import Run
@@ -25,35 +28,35 @@ from experiments_pipeline.runtime.step import Step
 
 @dataclass(frozen=True)
 class StepOutcome:
+    """What a step reports to Dagster."""
+
     metadata: Mapping[str, Any]
     findings: list[dict[str, str]]
-    """The rows of a step of health checks."""
+    """The results of the step's health checks, if it has any."""
     version: str
     """A hash of the step's stamp, which is the asset's data version in Dagster."""
 
 
-Perform = Callable[[Run, Step], StepOutcome]
-
-
-def outcome_of(context: dg.AssetExecutionContext, step: Step, naming: Naming, perform: Perform) -> StepOutcome:
-    session: ProjectResource = getattr(context.resources, naming.resource)
+def outcome_of(context: dg.AssetExecutionContext, step: Step, naming: Naming) -> StepOutcome:
+    """Executes the step, or returns its saved outcome if another process of the run has executed it."""
+    resource: ProjectResource = getattr(context.resources, naming.resource)
     plan = context.get_step_execution_context().execution_plan
     selected = set(context.run.step_keys_to_execute or context.job_def.graph.node_names())
     planned = {naming.op(name): name for name in STEPS if naming.op(name) in selected}
     if planned.keys() <= set(plan.step_keys_to_execute):
-        return perform(session.run(context, planned.values()), step)
+        return _execute(resource.run(context, planned.values()), step)
 
-    project, run_id = Project().at(session.root), context.run.run_id
+    project, run_id = Project().at(resource.root), context.run.run_id
     path = project.output / "outcomes" / f"{run_id}.json"
     with lock(project, f"outcomes-{run_id}"):
         outcomes = read_state(path)
         if step.name not in outcomes:
             _forget_ended_runs(context.instance, project)
-            done, needs = {naming.op(name) for name in outcomes}, plan.get_all_step_deps()
-            ready = [planned[op] for op in _ready(naming.op(step.name), planned, done, selected, needs)]
-            with session:
-                run = session.run(context, ready)
-                outcomes |= {name: _attempt(perform, run, STEPS[name]) for name in ready}
+            done, upstream = {naming.op(name) for name in outcomes}, plan.get_all_step_deps()
+            ready = [planned[op] for op in _ready_ops(naming.op(step.name), planned, done, selected, upstream)]
+            with resource:
+                run = resource.run(context, ready)
+                outcomes |= {name: _execute_for_later(run, STEPS[name]) for name in ready}
             write_state(path, outcomes)
     own = outcomes[step.name]
     if "error" in own:
@@ -61,20 +64,27 @@ def outcome_of(context: dg.AssetExecutionContext, step: Step, naming: Naming, pe
     return StepOutcome(dg.deserialize_value(own["metadata"], dict), own["findings"], own["version"])
 
 
-def _ready(
-    current: str, planned: Collection[str], done: set[str], selected: set[str], needs: Mapping[str, Collection[str]]
+def _ready_ops(
+    current: str, planned: Collection[str], done: set[str], selected: set[str], upstream: Mapping[str, Collection[str]]
 ) -> list[str]:
-    """The ops that need not wait. A host may have put assets of its own before some of them."""
+    """The ops that can run now, in order. The others wait for an asset that a host deployment has put before them."""
     ready: list[str] = []
     for op in planned:
-        if op == current or (op not in done and selected.intersection(needs[op]) <= {*done, *ready}):
+        if op == current or (op not in done and selected.intersection(upstream[op]) <= {*done, *ready}):
             ready.append(op)
     return ready
 
 
-def _attempt(perform: Perform, run: Run, step: Step) -> dict[str, Any]:
+def _execute(run: Run, step: Step) -> StepOutcome:
+    result = run.execute(step)
+    findings = result[["check_name", "subject", "status", "detail"]].to_dict("records") if step.checks else []
+    return StepOutcome(result_metadata(step, run, result), findings, digest(sorted(run.stamps.current.items())))
+
+
+def _execute_for_later(run: Run, step: Step) -> dict[str, Any]:
+    """Executes the step, and returns its outcome or its error as JSON values."""
     try:
-        outcome = perform(run, step)
+        outcome = _execute(run, step)
     except Exception as error:
         return {"error": str(error) if isinstance(error, PipelineError) else traceback.format_exc()}
     return vars(outcome) | {"metadata": dg.serialize_value(dict(outcome.metadata))}

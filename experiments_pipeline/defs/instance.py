@@ -1,4 +1,4 @@
-"""A project's own Dagster instance: its home and its settings."""
+"""Opens a project's own Dagster instance, in output/dagster."""
 
 import re
 from pathlib import Path
@@ -30,6 +30,10 @@ def dagster_home(project: Project) -> Path:
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
+    """Opens the instance, brings its partitions up to date, and closes the runs whose process has died.
+
+    A dagster.yaml beside the project file replaces the default settings. Raises ProjectError if it is not valid.
+    """
     home, own = dagster_home(project), project.root / "dagster.yaml"
     # Dagster creates its databases on first use, and not safely for two processes at once.
     with lock(project, "dagster"):
@@ -38,8 +42,8 @@ def open_instance(project: Project) -> dg.DagsterInstance:
         draft.write_bytes(own.read_bytes() if own.is_file() else _SETTINGS.encode())
         draft.replace(home / "dagster.yaml")
         try:
-            instance = dg.DagsterInstance.local_temp(str(home), _quicker(home))
-            _ = instance.compute_log_manager  # Otherwise loaded in a run, which then fails without giving the cause.
+            instance = dg.DagsterInstance.local_temp(str(home), _faster_settings(home))
+            _ = instance.compute_log_manager  # Loaded now, since in a run its failure would not give the cause.
         except dg.DagsterInvalidConfigError as error:
             # Dagster goes on to quote the value, which may be a password, and its whole schema.
             fault = re.split(r" Value \"| Expected:", str(error).rpartition("Error 1: ")[2])[0]
@@ -57,22 +61,21 @@ def open_instance(project: Project) -> dg.DagsterInstance:
     return instance
 
 
-def _quicker(home: Path) -> dict[str, object]:
-    """Settings for this process alone, where the user's own leave the choice open."""
+def _faster_settings(home: Path) -> dict[str, object]:
+    """Overrides that speed up runs in this process, for the keys that dagster.yaml does not set."""
     with (home / "dagster.yaml").open("rb") as file:
         chosen = yaml.safe_load(file) or {}
     if not isinstance(chosen, dict):
         raise yaml.YAMLError("it must hold keys and their values.")
     settings: dict[str, object] = {}
     if not chosen.keys() & {"storage", "event_log_storage"}:
-        files = {"base_dir": str(home / "history" / "runs")}
         settings["event_log_storage"] = {
             "module": KeptOpenEventLog.__module__,
             "class": KeptOpenEventLog.__name__,
-            "config": files,
+            "config": {"base_dir": str(home / "history" / "runs")},
         }
     if "compute_logs" not in chosen:
-        # Steps print nothing, and copying that costs each run four processes, which answer Ctrl-C with tracebacks.
+        # Steps print nothing, yet capturing their output takes four processes a run, which print tracebacks on Ctrl-C.
         settings["compute_logs"] = {
             "module": "dagster._core.storage.noop_compute_log_manager",
             "class": "NoOpComputeLogManager",

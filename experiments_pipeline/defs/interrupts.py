@@ -36,52 +36,49 @@ def noting_interrupts() -> Iterator[Callable[[], bool]]:
                 received.extend(reader.recv(4096))
         return any(number in received for number in _STOPPING)
 
-    with reader, writer, ExitStack() as undo, _repeating_lost_interrupts(), _not_logging_interrupts():
+    with reader, writer, ExitStack() as undo:
         reader.setblocking(False)
         writer.setblocking(False)
         undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False))
-        # After each run Dagster gives SIGTERM the handler of SIGINT, which a script's background job ignores.
+        # After each run Dagster copies SIGINT's handler to SIGTERM. In a script's background job, that ignores it.
         for number in _STOPPING:
             undo.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        _repeat_lost_interrupts(undo)
+        _hide_logged_interrupts(undo)
         yield interrupted
 
 
-@contextmanager
-def _repeating_lost_interrupts() -> Iterator[None]:
-    """Python prints and discards an exception raised in a finalizer, and the step would then go on to its end.
+def _repeat_lost_interrupts(undo: ExitStack) -> None:
+    """Until `undo` exits, raises an interrupt again if Python has discarded it.
 
-    That is common: a signal that comes during garbage collection is handled in the collector's first callback.
+    Python prints and discards an exception raised in a finalizer, and the step would then run to its end. That is
+    common: a signal that arrives during garbage collection is handled in the collector's first callback.
     """
-    earlier, timers = sys.unraisablehook, list[threading.Timer]()
+    earlier, timers = sys.unraisablehook, undo.enter_context(ExitStack())
 
     def repeat(lost: "sys.UnraisableHookArgs") -> None:
         if issubclass(lost.exc_type, _INTERRUPTS):
             # From another thread and a moment later, or it would be raised in this hook and lost again.
-            timers.append(threading.Timer(0.05, _thread.interrupt_main))
-            timers[-1].start()
+            timer = threading.Timer(0.05, _thread.interrupt_main)
+            timers.callback(timer.cancel)
+            timer.start()
         else:
             earlier(lost)
 
     sys.unraisablehook = repeat
-    try:
-        yield
-    finally:
-        sys.unraisablehook = earlier
-        for timer in timers:
-            timer.cancel()
+    undo.callback(setattr, sys, "unraisablehook", earlier)
 
 
-@contextmanager
-def _not_logging_interrupts() -> Iterator[None]:
-    """SQLAlchemy logs a traceback if it is interrupted while it closes a connection, which looks like a crash."""
+def _hide_logged_interrupts(undo: ExitStack) -> None:
+    """Until `undo` exits, drops log records of an interrupt.
 
-    def is_news(record: logging.LogRecord) -> bool:
+    SQLAlchemy logs a traceback if it is interrupted while closing a connection, which looks like a crash.
+    """
+
+    def is_not_interrupt(record: logging.LogRecord) -> bool:
         return not (record.exc_info and isinstance(record.exc_info[1], _INTERRUPTS))
 
     # This handler writes to standard error for every library whose logging nobody has set up.
     handler = logging.lastResort or logging.NullHandler()
-    handler.addFilter(is_news)
-    try:
-        yield
-    finally:
-        handler.removeFilter(is_news)
+    handler.addFilter(is_not_interrupt)
+    undo.callback(handler.removeFilter, is_not_interrupt)

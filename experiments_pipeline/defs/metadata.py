@@ -6,6 +6,7 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
+from experiments_pipeline.defs.naming import KINDS
 from experiments_pipeline.formats import plain
 from experiments_pipeline.report.direction import as_plain_text
 from experiments_pipeline.runtime.publishing import REPORT
@@ -28,12 +29,11 @@ _PREVIEW_COLUMNS = {
 
 
 def column_schema(table: Table) -> dg.TableSchema:
-    return dg.TableSchema(
-        [
-            dg.TableColumn(each.name, each.type, each.description, dg.TableColumnConstraints(nullable=each.nullable))
-            for each in table.columns
-        ]
-    )
+    columns = [
+        dg.TableColumn(each.name, each.type, each.description, dg.TableColumnConstraints(nullable=each.nullable))
+        for each in table.columns
+    ]
+    return dg.TableSchema(columns)
 
 
 def result_metadata(step: Step, run: Run, result: Any) -> dict[str, Any]:
@@ -42,32 +42,27 @@ def result_metadata(step: Step, run: Run, result: Any) -> dict[str, Any]:
     if step.returns is pd.DataFrame:
         metadata["preview"] = dg.MetadataValue.md(_preview(run.contract(step), result))
     if step.table is REPORT:
-        metadata |= {
-            key: (dg.MetadataValue.path if key == "path" else dg.MetadataValue.md)(each) for key, each in result.items()
-        }
+        for key, value in result.items():
+            metadata[key] = dg.MetadataValue.path(value) if key == "path" else dg.MetadataValue.md(value)
     return metadata
 
 
 def _preview(table: Table, frame: pd.DataFrame) -> str:
-    """A Markdown table: the latest days, or else the overall rows and the doubts first."""
+    """Some rows as a Markdown table: the latest days, or else overall rows and failed or warning checks first."""
     if "day" in frame:
         frame = frame.tail(_PREVIEW_ROWS)
     elif "dimension" in frame:
         frame = frame.sort_values("dimension", key=lambda names: names != "(all)", kind="stable")
     elif "detail" in frame:
         frame = frame.sort_values("status", key=lambda status: status == "pass", kind="stable")
-    columns = _PREVIEW_COLUMNS.get(table.name, "").split() or [
-        n for n in table.names if n not in ("experiment", "geo_test")
-    ]
+    columns = _PREVIEW_COLUMNS.get(table.name, "").split() or [name for name in table.names if name not in KINDS]
     rows = [[_cell(row[name]) for name in columns] for row in table.records(frame.head(_PREVIEW_ROWS))]
-    return (
-        "\n".join(f"| {' | '.join(cells)} |" for cells in (columns, ["---"] * len(columns), *rows))
-        if rows
-        else "No rows."
-    )
+    lines = [f"| {' | '.join(cells)} |" for cells in (columns, ["---"] * len(columns), *rows)]
+    return "\n".join(lines) if rows else "No rows."
 
 
 def _cell(value: object) -> str:
+    """A value as the text of a Markdown cell, with any markup in it escaped."""
     if isinstance(value, float):
         return plain(value, 4)
     text = "" if value is None else as_plain_text(" ".join(str(value).split()))

@@ -1,4 +1,4 @@
-"""What a project's definitions are called in Dagster."""
+"""The names of a project's definitions in Dagster. They are public, and stored in users' instances."""
 
 import re
 from dataclasses import dataclass
@@ -8,23 +8,25 @@ import dagster as dg
 from experiments_pipeline.names import identifier
 from experiments_pipeline.project.model import Project
 
-EXPERIMENT, GEO_TEST = KINDS = ("experiment", "geo_test")
+KINDS = ("experiment", "geo_test")
 IO_MANAGER = "experiments_pipeline_io_manager"
 
 
 def names_of(project: Project, kind: str) -> list[str]:
-    return list(project.geo_tests if kind == GEO_TEST else project.experiments)
+    return list(project.geo_tests if kind == "geo_test" else project.experiments)
 
 
 @dataclass(frozen=True)
 class Naming:
+    """Gives each Dagster name, with the prefix that was passed to `build_definitions`."""
+
     prefix: str | None = None
 
     def __post_init__(self) -> None:
         if self.prefix is not None and not re.fullmatch(r"[A-Za-z]\w*", self.prefix, re.ASCII):
             raise ValueError(f"A prefix is a letter and then letters, digits and underscores, not {self.prefix!r}.")
 
-    def of(self, name: str) -> str:
+    def prefixed(self, name: str) -> str:
         return f"{self.prefix}_{name}" if self.prefix else name
 
     def asset(self, *path: str) -> dg.AssetKey:
@@ -37,21 +39,21 @@ class Naming:
         return self.asset(step).to_python_identifier()
 
     def job(self, kind: str) -> str:
-        return self.of(f"analyse_{kind}")
+        return self.prefixed(f"analyse_{kind}")
 
     def schedule(self, kind: str) -> str:
-        return self.of(f"daily_{kind}s")
+        return self.prefixed(f"daily_{kind}s")
 
     def partitions(self, kind: str) -> str:
-        return self.of(f"{kind}s")
+        return self.prefixed(f"{kind}s")
 
     @property
     def sensor(self) -> str:
-        return self.of("changes")
+        return self.prefixed("changes")
 
     @property
     def resource(self) -> str:
-        return self.of("project")
+        return self.prefixed("project")
 
 
-PLAIN = Naming()
+UNPREFIXED = Naming()

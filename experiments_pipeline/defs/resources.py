@@ -1,4 +1,4 @@
-"""The project as a Dagster resource, which holds the run's lock and connections from its first step to its last."""
+"""The Dagster resources that our assets need: the project, and an IO manager that stores nothing."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -16,13 +16,18 @@ from experiments_pipeline.runtime.run import Run
 
 
 class ProjectResource(ExitStack):
+    """Holds one `Run`, with its lock and connections, from a Dagster run's first step to its last."""
+
     def __init__(self, root: Path, as_of: str | None) -> None:
         super().__init__()
         self.root, self._as_of = root, as_of
         self._run: Run | None = None
 
     def run(self, context: dg.AssetExecutionContext, planned: Iterable[str]) -> Run:
-        """The project file is read now, so that edits need no reload of the definitions."""
+        """The run, which the first call opens. `planned` names the steps that it will execute.
+
+        The project file is read at that point, so an edit needs no reload of the definitions.
+        """
         if self._run is None:
             run_id = context.run.run_id
             self.enter_context(marked_alive(self.root, run_id))
@@ -39,7 +44,7 @@ class ProjectResource(ExitStack):
 
 
 def description_of(root: Path) -> str:
-    """Stored runs are known as a project's own by these words, so they must not change."""
+    """The resource's description. Stored runs are recognised as a project's by this text, so it must not change."""
     return f"The project in {root}."
 
 
@@ -52,15 +57,15 @@ def project_resource(root: Path) -> dg.ResourceDefinition:
 
     @dg.resource(config_schema={"as_of": as_of}, description=description_of(root))
     def project(context: dg.InitResourceContext) -> Iterator[ProjectResource]:
-        with ProjectResource(root, context.resource_config["as_of"]) as session:
-            yield session
+        with ProjectResource(root, context.resource_config["as_of"]) as resource:
+            yield resource
 
     return project
 
 
 class _NoValues(dg.IOManager):
     def handle_output(self, context: dg.OutputContext, obj: object) -> None:
-        """Steps keep their own results."""
+        """Does nothing, because steps store their own results."""
 
     def load_input(self, context: dg.InputContext) -> None:
         name = context.asset_key.to_user_string()
@@ -69,5 +74,5 @@ class _NoValues(dg.IOManager):
 
 @dg.io_manager(description="The experiments' assets pass no values through Dagster.")
 def no_values() -> dg.IOManager:
-    """Not Dagster's in-memory manager, with which it refuses to run a job in several processes."""
+    """Dagster's in-memory IO manager would not do: with it, Dagster refuses to run a job in several processes."""
     return _NoValues()

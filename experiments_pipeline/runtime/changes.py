@@ -1,4 +1,4 @@
-"""What needs a run: decided from versions and the store, without reading rows or importing Dagster."""
+"""Decides which experiments and geo tests need a run, without reading any rows or importing Dagster."""
 
 import time
 from collections.abc import Iterable, Mapping
@@ -7,7 +7,7 @@ from functools import partial
 
 from experiments_pipeline.errors import DatabaseError, PipelineError
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.runtime.alerts import STORE, clear_setup_problems, notify, notify_of_run
+from experiments_pipeline.runtime.alerts import STORE_SUBJECT, clear_setup_problems, notify, notify_of_run
 from experiments_pipeline.runtime.timeouts import StillRunning, TickBudget, call_with_timeout
 from experiments_pipeline.runtime.versions import REST_OF_WEEK, Version, end_of, version_of
 from experiments_pipeline.store.database import Store
@@ -17,14 +17,15 @@ Published = Mapping[str, Publication]
 
 
 def read_published(project: Project, budget: TickBudget | None = None) -> Published:
-    """Without the store no run can begin to report its own failure, so the webhook is told here.
+    """What the store has published, by name.
 
-    A tick gives its budget, and sends the messages itself.
+    A failure of the store is sent to the webhook here, since no run can start and report it. The sensor and the
+    schedules pass a `budget`, which limits the wait and leaves the sending to them.
     """
     try:
         published = _publications_within(project, budget.store_seconds) if budget else _publications(project)
     except DatabaseError as error:
-        notify_of_run(project, STORE, str(error), None, send=not budget)
+        notify_of_run(project, STORE_SUBJECT, str(error), None, send=not budget)
         raise
     clear_setup_problems(project, send=not budget)
     return published
@@ -43,33 +44,43 @@ def _publications_within(project: Project, seconds: float) -> Published:
 
 
 def is_unchanged(project: Project, name: str, as_of: date, published: Published) -> bool:
-    """Never true of a database source: an update in place shows in no version."""
+    """Whether the published results come from the current inputs.
+
+    Never true with a database source, because rows that are updated in place do not change its version.
+    """
     try:
-        version = version_of(project, name, as_of)
+        return is_published(name, version_of(project, name, as_of), published)
     except (PipelineError, OSError):
-        return False  # The run reports it.
-    return is_published(name, version, published)
+        return False  # A run will report the error.
 
 
 def is_published(name: str, version: Version, published: Published) -> bool:
+    """Whether the published results were computed from exactly this version."""
     return not version.live and name in published and published[name].fingerprint == version.fingerprint
 
 
 def is_final(project: Project, name: str, as_of: date, published: Published) -> bool:
-    """Whether its results must no longer be replaced unasked, since the logs behind them may have expired."""
+    """Whether the results are no longer refreshed automatically, because the logs behind them may have expired.
+
+    Results become final `late_days` after the end. If they do not yet cover the end and were computed within the last
+    `late_days`, the logs are assumed to exist, so they may be recomputed.
+    """
     if name not in published or (end := end_of(project, name)) is None:
         return False
     stored = published[name]
     last = end + REST_OF_WEEK if stored.weekly else end
-    # A geo test is running until its data reaches the end, which may be never.
+    # `running` counts only for experiments: a geo test runs until its data reaches its end, which may be never.
     if stored.end != end or (stored.running and name in project.experiments):
-        # These results are not yet those of its end, and show that the logs were still there when they were computed.
+        # The stored results do not cover the end. The logs existed when they were computed, so count from that day.
         last = max(last, stored.computed_on)
     return as_of > last + timedelta(days=project.schedule.late_days)
 
 
 def notify_of_incomplete(project: Project, as_of: date, published: Published) -> list[str]:
-    """Results that became final short of their end, as after an outage. Only a person knows if the logs are whole."""
+    """Saves an alert for results that became final before they covered their end, as after an outage.
+
+    They are not recomputed, because only a person can know whether the logs are still complete. Returns the messages.
+    """
     text = "Its results stop before its end, and are no longer refreshed. If the logs are still there, `run` it."
     names = [name for name in project.names if is_final(project, name, as_of, published) and published[name].running]
     for name in names:
@@ -77,22 +88,23 @@ def notify_of_incomplete(project: Project, as_of: date, published: Published) ->
     return [f"{name}: {text}" for name in names]
 
 
-def due_daily(project: Project, as_of: date, published: Published, names: Iterable[str] | None = None) -> list[str]:
-    settled, names = (is_final, is_unchanged), project.names if names is None else names
-    return [name for name in names if not any(test(project, name, as_of, published) for test in settled)]
+def is_due(project: Project, name: str, as_of: date, published: Published) -> bool:
+    """Whether the daily schedule should refresh it."""
+    return not (is_final(project, name, as_of, published) or is_unchanged(project, name, as_of, published))
 
 
 def due_within_budget(
     project: Project, as_of: date, published: Published, names: Iterable[str], budget: TickBudget
 ) -> tuple[list[str], list[str]]:
-    """Those that are due, and those whose files could not be looked at in the time."""
-    due, unseen = [], []
+    """Returns the names that are due, and the names whose files there was no time to check."""
+    due, unchecked = [], []
     for name in names:
+        check = partial(is_due, project, name, as_of, published)
         try:
             if time.monotonic() > budget.files_deadline:
-                raise StillRunning
-            look = partial(due_daily, project, as_of, published, [name])
-            due += call_with_timeout(budget.item_seconds, (project.root, name, due_daily), look)
+                unchecked.append(name)
+            elif call_with_timeout(budget.item_seconds, (project.root, name, is_due), check):
+                due.append(name)
         except StillRunning:
-            unseen.append(name)
-    return due, unseen
+            unchecked.append(name)
+    return due, unchecked

@@ -1,4 +1,4 @@
-"""Locks that the operating system releases when their process dies, so that a kill needs no clean-up."""
+"""File locks under output/locks. They are released when their process dies, so a kill needs no clean-up."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +12,7 @@ from experiments_pipeline.waiting import file_lock
 
 
 def lock(project: Project, name: str, holder: str = "another process of this project") -> BaseFileLock:
+    """The project's lock of that name, not yet acquired. `holder` is named in the message about a long wait."""
     folder = project.output / "locks"
     folder.mkdir(parents=True, exist_ok=True)
     return file_lock(folder / f"{name}.lock", holder)
@@ -24,7 +25,7 @@ def experiment_lock(project: Project, name: str) -> BaseFileLock:
 
 @contextmanager
 def marked_alive(root: Path, run_id: str) -> Iterator[None]:
-    """Shows other processes that a run's process is alive. One process may enter it more than once."""
+    """Holds the run's lock, which shows other processes that the run is alive. One process may nest this."""
     held = _run_lock(root, run_id)
     with held:
         yield
@@ -33,7 +34,11 @@ def marked_alive(root: Path, run_id: str) -> Iterator[None]:
 
 
 def is_alive(root: Path, run_id: str) -> bool | None:
-    """None for a run that has not begun here, or has ended in good order."""
+    """Whether a process holds the run's lock.
+
+    False means that the process died and left the lock file behind. None means that there is no such file: the run has
+    not started on this machine, or has ended normally.
+    """
     held = _run_lock(root, run_id)
     if held.is_locked:
         return True
@@ -47,7 +52,7 @@ def is_alive(root: Path, run_id: str) -> bool | None:
 
 
 def dead_runs(root: Path, unfinished: Mapping[str, str]) -> dict[str, str]:
-    """Of the runs that the store has as running, those without a living process."""
+    """The entries of `unfinished`, which maps run ids to names, that have no living process."""
     return {run_id: name for run_id, name in unfinished.items() if not is_alive(root, run_id)}
 
 

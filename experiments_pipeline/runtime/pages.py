@@ -19,13 +19,13 @@ def report_folder(project: Project) -> Path:
 
 
 def write_pages(project: Project, store: Store, names: Collection[str] | None) -> "list[Page]":
-    """The pages of the named experiments and geo tests, or of all, and then the index."""
+    """Writes the pages of `names`, or of everything if that is None, and then the index. Returns the pages."""
     # Imported here so that loading the definitions does not load the plotting library.
     from experiments_pipeline.report import site
 
     folder = report_folder(project)
     folder.mkdir(parents=True, exist_ok=True)
-    # Without the lock, results read earlier could be written later.
+    # Without the lock, a process that read older results could overwrite newer pages.
     with lock(project, "report"):
         pages = [site.write_page(results, folder) for results in read_results(store, names)]
         site.write_index(read_results(store, only=site.INDEX_TABLES), folder)
@@ -33,7 +33,7 @@ def write_pages(project: Project, store: Store, names: Collection[str] | None) -
 
 
 def restore_pages(project: Project, store: Store, names: Collection[str]) -> None:
-    """Writes those of the pages that somebody has deleted."""
+    """Writes the pages of `names`, and the index, where their files are missing."""
     folder = report_folder(project)
     missing = [name for name in names if not (folder / page_file(name)).exists()]
     if missing or (names and not (folder / "index.html").exists()):

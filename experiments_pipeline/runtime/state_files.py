@@ -1,4 +1,4 @@
-"""Small JSON files in which a project's processes leave word for each other."""
+"""Small JSON files that hold state shared by a project's processes."""
 
 import json
 from collections.abc import Mapping
@@ -8,14 +8,14 @@ from typing import Any
 
 
 def read_state(path: Path) -> dict[str, Any]:
-    """Empty if there is none."""
+    """The file's content. Empty if the file is missing or cannot be read."""
     with suppress(OSError, TypeError, ValueError):
         return dict(json.loads(path.read_text()))
     return {}
 
 
 def write_state(path: Path, content: Mapping[str, Any]) -> None:
-    """Readers see the old note or the new. Writers must take turns."""
+    """Replaces the file atomically, so readers need no lock. Writers must hold one, since they share the draft."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".new")
     draft.write_text(json.dumps(content))

@@ -1,4 +1,4 @@
-"""Waiting only so long for work that may never end."""
+"""Timeouts for calls that may hang, such as listing files on a dead network disk."""
 
 import threading
 import time
@@ -11,15 +11,18 @@ T = TypeVar("T")
 
 
 class StillRunning(Exception):
-    """The work has not ended in time, and goes on in the background."""
+    """The call has timed out. Its thread keeps running in the background."""
 
 
 @dataclass(frozen=True)
 class TickBudget:
-    """The time of one tick. Each part ends at a moment on the monotonic clock, so a quick part leaves its time over."""
+    """Divides the time of one tick, which is one evaluation of the sensor or a schedule, among its stages.
+
+    Each deadline is a moment on the monotonic clock, so a stage that ends early leaves its time to the next.
+    """
 
     limit: float
-    """After so many seconds Dagster drops a tick, with its cursor and its runs. A source that needs more is slow."""
+    """Seconds after which Dagster drops a tick, with its cursor and its runs. A source that needs more is slow."""
     began: float = field(default_factory=time.monotonic)
 
     @property
@@ -28,7 +31,7 @@ class TickBudget:
 
     @property
     def item_seconds(self) -> float:
-        """The seconds for one small piece of work, such as a look at an experiment's files."""
+        """The timeout for one small task, such as listing one experiment's files."""
         return self.limit / 20
 
     @property
@@ -45,7 +48,7 @@ class TickBudget:
 
 
 def in_background(work: Callable[[], T]) -> Future[T]:
-    """Unlike a pool's threads, this one does not keep the process from ending."""
+    """Runs `work` in a daemon thread. Unlike a thread of a pool, it does not keep the process from exiting."""
     outcome: Future[T] = Future()
 
     def attempt() -> None:
@@ -58,19 +61,21 @@ def in_background(work: Callable[[], T]) -> Future[T]:
     return outcome
 
 
-_overdue: dict[Hashable, tuple[float, Future[Any]]] = {}
+_still_running: dict[Hashable, tuple[float, Future[Any]]] = {}
 
 
-def call_with_timeout(seconds: float, key: Hashable, work: Callable[[], T], *, good_for: float = 0) -> T:
-    """A thread cannot be stopped, so no second one is started for a key while the first is at work.
+def call_with_timeout(seconds: float, key: Hashable, work: Callable[[], T], *, reuse_seconds: float = 0) -> T:
+    """Returns the result of `work`, or raises StillRunning after `seconds`.
 
-    good_for: For so many seconds from its start, work that ended late answers the next call.
+    A thread cannot be stopped, so while a call that timed out is still running, another with the same `key` raises at
+    once and starts no second thread. If the first has ended since, its result is returned only within `reuse_seconds`
+    of its start. After that the work is done again.
     """
-    began, outcome = _overdue.pop(key, (0, None))
-    if outcome is None or (outcome.done() and time.monotonic() - began > good_for):
+    began, outcome = _still_running.pop(key, (0, None))
+    if outcome is None or (outcome.done() and time.monotonic() - began > reuse_seconds):
         began, outcome = time.monotonic(), in_background(work)
         wait([outcome], seconds)
     if not outcome.done():
-        _overdue[key] = began, outcome
+        _still_running[key] = began, outcome
         raise StillRunning
     return cast(T, outcome.result())

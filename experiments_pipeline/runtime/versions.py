@@ -1,4 +1,4 @@
-"""What results depend on, hashed, so that unchanged work is skipped and stale steps are noticed."""
+"""Hashes the inputs of an experiment or geo test, so that unchanged work is skipped and stale steps are noticed."""
 
 import re
 from dataclasses import dataclass
@@ -15,17 +15,21 @@ from experiments_pipeline.project.user_sql import named_sources, other_tables, s
 from experiments_pipeline.sources.files.locate import files_version, find_files
 
 REST_OF_WEEK = timedelta(days=6)
-"""A week of geo data may be dated by its first day, and counts only once it is over."""
+"""Added to a geo test's end, because a weekly row may be dated by its first day and counts only once it is over."""
 
 
 @dataclass(frozen=True)
 class Version:
+    """The state of the inputs that an experiment's or geo test's results depend on."""
+
     definition: str
+    """A hash of its part of the project file."""
     files: str
+    """A hash of its files' versions."""
     horizon: date | None
-    """The latest day that the run may analyse, where days matter."""
+    """The last day that a run may analyse. None if the results do not depend on the date."""
     live: bool
-    """Whether it reads a database, whose rows can change unseen."""
+    """Whether it reads a database, whose rows can change without changing this version."""
 
     @property
     def fingerprint(self) -> str:
@@ -33,7 +37,7 @@ class Version:
 
 
 def sources_of(project: Project, name: str) -> list[str]:
-    """Every source that an experiment or geo test reads, also through queries."""
+    """Every source that an experiment or geo test reads, including those named in other sources' queries."""
     found = project.named_sources(name)
     for each in found:
         source = project.sources[each]
@@ -44,7 +48,10 @@ def sources_of(project: Project, name: str) -> list[str]:
 
 
 def is_live(project: Project, name: str) -> bool:
-    """Whether a source itself reads anything but files and other sources."""
+    """Whether a source's rows can change while no file does: it reads a database, or its query uses the time.
+
+    The other sources that its query names are not considered.
+    """
     source = project.sources[name]
     if not source.sql or source.url:
         return not source.file
@@ -58,11 +65,13 @@ def end_of(project: Project, name: str) -> date | None:
 
 
 def files_of(project: Project, name: str) -> list[tuple[Path, ...]]:
+    """The paths of each file source that an experiment or geo test reads."""
     sources = [project.sources[each] for each in sources_of(project, name)]
     return [find_files(source, project.root) for source in sources if source.file]
 
 
 def definition_hash(project: Project, name: str) -> str:
+    """A hash of the keys in the project file that an experiment's or geo test's results depend on."""
     sources = {each: project.sources[each] for each in sources_of(project, name)}
     described: list[object] = [(each, source.model_dump(), _address(source.url)) for each, source in sources.items()]
     if name in project.geo_tests:
@@ -76,6 +85,7 @@ def definition_hash(project: Project, name: str) -> str:
 
 
 def horizon(project: Project, name: str, as_of: date) -> date | None:
+    """The last day to analyse: `as_of`, or the end if that is earlier. None without an end or any dated source."""
     end = end_of(project, name)
     if end and name in project.geo_tests:
         end += REST_OF_WEEK
@@ -93,5 +103,5 @@ def version_of(project: Project, name: str, as_of: date) -> Version:
 
 
 def _address(url: SecretStr | None) -> str | None:
-    """Without its credentials, so that a new password changes nothing and no hash of one is stored."""
+    """The URL without credentials, so that a new password causes no run and no hash of a password is stored."""
     return re.sub(r"(?<=://).*@|(password|token)=[^&;]*", "", url.get_secret_value()) if url else None

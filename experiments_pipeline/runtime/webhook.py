@@ -1,4 +1,7 @@
-"""One message to a webhook. Its address is a secret, so nothing that the server or a library says is quoted."""
+"""Posts one message to a webhook.
+
+The URL is a secret. So a failure's reason never quotes the server or a library, whose text may contain it.
+"""
 
 import json
 import ssl
@@ -25,49 +28,50 @@ _BUSY = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
 
 
 @dataclass(frozen=True)
-class Refusal:
+class PostFailure:
     reason: str
     pause: float | None = None
-    """For how many seconds the server asks to be left alone."""
+    """Seconds that the server asks us to wait before trying again, if it does."""
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """urllib would follow a 302 with a GET that has no message."""
+    """Leaves redirects to us, because urllib would follow a 302 with a GET that drops the message."""
 
     def redirect_request(self, *_: object, **__: object) -> None:
         return None
 
 
-def post(url: str, text: str) -> Refusal | None:
+def post(url: str, text: str) -> PostFailure | None:
+    """Posts the text as Slack-compatible JSON, waiting at most `SECONDS`. Returns None on success."""
     # Slack reads <...> as a link or a mention.
     escaped = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    # A socket's timeout covers neither the search for the host nor an answer that comes byte by byte.
-    outcome = in_background(lambda: _post(url, json.dumps({"text": escaped}).encode()))
-    return outcome.result() if wait([outcome], SECONDS).done else Refusal(f"no answer in {SECONDS} seconds")
+    # A socket's timeout covers neither the DNS lookup nor a response that trickles in byte by byte.
+    outcome = in_background(lambda: _post_following_redirects(url, json.dumps({"text": escaped}).encode()))
+    return outcome.result() if wait([outcome], SECONDS).done else PostFailure(f"no answer in {SECONDS} seconds")
 
 
-def _post(url: str, body: bytes) -> Refusal | None:
+def _post_following_redirects(url: str, body: bytes) -> PostFailure | None:
     try:
         for _ in range(_MOST_REDIRECTS + 1):
-            status, headers = _exchange(url, body)
+            status, headers = _request(url, body)
             if status < HTTPStatus.MULTIPLE_CHOICES:
                 return None
             if status >= HTTPStatus.BAD_REQUEST:
-                return Refusal(f"it answered {status}", _pause(headers) if status in _BUSY else None)
-            # Any other redirect may lead to a page to sign in, which says 200 to whatever it is sent.
+                return PostFailure(f"it answered {status}", _retry_after(headers) if status in _BUSY else None)
+            # Only 307 and 308 repeat the POST. Another may lead to a login page, which answers 200 to anything.
             if status not in _KEEPS_MESSAGE or not headers["Location"]:
-                return Refusal(f"it answered {status}, a redirect that drops the message. Give its new address")
+                return PostFailure(f"it answered {status}, a redirect that drops the message. Give its new address")
             earlier, url = url, urljoin(url, headers["Location"])
             if urlsplit(url).scheme not in ("https", urlsplit(earlier).scheme):
-                return Refusal("it redirects to an address that is not https")
+                return PostFailure("it redirects to an address that is not https")
     except OSError as error:
-        return Refusal(_cause(error.reason if isinstance(error, URLError) else error))
+        return PostFailure(_cause(error.reason if isinstance(error, URLError) else error))
     except (HTTPException, ValueError):
-        return Refusal("its URL or its answer is malformed")
-    return Refusal(f"it redirects more than {_MOST_REDIRECTS} times")
+        return PostFailure("its URL or its answer is malformed")
+    return PostFailure(f"it redirects more than {_MOST_REDIRECTS} times")
 
 
-def _exchange(url: str, body: bytes) -> tuple[int, Message]:
+def _request(url: str, body: bytes) -> tuple[int, Message]:
     request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
     try:
         answer = urllib.request.build_opener(_NoRedirects).open(request, timeout=SECONDS)
@@ -85,17 +89,17 @@ def _cause(error: object) -> str:
     return getattr(error, "strerror", None) or "the connection failed"
 
 
-def _pause(headers: Message) -> float | None:
-    """Retry-After is seconds, or a date on the server's own clock."""
+def _retry_after(headers: Message) -> float | None:
+    """The Retry-After header in seconds. It holds either seconds, or a date on the server's own clock."""
     asked = headers.get("Retry-After", "").strip()
     if asked.isdecimal():
         return min(float(asked), _LONGEST_PAUSE)
-    if (then := _moment(asked)) is None:
+    if (then := _http_date(asked)) is None:
         return None
-    return min(max(then - (_moment(headers.get("Date", "")) or time.time()), 0), _LONGEST_PAUSE)
+    return min(max(then - (_http_date(headers.get("Date", "")) or time.time()), 0), _LONGEST_PAUSE)
 
 
-def _moment(text: str) -> float | None:
+def _http_date(text: str) -> float | None:
     with suppress(ValueError, OverflowError):
         moment = parsedate_to_datetime(text)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

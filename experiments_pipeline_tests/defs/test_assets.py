@@ -88,7 +88,7 @@ def test_a_run_that_is_ended_between_two_steps_is_a_failure(folder, materialize,
     tiny.write(folder).analyse()
     assert materialize("group_summaries", "scorecard").success
     assert set(folder.table("runs")["status"]) == {"success"}
-    monkeypatch.setattr("experiments_pipeline.defs.assets.result_metadata", interrupt)
+    monkeypatch.setattr("experiments_pipeline.defs.execution.result_metadata", interrupt)
     ended = materialize("group_summaries", "scorecard")
     assert folder.row("runs", run_id=ended.run_id)["error"] == "The run was interrupted."
 

@@ -10,7 +10,7 @@ import pytest
 
 from experiments_pipeline.clock import yesterday
 from experiments_pipeline.defs.build import build_definitions
-from experiments_pipeline.runtime.changes import due_daily, read_published
+from experiments_pipeline.runtime.changes import is_due, read_published
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.ticks import scheduled, settle, two_experiments
 
@@ -100,7 +100,8 @@ def test_an_end_that_is_written_down_late_is_applied(folder, instance, tick, sto
     assert scheduled(folder, instance) == tick() == []
     end(31)
     assert scheduled(folder, instance) == tick() == ["trial"]
-    assert due_daily(folder.project, YESTERDAY + timedelta(5), read_published(folder.project)) == []
+    project, published = folder.project, read_published(folder.project)
+    assert [name for name in project.names if is_due(project, name, YESTERDAY + timedelta(5), published)] == []
 
 
 def test_results_that_stop_short_of_the_end_are_completed_or_else_told_of(folder, instance, tick, hook):

@@ -13,6 +13,7 @@ from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.runtime.automation import sensor, table_versions
 from experiments_pipeline_tests import tiny
+from experiments_pipeline_tests.processes import eventually
 from experiments_pipeline_tests.ticks import leave_run, scheduled, settle, two_experiments
 
 pytestmark = pytest.mark.slow
@@ -28,14 +29,6 @@ def limit(monkeypatch):
             monkeypatch.setattr(sensor.TickBudget, part, 60 if part.endswith("seconds") else time.monotonic() + 600)
 
     return shorten
-
-
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
-    return found
 
 
 def with_table(folder, hook, source=None, **keys):
@@ -59,7 +52,7 @@ def test_a_locked_table_is_told_once_asked_once_and_given_up(
             assert tick() == [] and waiting() <= 1
             return condition()
 
-        until(step)
+        eventually(step)
 
     limit(2)
     monkeypatch.setattr(table_versions, "GIVE_UP_SECONDS", 3)
@@ -79,7 +72,7 @@ def test_a_locked_table_is_told_once_asked_once_and_given_up(
         assert tick() == []
         instance.report_run_failed(run)
         assert tick() == ["again"]
-    assert until(tick) == ["trial", "again"]
+    assert eventually(tick) == ["trial", "again"]
     (told,) = hook.heard
     assert told.startswith("The source orders: It is too slow")
 
@@ -91,9 +84,9 @@ def test_a_file_that_a_writer_holds_is_followed_once_it_is_free(folder, tick, ho
     with duckdb.connect(folder.path / "shop.duckdb") as writer:
         writer.from_df(tiny.orders()).create("orders")
         assert tick() == ["other"]
-        until(lambda: tick() or hook.heard)
+        eventually(lambda: tick() or hook.heard)
         assert tick() == [] and "trial waits for the source orders" in tick.reason
-    assert until(tick) == ["trial", "again"] and len(hook.heard) == 1
+    assert eventually(tick) == ["trial", "again"] and len(hook.heard) == 1
 
 
 @pytest.mark.e2e
@@ -104,7 +97,7 @@ def test_an_answer_that_comes_after_its_tick_counts_in_the_next(folder, tick, ho
         writer.execute("BEGIN EXCLUSIVE")
         limit(3)
         assert tick() == ["other"]
-    until(lambda: table_versions.WatchedSource(folder.project, "orders").answer.version)
+    eventually(lambda: table_versions.WatchedSource(folder.project, "orders").answer.version)
     assert tick() == ["trial", "again"]
 
 
@@ -129,10 +122,10 @@ def test_files_on_a_disk_that_hangs_hold_up_only_their_experiment(folder, tick, 
     monkeypatch.setattr(sensor, "files_of", hanging)
     limit(1, "item_seconds")
     asked = []
-    until(lambda: asked.extend(tick()) or hook.heard)
+    eventually(lambda: asked.extend(tick()) or hook.heard)
     assert asked + tick() == ["other"] and len(looks) == len(hook.heard) == 1
     mended.set()
-    assert until(tick) == ["trial"]
+    assert eventually(tick) == ["trial"]
 
 
 def test_ticks_without_time_to_spare_give_each_its_turn(folder, tick, monkeypatch):
@@ -160,4 +153,4 @@ def test_a_store_that_hangs_is_told_and_costs_no_refresh(folder, instance, tick,
         except DatabaseError:
             return None
 
-    assert until(recovered) == ["trial"]
+    assert eventually(recovered) == ["trial"]

@@ -4,7 +4,6 @@ import os
 import signal
 import socket
 import subprocess
-import time
 from contextlib import contextmanager, suppress
 
 import dagster as dg
@@ -12,18 +11,11 @@ import pytest
 
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.folder import Folder
+from experiments_pipeline_tests.processes import eventually
 
 pytestmark = pytest.mark.e2e
 
 PATIENCE = 240
-
-
-def eventually(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.5)
-    return found
 
 
 def listening(port):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 
-from experiments_pipeline.runtime.changes import due_daily, read_published
+from experiments_pipeline.runtime.changes import is_due, read_published
 
 ROLES = {"timestamp": "day", "geo": "geo"}
 TEST = {"start": "2024-07-01", "end": "2024-07-28"}
@@ -62,7 +62,8 @@ def write_weeks(folder, **keys):
 
 def test_a_test_that_ends_on_its_last_weeks_date_is_followed_until_that_week_is_over(folder):
     def due(day):
-        return due_daily(folder.project, date(2026, 5, day), read_published(folder.project))
+        project, published = folder.project, read_published(folder.project)
+        return [name for name in project.names if is_due(project, name, date(2026, 5, day), published)]
 
     write_weeks(folder, test={"start": "2026-05-04", "end": "2026-05-18"})
     assert len(folder.analyse(as_of="2026-05-20").table("geo_results")) == 2 and due(24) == ["plan"]
