@@ -1,4 +1,4 @@
-"""The kinds of value in a project file. Every scalar arrives as the text that was typed."""
+"""The types of the values in a project file. Every scalar reaches them as the text that was typed."""
 
 import re
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class Model(BaseModel):
 
 
 class KeyProblem(ValueError):
-    """A fault at a key below the model that found it, so that the message can give that key's line."""
+    """A validation error in a key below the model that raises it. `path` lets the message give that key's line."""
 
     def __init__(self, message: str, *path: str | int) -> None:
         super().__init__(message)
@@ -51,7 +51,7 @@ class Span:
 
     @property
     def days(self) -> int:
-        """Rounded up."""
+        """The length in whole days, rounded up."""
         return -(-self.seconds // _SECONDS["d"])
 
     def __str__(self) -> str:
@@ -86,7 +86,7 @@ def parse_day(value: Any) -> date:
     return moment.date()
 
 
-def _fraction(value: Any) -> Any:
+def _percent_as_fraction(value: Any) -> Any:
     match = re.fullmatch(r"(\d+(?:\.\d+)?) ?%", value.strip()) if isinstance(value, str) else None
     return float(match[1]) / 100 if match else value
 
@@ -105,11 +105,12 @@ def _label(text: str) -> str:
     return text.strip()
 
 
-def _listed(value: Any) -> Any:
+def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
 def _unrepeated(labels: tuple[str, ...]) -> tuple[str, ...]:
+    """Refuses labels that are the same apart from case and spacing."""
     seen: set[str] = set()
     for position, label in enumerate(labels):
         if fold(label) in seen:
@@ -127,21 +128,21 @@ def _weights(weights: dict[str, float]) -> dict[str, float]:
     return weights
 
 
-# An editor sees `on` or `010` as YAML values, so the JSON Schema admits them where a label stands.
+# An editor reads the labels `on` and `010` as a boolean and a number, so the JSON Schema must allow those types.
 _Scalar = str | float | bool
 Label = Annotated[str, AfterValidator(_label), BeforeValidator(lambda v: v, json_schema_input_type=_Scalar)]
 Labels = Annotated[
     tuple[Label, ...],
     AfterValidator(_unrepeated),
-    BeforeValidator(_listed, json_schema_input_type=list[_Scalar] | _Scalar),
+    BeforeValidator(_as_list, json_schema_input_type=list[_Scalar] | _Scalar),
 ]
 Day = Annotated[date, BeforeValidator(parse_day)]
 Moment = Annotated[datetime, BeforeValidator(parse_moment, json_schema_input_type=str)]
 Length = Annotated[Span, PlainValidator(parse_span, json_schema_input_type=str), PlainSerializer(str)]
-Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction, json_schema_input_type=float | str)]
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_percent_as_fraction, json_schema_input_type=float | str)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Zone = Annotated[str, AfterValidator(_zone)]
-_Weight = Annotated[float, Field(ge=0), BeforeValidator(_fraction, json_schema_input_type=float | str)]
+_Weight = Annotated[float, Field(ge=0), BeforeValidator(_percent_as_fraction, json_schema_input_type=float | str)]
 Weights = Annotated[dict[Label, _Weight], AfterValidator(_weights)]
 
 

@@ -1,4 +1,4 @@
-"""Numbers as people read them, the same in explanations, the terminal and the report."""
+"""Formats numbers for people, in the same way in explanations, the terminal and the report."""
 
 import math
 
@@ -6,9 +6,10 @@ MINUS = "−"
 
 
 def plain(value: float, digits: int = 3, beside: float = 0) -> str:
-    """`digits` significant digits, and every digit before the decimal point.
+    """A number with `digits` significant digits, but never rounded before the decimal point: 1234.5 is "1,234".
 
-    It has no more decimals than a larger value that it stands `beside`, unless it would then read as 0.
+    `beside` is a larger value that is shown next to it. The number then gets no more decimals than that one, unless it
+    would read as 0: 1.234 beside 56.7 is "1.2".
     """
     size = abs(value)
     if size == 0:
@@ -20,7 +21,7 @@ def plain(value: float, digits: int = 3, beside: float = 0) -> str:
 
 
 def percent(share: float, *, signed: bool = False, decimals: int = 1) -> str:
-    """A lift or a share. It gets more decimals where it would otherwise read as 0 or as 100%."""
+    """A fraction as a percentage: 0.123 is "12.3%". It gets more decimals where it would read as 0 or 100%."""
     size = abs(100 * share)
     if 0 < size < 0.1 ** max(decimals, 2):
         text = plain(size, 1)
@@ -32,7 +33,7 @@ def percent(share: float, *, signed: bool = False, decimals: int = 1) -> str:
 
 
 def lift_decimals(lower: float, upper: float) -> int:
-    """Enough decimals of a percent to tell a narrow interval's bounds from its middle."""
+    """How many decimals a percentage needs so that a narrow interval's bounds differ from its estimate."""
     return 1 if upper - lower >= 0.01 else 2 if upper - lower >= 0.001 else 3
 
 
@@ -45,9 +46,10 @@ def amount(
     digits: int = 3,
     beside: float = 0,
 ) -> str:
-    """A metric's value in its display format. A signed percent is a difference, in percentage points.
+    """A metric's value in its display format: number, percent, currency or duration (of seconds).
 
-    It takes the decimals and the unit of time of the value that it stands `beside`, so that the two can be compared.
+    `signed` is for a difference: it adds "+", and shows a percent in percentage points. The value takes its decimals
+    and its unit of time from `beside`, a value shown next to it, so that the two can be compared.
     """
     size, scale = abs(value), abs(beside or value)
     if form == "percent":
@@ -69,7 +71,7 @@ def amount(
 def impact_amount(
     value: float, form: str, currency: str | None, *, ratio: bool, signed: bool = True, beside: float = 0
 ) -> str:
-    """A topline or its change: a ratio's own value, or else a total for each day."""
+    """A topline or an impact on it. That is a total per day, as in "+$120 a day", unless the metric is a ratio."""
     if ratio:
         return amount(value, form, currency, signed=signed, beside=beside)
     # The daily total of a proportion is a number of units, not a percentage.
@@ -77,10 +79,12 @@ def impact_amount(
 
 
 def counted(number: int, noun: str) -> str:
+    """The number with its noun: "1 day", "1,200 units"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _decimals(size: float, digits: int) -> int:
+    """How many decimals show `digits` significant digits of a positive number."""
     return max(0, digits - 1 - math.floor(math.log10(float(f"{size:.{digits}g}"))))
 
 

@@ -1,4 +1,4 @@
-"""The `check` command."""
+"""The `check` command: validates the project file, reads every source, and prints what it found in each."""
 
 from argparse import Namespace
 from collections.abc import Sized
@@ -37,12 +37,10 @@ def check(arguments: Namespace) -> int:
                 faults += 1
                 continue
             facts = {**relations[name].detected, "rows": f"{profile.rows:,}"}
-            facts |= {"days": f"{profile.first_day} to {profile.last_day}"} if profile.first_day else {}
-            facts |= (
-                {"skipped": f"{counted(profile.skipped, 'row')}, such as {profile.first_skipped}"}
-                if profile.skipped
-                else {}
-            )
+            if profile.first_day:
+                facts["days"] = f"{profile.first_day} to {profile.last_day}"
+            if profile.skipped:
+                facts["skipped"] = f"{counted(profile.skipped, 'row')}, such as {profile.first_skipped}"
             width = max(map(len, facts))
             say("\n".join(f"  {fact:<{width}}  {value}" for fact, value in facts.items()), Isolator())
             for condition in unmet:

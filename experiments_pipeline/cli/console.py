@@ -1,4 +1,4 @@
-"""The terminal, on which users' text is never markup."""
+"""Prints to the terminal. Text from users is never read as markup, and its control characters are escaped."""
 
 import os
 import sys
@@ -21,15 +21,19 @@ class _Console(Console):
 
 
 def _discard(stream: IO[str]) -> None:
-    """A reader that has left, such as `head`, must neither stop the work nor change the exit status."""
+    """Sends the stream's further output to the null device.
+
+    A closed pipe, as in `show | head`, must neither stop the work nor change the exit status.
+    """
     with Path(os.devnull).open("wb") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def write(text: str, stream: IO[str]) -> None:
+    """Writes the text as it is, and ignores a closed pipe."""
     try:
         stream.write(text)
-        stream.flush()  # So that a log of both streams keeps their order.
+        stream.flush()  # So that a log of both streams has their lines in order.
     except BrokenPipeError:
         _discard(stream)
 
@@ -39,17 +43,23 @@ def console(*, stderr: bool = False) -> Console:
     return _Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=_PIPED_WIDTH if piped else None)
 
 
-def say(text: str, labels: Isolator | None = None) -> None:
-    """Without `labels` nothing is isolated, so that a path or SQL can be copied."""
+def say(text: str, isolator: Isolator | None = None) -> None:
+    """Prints a line on standard output.
+
+    Right-to-left labels are isolated only with an `isolator`, since the invisible marks would spoil a path or SQL that
+    is copied.
+    """
     shown = printable(text)
-    write(f"{labels.isolated(shown) if labels else shown}\n", sys.stdout)
+    write(f"{isolator.isolated(shown) if isolator else shown}\n", sys.stdout)
 
 
 def complain(text: str) -> None:
+    """Prints a line on standard error."""
     write(f"{as_plain_text(text)}\n", sys.stderr)
 
 
 def require_known(names: Iterable[str], known: Collection[str], what: str = "experiment or geo test") -> None:
+    """Raises ProjectError, with a suggestion, for the first of `names` that is not in `known`."""
     for name in names:
         if name not in known:
             raise ProjectError(f"There is no {what} {name!r}. {suggest(name, known)}")

@@ -1,4 +1,4 @@
-"""The `dev` command."""
+"""The `dev` command: starts Dagster's UI and daemon on the project."""
 
 import os
 import signal
@@ -22,7 +22,7 @@ def dev(arguments: Namespace) -> int:
     command += [] if arguments.verbose else ["--log-level", "warning", "--code-server-log-level", "warning"]
     settings = {"DAGSTER_HOME": str(home), "EXPERIMENTS_PROJECT": str(project.root), "DAGSTER_DISABLE_TELEMETRY": "1"}
     os.chdir(home)
-    # A script's background job ignores SIGINT, and Dagster would give SIGTERM the same handler.
+    # In a script's background job SIGINT is ignored. Dagster copies that handler to SIGTERM, and could not be stopped.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    # Dagster takes this process's place, so that signals reach it.
+    # Dagster replaces this process, so that signals reach it directly.
     os.execve(sys.executable, command, os.environ | settings)

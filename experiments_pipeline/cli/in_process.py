@@ -1,4 +1,4 @@
-"""Loads Dagster, which only a run with work to do needs, and runs the jobs in this process."""
+"""Runs the jobs in this process. Dagster is imported only then, since a `run` with nothing to do does not need it."""
 
 import gc
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def materialize_here(
     project: Project, names: Iterable[str], as_of: date, listener: "Listener", *, verbose: bool
 ) -> None:
-    # Imports make a million lasting objects, and collecting among them, also at exit, only costs time.
+    # The imports create a million objects that are never freed. Scanning them for garbage, also at exit, wastes time.
     gc.set_threshold(100_000)
     from experiments_pipeline.defs.launch import materialize
 

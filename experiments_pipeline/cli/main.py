@@ -1,4 +1,7 @@
-"""Parses the command line, and turns errors into messages and exit statuses."""
+"""Parses the command line, runs the command, and turns errors into messages and exit statuses.
+
+The functions before `parser` are argparse types: each converts and checks the text of one kind of argument.
+"""
 
 import argparse
 import importlib
@@ -16,7 +19,7 @@ from experiments_pipeline import __version__
 from experiments_pipeline.cli.console import complain, write
 from experiments_pipeline.errors import ProjectError, explain
 
-_STATUSES = (
+_EXIT_STATUSES = (
     "exit status: 0 done (health warnings included), 1 an experiment or a source failed, 2 wrong usage or project file"
 )
 
@@ -32,7 +35,7 @@ def day(text: str) -> date:
 
 
 def share(text: str) -> float:
-    """A fraction above 0, as 0.05 or 5%."""
+    """A fraction above 0, written as 0.05 or as 5%."""
     try:
         value = float(text.strip().removesuffix("%"))
     except ValueError:
@@ -45,6 +48,7 @@ def share(text: str) -> float:
 
 
 def lift(text: str) -> float:
+    """A share, except that a bare 1 is refused because it could mean 1% or 100%."""
     if share(text) == 1 and "%" not in text:
         raise argparse.ArgumentTypeError("write 1% or 100%")
     return share(text)
@@ -63,6 +67,7 @@ def chance(text: str) -> float:
 
 
 def split(text: str) -> list[float]:
+    """The groups' weights, written as 90:10, 1/1/1 or 90%,10%."""
     try:
         weights = [float(part.strip().removesuffix("%")) for part in re.split("[:/,]", text)]
     except ValueError:
@@ -92,7 +97,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="experiments-pipeline",
         description="Turns exposures and events into a scorecard, launch impact and geo test results, in SQL tables.",
-        epilog=_STATUSES,
+        epilog=_EXIT_STATUSES,
         parents=[shared],
         allow_abbrev=False,
     )
@@ -100,11 +105,12 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, module: str, purpose: str) -> argparse.ArgumentParser:
+        """Adds a command, which is run by the function of the same name in `cli.<module>`."""
         own = commands.add_parser(name, help=purpose, description=purpose, parents=[shared], allow_abbrev=False)
         own.set_defaults(module=module)
         return own
 
-    def as_of(own: argparse.ArgumentParser) -> None:
+    def add_as_of(own: argparse.ArgumentParser) -> None:
         own.add_argument("--as-of", type=day, metavar="DAY", help="the last day to analyse (default: yesterday)")
 
     init = command("init", "starter", "write a working project to start from")
@@ -114,7 +120,7 @@ def parser() -> argparse.ArgumentParser:
 
     run = command("run", "run", "analyse all or the named experiments and geo tests, then print the results")
     run.add_argument("names", nargs="*", metavar="NAME")
-    as_of(run)
+    add_as_of(run)
     run.add_argument("--force", action="store_true", help="also recompute what is unchanged")
     run.add_argument(
         "--jobs", type=jobs, metavar="N", help="how many to analyse at once (default: 2, if cores and memory allow)"
@@ -134,7 +140,7 @@ def parser() -> argparse.ArgumentParser:
 
     sql = command("sql", "sql", "print the SQL that an experiment or geo test runs")
     sql.add_argument("name", metavar="NAME")
-    as_of(sql)
+    add_as_of(sql)
 
     power = command("power", "power", "plan an experiment from its metrics' history: MDE, units and days")
     power.add_argument("metrics", nargs="*", metavar="METRIC", help="its primary metrics")
@@ -151,7 +157,7 @@ def parser() -> argparse.ArgumentParser:
     )
     power.add_argument("--power", type=chance, default=0.8, metavar="SHARE", help="(default: 80%%)")
     power.add_argument("--weeks", type=weeks, default=8, metavar="N", help="the longest duration to try (default: 8)")
-    as_of(power)
+    add_as_of(power)
     power.add_argument("--format", choices=("table", "json"), default="table")
 
     simulate = command("simulate", "starter", "write simulated sources with known true effects, at any size")
@@ -168,6 +174,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the command in `argv`, or in the process's arguments, and returns the exit status."""
     arguments = parser().parse_args(argv, argparse.Namespace(project=Path(), verbose=False))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,4 +1,4 @@
-"""The `power` command."""
+"""The `power` command: prints the MDE, units and days of a planned experiment."""
 
 import json
 import math
@@ -18,21 +18,22 @@ from experiments_pipeline.report.direction import Isolator
 from experiments_pipeline.report.screen import Line, Screen
 from experiments_pipeline.report.wording import MISSING
 
-_ASKED = ("experiment", "population", "allocation", "split", "power", "lift", "weeks")
+_DESIGN_FLAGS = ("experiment", "population", "allocation", "split", "power", "lift", "weeks")
 
 
 def power(arguments: Namespace) -> int:
+    """Exits with 1 if some metric has neither an MDE nor a number of units at any duration."""
     project = load_project(arguments.project)
-    design = design_of(project, arguments.metrics, **{flag: getattr(arguments, flag) for flag in _ASKED})
+    design = design_of(project, arguments.metrics, **{flag: getattr(arguments, flag) for flag in _DESIGN_FLAGS})
     planned = plan_power(project, design, arguments.as_of)
     if arguments.format == "json":
-        say(json.dumps(_document(design, planned), indent=2, allow_nan=False, default=str))
+        say(json.dumps(_as_json(design, planned), indent=2, allow_nan=False, default=str))
     else:
         _print(project, design, planned)
     return 0 if all(any(each.mde or each.units_needed for each in f.durations) for f in planned.forecasts) else 1
 
 
-def _document(design: PowerDesign, planned: Planned) -> dict[str, Any]:
+def _as_json(design: PowerDesign, planned: Planned) -> dict[str, Any]:
     return {
         **{key: getattr(design, key) for key in ("population", "allocation", "split", "lift", "power")},
         "alpha": design.analysis.alpha,
@@ -67,7 +68,7 @@ def _print(project: Project, design: PowerDesign, planned: Planned) -> None:
         screen.table(headers, lines, labels=())
         windowed = any(part.window for part in project.parts(forecast.metric))
         for reason in dict.fromkeys(each.reason for each in forecast.durations if each.reason):
-            screen.paragraph(_why(design, metric, reason, windowed=windowed), "yellow", 2)
+            screen.paragraph(_explain_reason(design, metric, reason, windowed=windowed), "yellow", 2)
     for note in planned.notes:
         screen.heading(note, "")
     screen.flush()
@@ -86,6 +87,7 @@ def _facts(design: PowerDesign, planned: Planned) -> list[str]:
 
 
 def _answer(project: Project, design: PowerDesign, forecast: Forecast) -> str:
+    """A sentence on the days and units that --lift needs. Empty without --lift, or if that is unknown."""
     if design.lift is None or forecast.units_needed is None:
         return ""
     change = f"A {'fall' if project.metrics[forecast.metric].better == 'lower' else 'lift'} of {100 * design.lift:g}%"
@@ -107,12 +109,11 @@ def _answer(project: Project, design: PowerDesign, forecast: Forecast) -> str:
 
 
 def _cells(design: PowerDesign, metric: Metric, duration: Duration) -> dict[str, str]:
+    """One row of a metric's table, by column header. A cell without a value is empty."""
     form = metric.format or metric.default_format
 
     def shown(value: float | None, *, signed: bool = False) -> str:
-        if value is None:
-            return ""
-        return amount(value, form, metric.currency, signed=signed).lstrip("+")
+        return "" if value is None else amount(value, form, metric.currency, signed=signed).lstrip("+")
 
     def share(value: float | None) -> str:
         return "" if value is None else percent(value)
@@ -129,7 +130,7 @@ def _cells(design: PowerDesign, metric: Metric, duration: Duration) -> dict[str,
     }
 
 
-def _why(design: PowerDesign, metric: Metric, reason: str, *, windowed: bool) -> str:
+def _explain_reason(design: PowerDesign, metric: Metric, reason: str, *, windowed: bool) -> str:
     if reason == "no_variance" and metric.is_quantile:
         return "No MDE: the values around this quantile are all the same. Plan with a mean or a proportion instead."
     window = ", or too few whose window has passed" if windowed else ""

@@ -1,4 +1,4 @@
-"""What `run` shows while it works."""
+"""The progress that `run` shows while it works."""
 
 import time
 
@@ -10,7 +10,7 @@ from experiments_pipeline.names import printable
 
 
 class Progress:
-    """A status line with the step that each run is at, and a lasting line for each run that ends."""
+    """Shows each run's current step in a status line, and prints a permanent line when a run ends."""
 
     def __init__(self, status: Status, total: int) -> None:
         self._status, self._total, self._ended = status, total, 0

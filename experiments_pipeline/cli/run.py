@@ -1,4 +1,4 @@
-"""The `run` command."""
+"""The `run` command: analyses what has changed, and prints the results."""
 
 from argparse import Namespace
 from datetime import date
@@ -34,6 +34,7 @@ def run(arguments: Namespace) -> int:
     skippable = [] if arguments.force else [name for name in names if name not in died]
     unchanged = [name for name in skippable if is_unchanged(project, name, as_of, published)]
     due = [name for name in names if name not in unchanged]
+    # With nothing due, Dagster is still started if there are unfinished runs, in order to close any that have died.
     failed = _materialize(project, due, as_of, arguments.jobs, arguments.verbose) if due or unfinished else []
 
     with Store(project) as store:
@@ -50,7 +51,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _materialize(project: Project, names: list[str], as_of: date, jobs: int | None, verbose: bool) -> list[str]:
-    """Returns the names that failed."""
+    """Runs the named experiments and geo tests, in this process or in several. Returns the names that failed."""
     jobs = (jobs or default_jobs(project)) if len(names) > 1 else 1
     with console(stderr=True).status("Starting Dagster") as status:
         progress = Progress(status, len(names))

@@ -17,8 +17,8 @@ from experiments_pipeline.store.publish import remove
 from experiments_pipeline.store.read import read_results
 
 
-def _chosen(project: Project, store: Store, name: str | None) -> list[str]:
-    """In the project file's order, and then what is no longer in it."""
+def _stored_names(project: Project, store: Store, name: str | None) -> list[str]:
+    """The names with stored results, or only `name`: in the project file's order, then those no longer in it."""
     stored = [results.name for results in read_results(store, only=())]
     known = list(dict.fromkeys([*project.names, *stored]))
     require_known([name] if name else [], known)
@@ -33,7 +33,7 @@ def show(arguments: Namespace) -> int:
     require_known([arguments.table] if arguments.table else [], SHOWN_TABLES, "table")
     project = load_project(arguments.project)
     with Store(project) as store:
-        names = _chosen(project, store, arguments.name)
+        names = _stored_names(project, store, arguments.name)
         results = read_results(store, names, [arguments.table] if arguments.table else None)
     results.sort(key=lambda each: names.index(each.name))
     if arguments.format == "table":
@@ -49,7 +49,7 @@ def show(arguments: Namespace) -> int:
 def report(arguments: Namespace) -> int:
     project = load_project(arguments.project)
     with Store(project) as store:
-        pages = write_pages(project, store, _chosen(project, store, arguments.name))
+        pages = write_pages(project, store, _stored_names(project, store, arguments.name))
     say(f"Report: {pages[0].path if arguments.name else report_folder(project) / 'index.html'}")
     return 0
 

@@ -1,4 +1,8 @@
-"""A process of `run`. It reads its task and then names from standard input, and reports on standard output."""
+"""A worker process of `run --jobs`, started by `workers`.
+
+It reads pickles from standard input: first its task, then one name at a time, and None when it is to exit. It writes
+its progress as pickles to standard output.
+"""
 
 import os
 import pickle
@@ -14,9 +18,11 @@ from experiments_pipeline.errors import PipelineError, explain
 
 
 class _Reporter:
+    """A `Listener` that sends each event to the parent process."""
+
     def __init__(self) -> None:
-        self._pipe, self._turn = os.fdopen(os.dup(1), "wb"), Lock()
-        os.dup2(2, 1)  # What a library prints must not get among the messages.
+        self._pipe, self._lock = os.fdopen(os.dup(1), "wb"), Lock()
+        os.dup2(2, 1)  # Whatever a library prints goes to standard error, so that it cannot corrupt the messages.
 
     def step(self, name: str, step: str) -> None:
         self.send("step", name, step)
@@ -28,13 +34,13 @@ class _Reporter:
         self.send("end", name, error)
 
     def send(self, *message: object) -> None:
-        with self._turn, suppress(BrokenPipeError):
+        with self._lock, suppress(BrokenPipeError):
             self._pipe.write(pickle.dumps(message))
             self._pipe.flush()
 
 
 def _receive(inbox: SimpleQueue[Any]) -> None:
-    """The pipe closes when the command dies, and a killed command must not go on publishing."""
+    """Puts the parent's messages in `inbox`. Exits if the parent dies, since a killed command must not publish."""
     # Not sys.stdin, whose lock this thread would still hold when Python closes it at exit.
     with open(0, "rb", closefd=False) as pipe, suppress(EOFError, pickle.UnpicklingError):
         while True:

@@ -1,1 +1,1 @@
-"""experiments.yml as frozen, validated models."""
+"""Reads experiments.yml into frozen, validated models."""

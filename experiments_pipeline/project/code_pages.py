@@ -1,4 +1,4 @@
-"""Which legacy code page a file that is not UTF-8 was saved in. Project files and sources share this."""
+"""Guesses the legacy code page of a file that is not UTF-8, for both project files and sources."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 _LATIN_PAGES = ("cp1252", "cp1250", "mac-roman", "cp850")
 _OTHER_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "big5", "cp949")
 _SYMBOL = "[‚ƒ„†‡ˆ‰‹›˜¡¢£¤¥¦§¨©¬¯±³¶¸¹¼½¾¿×÷”─-▟]"
-# What text shows when it is read in the wrong Latin code page: symbols or capitals within words, runs of accents.
+# Signs of text read in the wrong Latin code page: symbols or capitals within words, runs of accents.
 _GARBLED = re.compile(
     rf"[^\W\d_]{_SYMBOL}(?:[^\W\d_]|{_SYMBOL})|[a-z][À-ÞŠŒŽŸ]|[\x80-\x9f]"
     r"|[^\x00-\x7f]{4}|(?<![A-Za-z])[^\x00-\x7f]{3}(?![A-Za-z])"
@@ -15,14 +15,14 @@ _GARBLED = re.compile(
 
 
 def foreign_words(data: bytes) -> list[bytes]:
-    """The runs of words that are not ASCII."""
+    """The runs of letters and spaces that contain a byte outside ASCII, each cut to 200 bytes."""
     found = [] if data.isascii() else re.findall(rb"[@-{}-\xff ]+", data)
     return [word[:200] for word in found if not word.isascii()]
 
 
 def code_pages(words: Sequence[bytes]) -> list[str]:
-    """The pages that the words may be in: one, if they show it."""
-    # A file that is partly UTF-8 would spell one label in two ways, so it must fail as UTF-8 on its first bad line.
+    """The encodings that the words may be in. There is exactly one if the words decide it."""
+    # In a file that is partly UTF-8, a code page would spell one label in two ways. As UTF-8, it fails at its bad line.
     if sum("\ufffd" not in word.decode(errors="replace") for word in words) > len(words) / 4:
         return ["utf-8"]
     sample = b"\n".join(words)

@@ -1,4 +1,4 @@
-"""The names by which a project calls columns."""
+"""Collects the column names that a project file mentions."""
 
 from contextlib import suppress
 
@@ -9,7 +9,10 @@ from experiments_pipeline.project.user_sql import parse_expression
 
 
 def column_names(project: Project) -> set[str]:
-    """Of all sources together. An expression is listed with the columns in it, as it may itself be a name."""
+    """The column names that the project uses, in all its sources together.
+
+    A `value` such as `a - b` gives "a" and "b", and also "a - b", since a column may have that very name.
+    """
     names: set[str | None] = set()
     for source in project.sources.values():
         names |= {source.unit, source.units, source.timestamp, source.experiment, source.group, source.geo}

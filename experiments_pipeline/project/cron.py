@@ -1,4 +1,4 @@
-"""Cron schedules, read as Dagster reads them. Asking Dagster would cost every command seconds of imports."""
+"""Validates cron schedules by Dagster's rules. Using Dagster itself would add seconds of imports to every command."""
 
 import calendar
 import re
@@ -14,6 +14,8 @@ _LEAP_YEAR = 2024
 
 @dataclass(frozen=True)
 class _Field:
+    """One of a schedule's five fields, with its range and the names that it allows for numbers."""
+
     title: str
     low: int
     high: int
@@ -29,6 +31,7 @@ class _Field:
         return int(word) % (self.high + 1)
 
     def values(self, text: str) -> set[int]:
+        """The numbers that the field's text selects: "1-3,7" is {1, 2, 3, 7}. Raises ValueError if it is not valid."""
         text = "*" if text == "?" and self in (_DAY, _WEEKDAY) else text
         return {value for term in text.split(",") for value in self._term(term)}
 
@@ -48,7 +51,7 @@ class _Field:
             first, last = self.low, self.high  # To Dagster, mon-mon is the whole week.
         if first < last:
             return list(range(first, last + 1, step))
-        # A range such as fri-mon goes round. Dagster carries a step over the end only if it overshoots by two or more.
+        # A range such as fri-mon wraps. Dagster carries a step across the end only if it overshoots by two or more.
         before = range(first, self.high + 1, step)
         beyond = before[-1] + step - self.high
         return [*before, *range(self.low + (beyond if beyond > 1 else 0), last + 1, step)]
@@ -59,8 +62,9 @@ _MONTH, _WEEKDAY = _Field("month", 1, 12, _MONTHS), _Field("weekday", 0, 6, _WEE
 
 
 def valid_cron(text: str) -> str:
+    """Returns the text, or raises ValueError if Dagster would refuse it."""
     try:
-        days, months = _dates(text)
+        days, months = _days_and_months(text)
         if months == {2} and days in ({30}, {31}):
             raise ValueError("February has no such day")
     except ValueError as error:
@@ -70,20 +74,20 @@ def valid_cron(text: str) -> str:
 
 
 def never_comes(text: str) -> bool:
-    """Of a valid schedule, such as one for 31 April. Dagster loads it all the same."""
-    days, months = _dates(text)
+    """Whether a valid schedule names only days that do not exist, such as 31 April. Dagster accepts that."""
+    days, months = _days_and_months(text)
     return all(min(days) > calendar.monthrange(_LEAP_YEAR, month)[1] for month in months)
 
 
-def _dates(text: str) -> tuple[set[int], set[int]]:
-    """The days of the month and the months, once every field has been checked."""
+def _days_and_months(text: str) -> tuple[set[int], set[int]]:
+    """Validates every field, and returns the days of the month and the months that the schedule selects."""
     fields = ("* * * * *" if text.lower() in _ALIASES else text.lower()).split()
     if len(fields) != 5:
         raise ValueError("it must have five fields")
     minute, hour, day, month, weekday = fields
     _MINUTE.values(minute)
     _HOUR.values(hour)
-    # Weekdays by their place in the month, as mon#2 and L5, cannot be mixed with plain ones.
-    placed = [re.fullmatch(r"(\w+)#[1-5]|l(\d+)", term) for term in weekday.split(",")]
-    _WEEKDAY.values(",".join(each[1] or each[2] for each in placed if each) if all(placed) else weekday)
+    # The nth weekday of a month, as in mon#2 (second Monday) or L5 (last Friday), cannot be mixed with plain ones.
+    nth = [re.fullmatch(r"(\w+)#[1-5]|l(\d+)", term) for term in weekday.split(",")]
+    _WEEKDAY.values(",".join(each[1] or each[2] for each in nth if each) if all(nth) else weekday)
     return _DAY.values(day), _MONTH.values(month)

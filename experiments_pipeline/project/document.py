@@ -1,12 +1,11 @@
-"""YAML files as plain text values, with the place of every key.
+"""Reads a YAML file into dicts, lists and strings, and remembers the file and line of every key.
 
-Scalars are never typed here: `on`, `010` and `1.0` stay as written, and the models decide what is a number.
+Every scalar stays a string: `on`, `010` and `1.0` are kept as written, and the models decide what is a number.
 """
 
 import codecs
 import os
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,9 @@ MAX_DEPTH = 30
 MAX_VALUES = 300_000
 _SQL_KEYS = ("value", "where", "covariate", "cost")
 
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _VARIABLE = re.compile(r"\$(\$)?\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
+# The fence around a Markdown code block, in a file that was pasted from one.
 _FENCE = re.compile(r"\A```\w* *(?=\n)|(?<=\n)```\s*\Z")
 # Under these keys `null` is a label, as it is in the data.
 _LABEL_KEYS = ("control", "key")
@@ -33,9 +34,10 @@ _LABEL_KEYS = ("control", "key")
 class Document:
     values: dict[str, Any] = field(default_factory=dict)
     places: dict[KeyPath, str] = field(default_factory=dict)
+    """Where each key was written, as in "experiments.yml, line 12"."""
 
     def place(self, path: KeyPath) -> str:
-        """File and line of the deepest part of the path that was written."""
+        """The file and line of the deepest key on the path that was actually written."""
         found: KeyPath = ()
         for key in path:
             # Shorthands leave levels out: `allocation: [...]` stands for `allocation: {steps: [...]}`.
@@ -45,13 +47,16 @@ class Document:
 
 
 def read_document(path: Path, shown: str, only: str | None = None) -> Document:
-    """With `only`, just that top-level key's lines are read, whatever is wrong with the others."""
+    """Reads one file. `shown` is its name in error messages.
+
+    With `only`, just the lines of that top-level key are read, so that errors elsewhere in the file do not matter.
+    """
     text = _decode(path, shown)
     if only:
         text = "".join(re.findall(rf"(?m)^{only} *:.*\n?(?: +.*\n?)*", text)[:1])
     try:
         _limit_size(text, shown)
-        node = yaml.compose(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        node = yaml.compose(text, _LOADER)
     except yaml.MarkedYAMLError as error:
         raise ProjectError(_syntax_message(error, text, shown)) from None
     except yaml.YAMLError:
@@ -97,9 +102,9 @@ def _encoding(data: bytes, shown: str) -> str:
 
 
 def _limit_size(text: str, shown: str) -> None:
-    """Composing recurses and keeps every node, so depth and size are checked first on the flat stream of events."""
+    """Checks depth and size on the stream of events, before `yaml.compose` recurses and keeps every node in memory."""
     depth = values = 0
-    for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
+    for event in yaml.parse(text, _LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         values += isinstance(event, yaml.NodeEvent)
         if depth > MAX_DEPTH and event.start_mark:
@@ -109,7 +114,7 @@ def _limit_size(text: str, shown: str) -> None:
 
 
 def _syntax_message(error: yaml.MarkedYAMLError, text: str, shown: str) -> str:
-    """PyYAML's own message quotes the line, which may hold a password."""
+    """Describes a syntax error. PyYAML's own message is not used, since it quotes a line that may hold a password."""
     number = error.problem_mark.line if error.problem_mark else 0
     line = "".join(text.split("\n")[number : number + 1])
     hint = ""
@@ -125,6 +130,8 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, shown: str) -> str:
 
 
 class _Reader:
+    """Turns YAML nodes into plain values, expanding aliases, `<<` and environment variables."""
+
     def __init__(self, shown: str) -> None:
         self.shown = shown
         self.places: dict[KeyPath, str] = {}
@@ -134,7 +141,7 @@ class _Reader:
         return f"{self.shown}, line {node.start_mark.line + 1}"
 
     def value(self, node: yaml.Node, path: KeyPath) -> Any:
-        self._spend(node, len(path))
+        self._count_against_limits(node, len(path))
         if isinstance(node, yaml.ScalarNode):
             return _VARIABLE.sub(lambda match: self._variable(match, node), node.value)
         if isinstance(node, yaml.SequenceNode):
@@ -154,6 +161,7 @@ class _Reader:
                         f"{self.place(key_node)}: {key!r} has no value. A comma inside {{ }} ends a value and # starts "
                         "a comment: write numbers without commas, and put quotes around such text."
                     )
+                # An empty key is dropped and gets its default. An empty definition is kept, to be reported.
                 if len(path) != 1 or path[0] not in ("sources", "metrics", "experiments", "geo_tests"):
                     continue
                 value = {}
@@ -161,15 +169,15 @@ class _Reader:
         return values
 
     def _entries(self, node: yaml.Node, depth: int) -> dict[str, tuple[yaml.Node, yaml.Node]]:
-        """A mapping's keys with `<<` merged in: its own keys win, then the earlier of the merged."""
+        """A mapping's key and value nodes, with `<<` merged in. Its own keys win, and then the earlier merge."""
         if not isinstance(node, yaml.MappingNode):
             raise ProjectError(f"{self.place(node)}: << merges only keys with values")
         own: dict[str, tuple[yaml.Node, yaml.Node]] = {}
         merged: dict[str, tuple[yaml.Node, yaml.Node]] = {}
         for key_node, item in node.value:
-            self._spend(key_node, depth)
+            self._count_against_limits(key_node, depth)
             if key_node.tag == "tag:yaml.org,2002:merge":
-                for base in _bases(item):
+                for base in item.value if isinstance(item, yaml.SequenceNode) else [item]:
                     merged = self._entries(base, depth + 1) | merged
                 continue
             if not isinstance(key_node, yaml.ScalarNode):
@@ -181,7 +189,8 @@ class _Reader:
             own[key] = (key_node, item)
         return merged | own
 
-    def _spend(self, node: yaml.Node, depth: int) -> None:
+    def _count_against_limits(self, node: yaml.Node, depth: int) -> None:
+        """Limits the size after aliases are expanded, which can be far larger than the file."""
         self.count += 1 + (len(node.value) // 100 if isinstance(node, yaml.ScalarNode) else 0)
         if depth > MAX_DEPTH:
             raise ProjectError(f"{self.place(node)}: aliases refer to themselves or nest over {MAX_DEPTH} levels")
@@ -198,7 +207,3 @@ class _Reader:
         if value is None:
             raise ProjectError(f"{self.place(node)}: the environment variable {name} is not set")
         return value
-
-
-def _bases(node: yaml.Node) -> Iterator[yaml.Node]:
-    yield from node.value if isinstance(node, yaml.SequenceNode) else [node]

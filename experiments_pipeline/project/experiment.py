@@ -1,4 +1,7 @@
-"""An experiment: its groups, days, traffic, metrics and analysis settings."""
+"""The keys of an experiment: its groups, days, allocation, metrics and analysis settings.
+
+The docstrings of the models and their fields become the descriptions in the JSON Schema, which editors show.
+"""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -23,46 +26,51 @@ from experiments_pipeline.metrics.options import Prior
 from experiments_pipeline.names import fold, suggest
 
 Role = Literal["primary", "secondary", "guardrail"]
+_ROLE_BY_KEY: dict[str, Role] = {"primary": "primary", "secondary": "secondary", "guardrails": "guardrail"}
 MAX_DIMENSIONS = 20
 
 
 class Sequential(Model):
+    """Sequential testing, whose intervals stay valid however often you look."""
+
     expected_units: int = Field(default=5000, gt=0)
-    """The number of units, in the two compared groups, at which the intervals are tightest."""
+    """The number of units, in the two compared groups together, at which the intervals are tightest."""
 
 
-def _switch(on: Any) -> Any:
-    """Reads `true` as the given default and `false` as None."""
+def _switch(on: Any, schema_type: Any) -> BeforeValidator:
+    """A validator for a setting that can also be `true`, which stands for `on`, or `false`, which gives None."""
 
     def read(value: Any) -> Any:
         word = str(value).lower()
         return on if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else value
 
-    return read
+    return BeforeValidator(read, json_schema_input_type=schema_type | bool)
 
 
 class Analysis(Model):
     """How groups are compared."""
 
     alpha: Annotated[Probability, Field(le=0.5)] = 0.05
+    """The significance level: 0.05 gives 95% intervals."""
     engine: Literal["frequentist", "bayesian"] = "frequentist"
-    """Which set of columns gives the verdict. Both are always filled."""
+    """Which kind of result gives the verdict. Both kinds are always computed."""
     lift_interval: Literal["fieller", "delta"] = "fieller"
-    cuped: Annotated[Length | None, BeforeValidator(_switch("14d"), json_schema_input_type=str | bool)] = Span(14)
-    """The length of the pre-period, or false."""
-    sequential: Annotated[Sequential | None, BeforeValidator(_switch({}), json_schema_input_type=Sequential | bool)] = (
-        None
-    )
-    """Intervals that stay valid however often you look."""
+    """How the interval of a relative lift is computed: by Fieller's method or the delta method."""
+    cuped: Annotated[Length | None, _switch("14d", str)] = Span(14)
+    """The length of CUPED's pre-period, such as 14d, or false to turn CUPED off."""
+    sequential: Annotated[Sequential | None, _switch({}, Sequential)] = None
+    """Whether to use intervals that stay valid however often you look."""
     correction: Literal["holm", "bh", "bonferroni", "none"] = "holm"
+    """The correction of p-values for multiple comparisons. bh is Benjamini-Hochberg."""
     prior: Annotated[
         Prior | None,
         BeforeValidator(lambda v: None if v == "flat" else v, json_schema_input_type=Prior | Literal["flat"]),
     ] = None
+    """The Bayesian prior on the lift: flat, or a normal's mean and sd."""
     daily: bool = True
-    """Whether to compute scorecard_daily."""
+    """Whether to compute the results up to each day, in the table scorecard_daily."""
     aa_splits: int = Field(default=200, ge=0, le=10_000)
-    """Re-splits of the control group for the aa_calibration check; 0 skips it."""
+    """How many random splits of the control group the aa_calibration check tries. 0 skips the check."""
 
     @model_validator(mode="after")
     def _pre_period_has_length(self) -> Self:
@@ -71,11 +79,12 @@ class Analysis(Model):
         return self
 
     def over(self, defaults: "Analysis") -> "Analysis":
+        """These settings, with the values of `defaults` for every key that was not written."""
         return defaults.model_copy(update={key: getattr(self, key) for key in self.model_fields_set})
 
 
 class AllocationStep(Model):
-    """A change of traffic, and perhaps of the groups' weights."""
+    """One step of a ramp: a new share of traffic from a given time, and optionally new weights for the groups."""
 
     begins: Moment = Field(alias="from")
     share: Share
@@ -88,10 +97,11 @@ class Allocation(Model):
     share: Share | None = None
     """One share for the whole experiment."""
     steps: tuple[AllocationStep, ...] = ()
+    """A ramp. The share is 0 before its first step."""
     source: Label | None = None
-    """A change log with timestamp, share and perhaps experiment."""
+    """A source that logs the changes, with the columns timestamp, share and optionally experiment."""
     sticky: bool = False
-    """Whether units stay in when the allocation falls."""
+    """Whether units that have entered stay in the experiment when the share falls."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -104,7 +114,8 @@ class Allocation(Model):
         return self
 
 
-def _allocation(value: Any) -> Any:
+def _long_form(value: Any) -> Any:
+    """Expands the shorthands: a list stands for `{steps: ...}`, and a single value for `{share: ...}`."""
     if isinstance(value, list):
         return {"steps": value}
     return value if isinstance(value, dict | Allocation) else {"share": value}
@@ -116,51 +127,52 @@ class Experiment(Model):
     exposures: Label
     """The source that says who saw which group."""
     control: Label
+    """The control group's label."""
     key: Label | None = None
-    """The label in the source's experiment column; the experiment's name by default."""
+    """Its label in the experiment column of the exposures. By default, the experiment's name."""
     description: str | None = None
     groups: Weights | None = None
-    """Labels and weights; by default every label found, with equal weights."""
+    """The groups' labels and intended weights. By default, the labels in the data with equal weights."""
     start: Day | None = None
+    """The first day. By default, the day of the first exposure."""
     end: Day | None = None
+    """The last day, which is included."""
     enrolment_end: Day | None = None
     """The last day on which units enter. Their events count until `end`."""
     lead: Length = Span(0)
-    """Events count from so long before the exposure, for exposures that are logged late."""
+    """How long before its exposure a unit's events already count, for exposures that are logged late."""
     allocation: Annotated[
-        Allocation, BeforeValidator(_allocation, json_schema_input_type=Allocation | list[AllocationStep] | float | str)
+        Allocation, BeforeValidator(_long_form, json_schema_input_type=Allocation | list[AllocationStep] | float | str)
     ] = Field(default_factory=lambda: Allocation(share=1.0))
     launch_factor: Literal["days", "traffic"] = "days"
-    """Whether the allocation is averaged over days, or weighted by each day's events."""
+    """How a launch is projected: from the allocation averaged over days, or weighted by each day's events."""
     primary: Labels = ()
+    """The metrics that the experiment should improve. With the guardrails, they decide the recommendation."""
     secondary: Labels = ()
+    """Metrics that are shown, but do not decide the recommendation."""
     guardrails: Labels = ()
-    dimensions: Labels = Field(default=())
-    """Columns of the first exposure row, or source.column of a source with one row per unit."""
+    """The metrics that must not get worse."""
+    dimensions: Labels = ()
+    """Columns to segment by: of a unit's first exposure row, or source.column of a source with one row per unit."""
     analysis: Analysis = Field(default_factory=Analysis)
     publish_units: bool = False
-    """Whether exposures and unit_metrics are also written to the store."""
+    """Whether the unit-level tables exposures and unit_metrics are also written to the store."""
 
     @property
     def roles(self) -> dict[str, Role]:
         """Each metric's role, in the order in which results are shown."""
-        lists: dict[Role, tuple[str, ...]] = {
-            "primary": self.primary,
-            "secondary": self.secondary,
-            "guardrail": self.guardrails,
-        }
-        return {metric: role for role, metrics in lists.items() for metric in metrics}
+        return {metric: role for key, role in _ROLE_BY_KEY.items() for metric in getattr(self, key)}
 
     @property
     def declared_groups(self) -> tuple[str, ...]:
-        """The labels that `groups`, or else the steps, give. Empty when the data decides."""
+        """The labels in `groups`, or else in the allocation's steps. Empty if they are to be taken from the data."""
         splits = [self.groups] if self.groups else [step.groups for step in self.allocation.steps if step.groups]
         return tuple({fold(label): label for split in splits for label in split}.values())
 
     @model_validator(mode="after")
-    def _metrics(self) -> Self:
+    def _check_metrics(self) -> Self:
         seen: dict[str, str] = {}
-        for key in ("primary", "secondary", "guardrails"):
+        for key in _ROLE_BY_KEY:
             for position, metric in enumerate(getattr(self, key)):
                 if metric in seen:
                     raise KeyProblem(f"{metric!r} is already in {seen[metric]}: a metric has one role", key, position)
@@ -174,7 +186,7 @@ class Experiment(Model):
         return self
 
     @model_validator(mode="after")
-    def _days(self) -> Self:
+    def _check_days(self) -> Self:
         if self.start and self.end and self.end < self.start:
             raise KeyProblem(f"end ({self.end}) is before start ({self.start})", "end")
         if self.start and self.end and (self.end - self.start).days >= MAX_DAYS:
@@ -186,7 +198,7 @@ class Experiment(Model):
         return self
 
     @model_validator(mode="after")
-    def _groups(self) -> Self:
+    def _check_groups(self) -> Self:
         declared = self.declared_groups
         if not declared:
             return self

@@ -1,4 +1,4 @@
-"""Reads a project's files into the model, and words each fault with its file and line."""
+"""Loads a project's files into a `Project`, and reports each error with its file and line."""
 
 import glob
 import typing
@@ -21,7 +21,7 @@ PROJECT_FILE = "experiments.yml"
 MAX_FILES = 5000
 _MAX_INCLUDE_DEPTH = 20
 _SECTIONS = ("sources", "metrics", "experiments", "geo_tests", "analysis")
-_SHOWN = 10
+_MAX_ERRORS_SHOWN = 10
 _EXPECTED = {
     "dict_type": "expected keys with values",
     "model_type": "expected keys with values",
@@ -31,6 +31,7 @@ _EXPECTED = {
 
 
 def load_project(folder: Path) -> Project:
+    """Loads and validates the project in a folder. Raises ProjectError with the errors that it finds."""
     root = folder.resolve()
     root = root.parent if root.name == PROJECT_FILE and root.is_file() else root
     if not (root / PROJECT_FILE).is_file():
@@ -42,24 +43,28 @@ def load_project(folder: Path) -> Project:
     try:
         project = Project.model_validate(document.values).at(root)
     except ValidationError as error:
-        faults = [_explain(details) for details in _causes(error.errors())]
+        faults = [_explain(details) for details in _root_causes(error.errors())]
     else:
         faults = [(problem.path, str(problem)) for problem in broken_references(project)]
         if not faults:
             return project
     lines = [f"{document.place(path)}: {_dotted(path)}{message}" for path, message in dict.fromkeys(faults)]
-    more = [f"and {len(lines) - _SHOWN} more"] if len(lines) > _SHOWN else []
-    raise ProjectError("\n".join(lines[:_SHOWN] + more))
+    more = [f"and {len(lines) - _MAX_ERRORS_SHOWN} more"] if len(lines) > _MAX_ERRORS_SHOWN else []
+    raise ProjectError("\n".join(lines[:_MAX_ERRORS_SHOWN] + more))
 
 
 def load_webhook(root: Path) -> Project:
-    """What can be saved of a broken project file: its webhook, if the fault is not there."""
+    """A project with only the `webhook` key of a broken project file, or without it if that key is broken too."""
     with suppress(ProjectError, ValidationError):
         return Project.model_validate(read_document(root / PROJECT_FILE, PROJECT_FILE, only="webhook").values).at(root)
     return Project().at(root)
 
 
 def _include(whole: Document, root: Path, chain: tuple[Path, ...], seen: set[Path]) -> None:
+    """Merges the last file of `chain`, and the files that it includes, into `whole`.
+
+    `chain` is the path of includes from the project file to this one, and `seen` holds every file read so far.
+    """
     path = chain[-1]
     seen.add(path.resolve())
     part = read_document(path, _shown(path, root))
@@ -103,7 +108,7 @@ def _merge(whole: Document, part: Document) -> None:
 
     for key, value in part.values.items():
         if key.startswith("x-"):
-            continue  # A place for anchors, as in Compose files.
+            continue  # Such keys only hold YAML anchors, as in Docker Compose files.
         if key in _SECTIONS and isinstance(value, dict) and isinstance(whole.values.get(key), dict):
             for name, item in value.items():
                 add(whole.values[key], (key, name), item)
@@ -112,13 +117,14 @@ def _merge(whole: Document, part: Document) -> None:
     whole.places = part.places | whole.places
 
 
-def _causes(errors: list[ErrorDetails]) -> Iterator[ErrorDetails]:
-    """A misspelt key also leaves a required one missing; the misspelling is the cause."""
+def _root_causes(errors: list[ErrorDetails]) -> Iterator[ErrorDetails]:
+    """The errors without those about a missing key beside an unknown one, which is probably its misspelling."""
     misspelt = {error["loc"][:-1] for error in errors if error["type"] == "extra_forbidden"}
     return (error for error in errors if error["type"] != "missing" or error["loc"][:-1] not in misspelt)
 
 
 def _explain(error: ErrorDetails) -> tuple[KeyPath, str]:
+    """A Pydantic error as the path of its key and a message for the user."""
     path, kind, context = error["loc"], error["type"], error.get("ctx", {})
     if kind == "extra_forbidden":
         return path, f"unknown key {path[-1]!r}. {suggest(str(path[-1]), _keys(Project, path[:-1]))}"
@@ -137,7 +143,7 @@ def _explain(error: ErrorDetails) -> tuple[KeyPath, str]:
 
 
 def _keys(annotation: Any, path: KeyPath) -> list[str]:
-    """The keys of the model that a path leads to."""
+    """The valid keys of the model at `path` within the type `annotation`."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
         return _keys(fields.get(str(path[0])), path[1:]) if path else list(fields)

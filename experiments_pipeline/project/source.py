@@ -1,4 +1,4 @@
-"""Where rows come from, and which column plays which part."""
+"""The keys of a source: where its rows come from, how they are read, and the role of each column."""
 
 from typing import Any, Literal, Self
 
@@ -19,11 +19,11 @@ class Source(Model):
     table: str | None = None
     """A table in the warehouse, or in the database at `url`. It is only read."""
     sql: str | None = None
-    """A query, written as for DuckDB, that may name other sources. With `url`, in that database's dialect."""
+    """A query in DuckDB's dialect, which may name other sources. With `url`, it is in that database's dialect."""
     url: SecretStr | None = None
     """An SQLAlchemy URL of the database that holds `table` or runs `sql`."""
     dialect: Literal["duckdb", "native"] = "duckdb"
-    """With `native`, `sql` is written for the warehouse, and is sent there untranslated."""
+    """With `native`, `sql` is in the warehouse's own dialect, and is not translated."""
     description: str | None = None
 
     unit: Label | None = None
@@ -37,14 +37,14 @@ class Source(Model):
     group: Label | None = None
     """The column with the group's label."""
     geo: Label | None = None
-    """The column with the region's name or code. With `layout: wide`, what to call that column; geo by default."""
+    """The column with the region's name or code. With `layout: wide`, the name to give it, which is geo by default."""
     share: Label | None = None
-    """The column of a change log with the share of traffic, from 0 to 1."""
+    """In a log of allocation changes, the column with the share of traffic, from 0 to 1."""
 
     unique: Labels = ()
     """Columns that identify a row, such as an order's id. Of the rows that share them, only the earliest is kept."""
     on_bad_rows: Literal["error", "skip"] = "error"
-    """Whether a value that cannot be read stops the experiment, or drops its row."""
+    """What a value that cannot be read does: `error` stops the experiment, and `skip` drops the row."""
     encoding: str | None = None
     """The file's encoding, such as cp1252, where it cannot be detected."""
     delimiter: str | None = None
@@ -54,20 +54,20 @@ class Source(Model):
     header_row: int | None = Field(default=None, ge=1)
     """The line with the column names, counted from 1."""
     date_format: str | None = None
-    """How dates are spelt, such as %d/%m/%Y, where they read both ways."""
+    """The format of dates, such as %d/%m/%Y, where they are ambiguous."""
     sheet: Label | None = None
-    """The workbook's sheet."""
+    """Which sheet of a workbook to read."""
     layout: Literal["long", "wide"] = "long"
-    """With `wide`, the source has a column for each region, and its figures are called `value`."""
+    """With `wide`, the source has a column for each region, and the figures in them are read as the column `value`."""
 
     @model_validator(mode="before")
     @classmethod
-    def _regions_column(cls, keys: Any) -> Any:
+    def _default_geo_column(cls, keys: Any) -> Any:
         wide = isinstance(keys, dict) and keys.get("layout") == "wide"
         return {**keys, "geo": "geo"} if wide and keys.get("geo") is None else keys
 
     @model_validator(mode="after")
-    def _wide(self) -> Self:
+    def _check_wide_layout(self) -> Self:
         if self.layout != "wide":
             return self
         if not self.timestamp:
@@ -82,7 +82,7 @@ class Source(Model):
         return self
 
     @model_validator(mode="after")
-    def _one_origin(self) -> Self:
+    def _check_key_combinations(self) -> Self:
         given = [key for key in ("file", "table", "sql") if getattr(self, key) is not None]
         if len(given) != 1:
             raise KeyProblem("a source needs exactly one of file, table and sql", *given[1:2])

@@ -1,1 +1,1 @@
-"""Everything people look at, built from the store's rows alone: the terminal, the exports and the HTML report."""
+"""Presents results in the terminal, as exports and as the HTML report, using only the rows in the store."""

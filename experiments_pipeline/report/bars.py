@@ -1,4 +1,4 @@
-"""Where a lift and its interval lie on an axis that several rows share."""
+"""The geometry of the scorecard's interval bars, which several rows draw on one shared axis of lift."""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +10,13 @@ from experiments_pipeline.report import wording
 from experiments_pipeline.report.scores import Score
 
 _ROUND_LIMITS = (1, 2, 3, 4, 5, 6, 8, 10)
-_WIDEST = 4
-"""The axis reaches at most this many times as far as the median row, so that one wild row cannot flatten the rest."""
+_MAX_OVER_MEDIAN = 4
+"""The axis ignores intervals that reach this many times as far as the median row's, which would flatten the rest."""
 
 
 @dataclass(frozen=True)
 class Bar:
-    """Positions from 0 to 100."""
+    """A lift and its interval, as percentages of the axis's width. A side is open if the interval runs off the axis."""
 
     point: float | None
     """None when the lift is off the axis."""
@@ -34,31 +34,35 @@ class Axis:
 
     @classmethod
     def around(cls, scores: Sequence[Score], columns: Sequence[str]) -> Self:
-        reaches = [(_reach(score, columns), score) for score in scores]
+        """An axis with a round limit that fits the intervals in `columns`.
+
+        Very wide intervals may run off it, but never the overall one of a primary metric.
+        """
+        reaches = [(_farthest_bound(score, columns), score) for score in scores]
         if not (sizes := [reach for reach, _ in reaches if reach]):
             return cls(0.1)
         deciding = [reach for reach, score in reaches if score.row["role"] == "primary" and score.overall]
-        widest = max(size for size in sizes if size <= max([_WIDEST * median(sizes), *deciding]))
+        widest = max(size for size in sizes if size <= max([_MAX_OVER_MEDIAN * median(sizes), *deciding]))
         power = 10.0 ** math.floor(math.log10(widest))
         return cls(next(step * power for step in _ROUND_LIMITS if step * power >= widest * (1 - 1e-9)))
 
     @property
     def labels(self) -> list[str]:
-        """Five, evenly spaced."""
+        """The labels of five evenly spaced ticks."""
         return [wording.lift_tick(self.limit * part) if part else "0" for part in (-1, -0.5, 0, 0.5, 1)]
 
     def legend(self, scores: Sequence[Score]) -> str:
-        """What the unusual bars mean, if there are any."""
+        """Explains the arrows and dashed lines, if any bar has them."""
         bars = [bar for score in scores for bayesian in (False, True) if (bar := self.bar(score, bayesian))]
-        sentences = {
-            "An arrow means that the lift or its interval goes beyond the axis.": any(
-                (bar.open_left or bar.open_right) and not bar.unbounded for bar in bars
-            ),
-            "A dashed line is an interval without bounds.": any(bar.unbounded for bar in bars),
-        }
-        return " ".join(sentence for sentence, needed in sentences.items() if needed)
+        sentences = []
+        if any((bar.open_left or bar.open_right) and not bar.unbounded for bar in bars):
+            sentences.append("An arrow means that the lift or its interval goes beyond the axis.")
+        if any(bar.unbounded for bar in bars):
+            sentences.append("A dashed line is an interval without bounds.")
+        return " ".join(sentences)
 
     def bar(self, score: Score, bayesian: bool) -> Bar | None:
+        """The score's bar, or None if it has no lift."""
         column = "posterior_lift" if bayesian else "lift"
         lift, lower, upper = (score.row[column + side] for side in ("", "_lower", "_upper"))
         if lift is None:
@@ -67,14 +71,13 @@ class Axis:
         if lower is None:
             lower, upper = (-math.inf, math.inf) if unbounded else (lift, lift)
         point = self._position(lift) if abs(lift) <= self.limit else None
-        return Bar(
-            point, self._position(lower), self._position(upper), lower < -self.limit, upper > self.limit, unbounded
-        )
+        left, right = self._position(lower), self._position(upper)
+        return Bar(point, left, right, lower < -self.limit, upper > self.limit, unbounded)
 
     def _position(self, lift: float) -> float:
         return round(50 + 50 * max(-1.0, min(1.0, lift / self.limit)), 2)
 
 
-def _reach(score: Score, columns: Sequence[str]) -> float:
+def _farthest_bound(score: Score, columns: Sequence[str]) -> float:
     bounds = (score.row[column + side] for column in columns for side in ("_lower", "_upper"))
     return float(max((abs(bound) for bound in bounds if bound is not None), default=0))

@@ -1,6 +1,6 @@
-"""What each chart shows, as plain data."""
+"""The content of each chart, as plain data. `drawing` turns it into SVG."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
@@ -30,19 +30,22 @@ class Chart:
     x: Sequence[date] | Sequence[int]
     series: Sequence[Series]
     tick: Callable[[float], str]
+    """Formats a tick of the value axis."""
     band: tuple[Values, Values] | None = None
+    """The lower and upper bounds of an interval around the last series."""
     shape: Literal["line", "steps", "points"] = "line"
-    zero: bool = True
-    """Whether the value axis must reach 0."""
-    settles: bool = False
+    include_zero: bool = True
+    """Whether the value axis must include 0."""
+    noisy_start: bool = False
     """Whether the first values are so noisy that the axis should fit only the later ones."""
     marks: dict[str, date] = field(default_factory=dict)
+    """Labelled vertical lines, at most two."""
     x_label: str = ""
     latest: ShownEstimate | None = None
-    """The figure at which the line ends."""
+    """The estimate at the end of the line, which is shown beside the title."""
     verdict: Badge | None = None
-    key: bool = True
-    """Whether it also goes into the asset's metadata."""
+    in_metadata: bool = True
+    """Whether the Dagster UI also shows it, in the metadata of the report's asset."""
 
 
 def _column(rows: Sequence[Row], name: str) -> Values:
@@ -50,7 +53,7 @@ def _column(rows: Sequence[Row], name: str) -> Values:
 
 
 def trends(card: Scorecard) -> tuple[list[Chart], str]:
-    """Lift over time for the metrics that matter most, and a note on the rest."""
+    """Charts of lift over time for the most important metrics, and a note on how to read them and what is left out."""
     daily: dict[tuple[str, str], list[Row]] = {}
     for row in card.results.tables["scorecard_daily"]:
         daily.setdefault((row["group_name"], row["metric"]), []).append(row)
@@ -66,7 +69,7 @@ def trends(card: Scorecard) -> tuple[list[Chart], str]:
         if all(row[f"{column}_lower"] is None for row in rows):
             absent.append(card.name_of(score))
         elif (drawable := drawable + 1) <= MAX_TRENDS:
-            charts.append(_trend(card, score, rows, column, key=not charts or score.row["role"] == "primary"))
+            charts.append(_trend(card, score, rows, column, in_metadata=not charts or score.row["role"] == "primary"))
     method = f"Each point uses all data up to its day. Its {card.confidence} band may run off the chart at first."
     notes = [method] if charts else []
     if charts and not card.analysis["sequential"]:
@@ -80,7 +83,7 @@ def trends(card: Scorecard) -> tuple[list[Chart], str]:
     return charts, " ".join(notes)
 
 
-def _trend(card: Scorecard, score: Score, rows: list[Row], column: str, key: bool) -> Chart:
+def _trend(card: Scorecard, score: Score, rows: list[Row], column: str, in_metadata: bool) -> Chart:
     lower, upper = _column(rows, f"{column}_lower"), _column(rows, f"{column}_upper")
     gaps = sum(bound is None for bound in lower)
     caption = f"{score.row['role'].capitalize()}; {score.metric['better']} is better."
@@ -92,14 +95,15 @@ def _trend(card: Scorecard, score: Score, rows: list[Row], column: str, key: boo
         [Series("Lift", _column(rows, column))],
         wording.lift_tick,
         band=(lower, upper),
-        settles=True,
+        noisy_start=True,
         latest=wording.lift(rows[-1], column),
         verdict=score.verdict,
-        key=key,
+        in_metadata=in_metadata,
     )
 
 
 def traffic(card: Scorecard) -> list[Chart]:
+    """Charts of allocation and enrolment by day. There are none for an experiment without dates."""
     groups: dict[str, list[Row]] = {name: [] for name in (card.control, *card.groups)}
     for row in card.results.tables["allocation_history"]:
         groups[row["group_name"]].append(row)
@@ -132,6 +136,7 @@ def _value_tick(summary: GeoSummary) -> Callable[[float], str]:
 
 
 def readout(summary: GeoSummary) -> list[Chart]:
+    """A geo test's charts of its effect. There are none before it has a result."""
     rows = summary.results.tables["geo_results"]
     if not summary.latest or summary.latest["counterfactual"] is None:
         return []
@@ -152,7 +157,7 @@ def readout(summary: GeoSummary) -> list[Chart]:
             [Series("Observed", _column([*before, *rows], "observed")), expected],
             tick,
             band=(lower, upper),
-            zero=False,
+            include_zero=False,
             marks={"Test starts": days[0], **cooldown},
         ),
         Chart(
@@ -168,31 +173,26 @@ def readout(summary: GeoSummary) -> list[Chart]:
     ]
 
 
-def planning(summary: GeoSummary) -> list[Chart]:
-    charts = []
+def planning(summary: GeoSummary) -> Iterator[Chart]:
+    """A geo test's charts of MDE by duration and of the pretest fit."""
     if rows := [row for row in summary.results.tables["geo_mde"] if row["mde_rel"] is not None]:
         calibrated = Series("Calibrated", [row["mde_rel"] if row["inflation"] else None for row in rows])
-        charts.append(
-            Chart(
-                "MDE against duration",
-                "The smallest detectable effect, as a share of the treatment geos' usual total.",
-                [row["duration"] for row in rows],
-                [calibrated, Series("By formula", _column(rows, "formula_mde_rel"))],
-                wording.share_tick,
-                shape="points",
-                x_label=f"Duration in {summary.overview['period']}s",
-            )
+        yield Chart(
+            "MDE against duration",
+            "The smallest detectable effect, as a share of the treatment geos' usual total.",
+            [row["duration"] for row in rows],
+            [calibrated, Series("By formula", _column(rows, "formula_mde_rel"))],
+            wording.share_tick,
+            shape="points",
+            x_label=f"Duration in {summary.overview['period']}s",
         )
     if rows := summary.results.tables["geo_fit"]:
         caption = "The treatment geos before the test, and their fit to the control geos."
-        charts.append(
-            Chart(
-                "Pretest fit",
-                f"{caption} {wording.reason(rows[0]['reason'])}".strip(),
-                [row["day"] for row in rows],
-                [Series("Observed", _column(rows, "observed")), Series("Fitted", _column(rows, "fitted"))],
-                _value_tick(summary),
-                zero=False,
-            )
+        yield Chart(
+            "Pretest fit",
+            f"{caption} {wording.reason(rows[0]['reason'])}".strip(),
+            [row["day"] for row in rows],
+            [Series("Observed", _column(rows, "observed")), Series("Fitted", _column(rows, "fitted"))],
+            _value_tick(summary),
+            include_zero=False,
         )
-    return charts

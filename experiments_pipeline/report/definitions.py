@@ -1,4 +1,4 @@
-"""Each metric's definition and the settings used, in plain words."""
+"""Describes each metric's definition and the analysis settings in plain words, for the end of a report page."""
 
 import json
 from typing import Any
@@ -15,6 +15,7 @@ _MISSING_GEOS = {"zero": "Count as 0", "drop_geo": "The geo is left out", "error
 
 
 def definition(metric: Row) -> str:
+    """A few sentences that define the metric, from its row in `experiment_metrics`."""
     keys = json.loads(metric["definition"])
     text = wording.capitalised(_measure(keys)) + "."
     if "sides" in keys and all("cap" in side for side in keys["sides"]):
@@ -27,7 +28,7 @@ def definition(metric: Row) -> str:
 
 
 def _measure(keys: Keys) -> str:
-    """The type's own phrase, followed by the keys that several types share."""
+    """What the metric measures: its type's own phrase, followed by its condition, window and cap."""
     text = metric_type(keys["type"]).describe(keys | {"sides": [_measure(side) for side in keys.get("sides", ())]})
     if "where" in keys:
         text += f" where {keys['where']}"

@@ -1,7 +1,8 @@
-"""Keeps text that is written right to left from reordering the figures beside it.
+"""Keeps right-to-left text, such as a Hebrew group name, from reordering the figures beside it.
 
-A browser or terminal lets such a word capture the numbers that follow it, so that `+1% to +3%` can read backwards.
-An isolate prevents that. Stored sentences have their labels inside them, so the labels are found when they are shown.
+A browser or terminal treats the numbers after such a word as part of it, so `+1% to +3%` can read backwards. Wrapping
+the word in a Unicode directional isolate prevents that. Stored sentences contain their labels without any marks, so the
+labels are searched for when a sentence is shown.
 """
 
 import re
@@ -10,22 +11,26 @@ from collections.abc import Iterable, Iterator
 from experiments_pipeline.names import printable
 
 OPEN, CLOSE = "\u2068", "\u2069"
-"""FIRST STRONG ISOLATE and POP DIRECTIONAL ISOLATE. `printable` spells out any that a user wrote."""
+"""FIRST STRONG ISOLATE and POP DIRECTIONAL ISOLATE. `printable` escapes any that a user wrote."""
 
 # The blocks that Unicode sets aside for such scripts, and the right-to-left mark.
 _LETTER = "[\u0590-\u08ff\u200f\ufb1d-\ufdff\ufe70-\ufefe\U00010800-\U00010fff\U0001e800-\U0001efff]"
-_ANY = re.compile(_LETTER)
+_ANY_LETTER = re.compile(_LETTER)
 _QUOTED = rf"(?<=(?<!\w)')[^'\n]*{_LETTER}[^'\n]*(?='(?!\w))"
 _WORD = rf"{_LETTER}+(?:_[0-9A-Za-z]+)*"
 _WORDS = rf"{_WORD}(?:[-_ ./'\"…\u200c\u200d]{_WORD})*"
 
 
 def has_right_to_left(text: str) -> bool:
-    return not text.isascii() and bool(_ANY.search(text))
+    return not text.isascii() and bool(_ANY_LETTER.search(text))
 
 
 class Isolator:
-    """Finds what to isolate: a known label as a whole, with its digits and brackets, and else each run of words."""
+    """Finds and isolates the right-to-left parts of a text.
+
+    A label in `known` is isolated as a whole, with its digits and brackets. Elsewhere, each quoted name and each run of
+    right-to-left words is.
+    """
 
     def __init__(self, known: Iterable[str] = ()) -> None:
         whole = {" ".join(printable(label).split()) for label in known if has_right_to_left(label)}
@@ -35,7 +40,7 @@ class Isolator:
         self._pattern = re.compile("|".join([*labels, _QUOTED, _WORDS]))
 
     def pieces(self, text: str) -> Iterator[tuple[str, bool]]:
-        """The text in order, and whether each piece is to be isolated."""
+        """Splits the text into pieces, each with whether it is to be isolated."""
         start = 0
         for found in self._pattern.finditer(text) if has_right_to_left(text) else ():
             yield text[start : found.start()], False
@@ -44,17 +49,17 @@ class Isolator:
         yield text[start:], False
 
     def isolated(self, text: str) -> str:
-        """For plain text that is `printable` already."""
+        """The text with isolates added. It must have been through `printable`, which would escape them afterwards."""
         return "".join(isolate(piece) if label else piece for piece, label in self.pieces(text))
 
 
 def isolate(label: str) -> str:
-    """A line break ends an isolate, so each line has its own."""
+    """Wraps a right-to-left label in an isolate. A line break ends an isolate, so each line gets its own."""
     if not has_right_to_left(label):
         return label
     return re.sub("[^\n\u2029]+", lambda line: OPEN + line[0] + CLOSE, label)
 
 
 def as_plain_text(text: str) -> str:
-    """A message whose labels are not known, made safe to show."""
+    """A message with control characters escaped and right-to-left words isolated, where no labels are known."""
     return Isolator().isolated(printable(text))

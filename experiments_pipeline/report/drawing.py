@@ -1,7 +1,7 @@
 """Draws a chart as SVG with Matplotlib.
 
-Text stays text, so the reader's fonts show any script. Margins, ticks and the legend are placed by arithmetic,
-because Matplotlib's own layout passes take several times as long as the drawing.
+Text is written as text and not as outlines, so the reader's fonts can show any script. We place the margins, ticks and
+legend ourselves, because Matplotlib's layout takes several times as long as the drawing.
 """
 
 import io
@@ -85,7 +85,7 @@ def _figure(chart: Chart) -> Figure:
     for tick, label in zip(ticks, labels, strict=True):
         axes.axhline(tick, color=_GRID if tick else _MUTED, linewidth=0.8, zorder=0)
         axes.text(-0.02, tick, label, transform=axes.get_yaxis_transform(), ha="right", va="center_baseline")
-    _label_days(axes, chart)
+    _label_x_axis(axes, chart)
     _plot(axes, chart, x)
     if legend_rows:
         _legend(figure, chart, left)
@@ -93,12 +93,13 @@ def _figure(chart: Chart) -> Figure:
 
 
 def _value_range(chart: Chart) -> tuple[float, float]:
+    """The lowest and highest value that the axis must show."""
     values = np.array([*(series.values for series in chart.series), *(chart.band or ())], dtype=float)
     values = values[:, np.isfinite(values).any(axis=0)]
-    later = values[:, values.shape[1] // 4 :] if chart.settles else values
-    found = np.append(later[np.isfinite(later)], [0.0] * chart.zero)
+    later = values[:, values.shape[1] // 4 :] if chart.noisy_start else values
+    found = np.append(later[np.isfinite(later)], [0.0] * chart.include_zero)
     low, high = float(found.min()), float(found.max())
-    # The early line stays in view too, unless that would flatten the rest.
+    # The early values of the first series stay in view too, unless they are so far out that they flatten the rest.
     near = values[0][abs(values[0] - (low + high) / 2) <= high - low]
     low, high = float(near.min(initial=low)), float(near.max(initial=high))
     if high - low <= 1e-9 * abs(high):
@@ -107,14 +108,14 @@ def _value_range(chart: Chart) -> tuple[float, float]:
 
 
 def _value_ticks(chart: Chart, low: float, high: float) -> list[float]:
-    """The axis goes on to the next round number only where that is near."""
+    """Round ticks for the value axis. One outside the range is kept only if it is close."""
     whole = all(isinstance(value, int) for value in chart.series[0].values)
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
     step = float(ticks[1] - ticks[0])
     return [round(tick / step) * step for tick in ticks if low - 0.6 * step < tick < high + 0.6 * step]
 
 
-def _label_days(axes: Axes, chart: Chart) -> None:
+def _label_x_axis(axes: Axes, chart: Chart) -> None:
     below = axes.get_xaxis_transform()
     first, last = chart.x[0], chart.x[-1]
     if isinstance(first, date) and isinstance(last, date):
@@ -134,7 +135,7 @@ def _label_days(axes: Axes, chart: Chart) -> None:
         axes.text(position, -0.035, label, transform=below, ha="center", va="top")
     if chart.x_label:
         axes.text(0.5, -0.15, chart.x_label, transform=axes.transAxes, ha="center", va="top")
-    # Above the plot, clear of the lines; the first of two marks leans left, so that they cannot meet.
+    # Marks are labelled above the plot. The first of two is right-aligned, so that their labels cannot overlap.
     for (label, day), side in zip(reversed(chart.marks.items()), ("center", "right"), strict=False):
         axes.axvline(day.toordinal(), color=_MUTED, linewidth=0.8, linestyle=":")
         axes.text(day.toordinal(), 1.01, label, transform=below, ha=side, va="bottom")
@@ -145,20 +146,20 @@ def _plot(axes: Axes, chart: Chart, x: NDArray[np.float64]) -> None:
         lower, upper = np.array(chart.band, dtype=float)
         colour = _line_style(chart, len(chart.series) - 1)["color"]
         axes.fill_between(x, lower, upper, color=colour, alpha=0.15, linewidth=0)
-        alone = _alone(lower)
+        alone = _lone_points(lower)
         if alone.any():
             axes.vlines(x[alone], lower[alone], upper[alone], color=colour, alpha=0.25, linewidth=6)
     for number, series in enumerate(chart.series):
         values, style = np.array(series.values, dtype=float), _line_style(chart, number)
-        dots = _alone(values)
+        dots = _lone_points(values)
         dots[-1] |= chart.latest is not None
         if chart.shape != "points" and dots.any():
             style |= {"marker": "o", "markevery": dots.tolist()}
         axes.plot(x, values, drawstyle="steps-post" if chart.shape == "steps" else "default", **style)
 
 
-def _alone(values: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Values without a neighbour, which a line or a band would not show."""
+def _lone_points(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which values have no neighbour on either side. A line or a band would not show them."""
     present: NDArray[np.bool_] = np.pad(np.isfinite(values), 1)
     return present[1:-1] & ~present[:-2] & ~present[2:]
 
@@ -182,7 +183,7 @@ def _legend(figure: Figure, chart: Chart, left: float) -> None:
 
 
 def _shortened(label: str, room: int) -> str:
-    """Keeps both ends, since groups' labels often differ only in their last characters."""
+    """Cuts a label to `room` cells. It keeps both ends, since groups' labels often differ only at the end."""
     if cell_len(label) <= room:
         return label
     return f"{set_cell_size(label, room - 1 - cell_len(label[-3:])).rstrip()}…{label[-3:]}"

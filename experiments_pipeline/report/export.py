@@ -1,4 +1,4 @@
-"""Stored rows for other programs, at full precision."""
+"""Exports stored rows as JSON or CSV, at full precision."""
 
 import csv
 import io
@@ -7,12 +7,12 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 
-from experiments_pipeline.errors import ProjectError
-from experiments_pipeline.names import printable, suggest
+from experiments_pipeline.names import printable
 from experiments_pipeline.store.catalog import SHOWN_TABLES
 from experiments_pipeline.store.read import Results
 
-# Where a spreadsheet splits on semicolons, it ignores these quotes, so a cell can also start within the text.
+# Where a spreadsheet would see a formula begin. One that splits on semicolons ignores the CSV's quotes, so a cell can
+# also begin after a semicolon or a line break within the text.
 _FORMULA = re.compile(r"""(?:^|(?<=[;\n]))(?=[\s"]*[=+\-@＝＋－＠])""")
 _NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
@@ -27,8 +27,6 @@ def to_csv(results: Sequence[Results], table: str | None) -> str:
     """One table's rows: by default the scorecard, or geo_mde when there are only geo tests."""
     if table is None:
         table = "geo_mde" if {each.kind for each in results} == {"geo_test"} else "scorecard"
-    if table not in SHOWN_TABLES:
-        raise ProjectError(f"There is no table {table!r} to show. {suggest(table, SHOWN_TABLES)}")
     columns, text = SHOWN_TABLES[table].names, io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)

@@ -1,4 +1,4 @@
-"""Topline and projected impact in each metric's own units, and what must be said beside them."""
+"""Formats topline and projected impact in each metric's own units, with the notes needed to read them."""
 
 import json
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ from experiments_pipeline.store.contract import REASONS, Row
 
 @dataclass(frozen=True)
 class ShownImpact:
+    """One metric's row of the impact table. `now` is the impact in the test, and `launch` the projected one."""
+
     metric: str
     topline: str
     now: ShownEstimate
@@ -26,11 +28,11 @@ class ShownImpact:
 @dataclass(frozen=True)
 class Impacts:
     groups: dict[str, list[ShownImpact]]
-    """Only groups and metrics that have a figure; the notes account for the rest."""
+    """The rows by group. Metrics without a figure are left out, and the notes say why."""
     notes: list[str]
 
     def headline(self, card: Scorecard, decision: Decision) -> list[tuple[str, ShownEstimate]]:
-        """The figures beside a decision. A review weighs several, so its harm stands beside its gain."""
+        """The labelled figures shown beside a decision. For a review, the first harm is shown beside the gain."""
         group = decision.groups[0]
         scores = card.overall(group)
         lead = [score for score in scores if score.row["metric"] == decision.metric]
@@ -41,7 +43,7 @@ class Impacts:
             for score in lead + (harms[:1] if review else [])
             if score.row["lift_lower"] is not None and not score.unconfirmed
         ]
-        # Large type would lend a projection more weight than any but a clear recommendation can bear.
+        # A projection in large type looks like a promise, so only a clear recommendation shows one.
         if decision.badge.tone not in ("good", "bad"):
             return figures
         launches = [each.launch for each in self.groups.get(group, ()) if each.metric == decision.metric]
@@ -50,7 +52,7 @@ class Impacts:
 
 
 def _lift_label(score: Score, decision: Decision) -> str:
-    """A lift's sign does not say whether it is good."""
+    """The label of a headline lift. It adds the verdict where the sign alone would not say whether the lift is good."""
     label = f"Lift in {score.row['metric']}"
     if decision.badge == wording.RECOMMENDATIONS["keep_running"]:
         return f"{label} so far"

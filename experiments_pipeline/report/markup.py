@@ -1,4 +1,4 @@
-"""The templates' filters, and the last pass over a page. Each escapes its text before it adds any tag."""
+"""The templates' filters, and the final pass over a page. Each escapes its text before adding any tag."""
 
 import re
 from html import unescape
@@ -11,11 +11,11 @@ from experiments_pipeline.report.direction import OPEN, Isolator, has_right_to_l
 _LONG_WORD = re.compile(r"\S{13,}")
 _PIECE = re.compile(r"[^_./-]{1,14}[_./-]{0,2}|.")
 # Users' text is escaped, in attributes too, so every angle bracket in a page belongs to a tag.
-_TEXT = re.compile(r"(?s)<(bdi|style)\b.*?(?=</\1>)|<(?P<tag>/?\w+)[^>]*>(?P<text>[^<]+)")
+_TAG_AND_TEXT = re.compile(r"(?s)<(bdi|style)\b.*?(?=</\1>)|<(?P<tag>/?\w+)[^>]*>(?P<text>[^<]+)")
 
 
 def label(text: str) -> Markup:
-    """A name in a narrow column. Only a long word may break, and after an underscore if it has one."""
+    """A name as HTML for a narrow column. Only long words may break, preferably after one of `_./-`."""
     pieces, text, start = [], printable(text), 0
     for word in _LONG_WORD.finditer(text):
         for piece in list(_PIECE.finditer(text, *word.span()))[:-1]:
@@ -26,13 +26,13 @@ def label(text: str) -> Markup:
 
 
 def prose(text: str) -> Markup:
-    """A stored sentence, with the keys that it quotes in backticks set as code, and no number parted from its unit."""
+    """A stored sentence as HTML. Keys in backticks become code, and a number stays on one line with its unit."""
     html = re.sub(r"(?<=\d) (?=(?:pp|ms|s|min|h|d)\b)", "&nbsp;", str(escape(printable(text))))
     return Markup(re.sub(r"`([a-z_.]+(?:: [^`]+)?)`", r"<code>\1</code>", html))
 
 
-def with_isolates(page: str, labels: Isolator) -> str:
-    """HTML or SVG with every right-to-left label in its text set apart. Attributes keep the labels as they are."""
+def with_isolates(page: str, isolator: Isolator) -> str:
+    """The HTML or SVG with every right-to-left label in its text isolated. Attributes are left unchanged."""
 
     def isolated(found: re.Match[str]) -> str:
         text = unescape(found["text"] or "")
@@ -40,10 +40,8 @@ def with_isolates(page: str, labels: Isolator) -> str:
             return found[0]
         tag = found[0].removesuffix(found["text"])
         if found["tag"] in ("text", "title"):  # These can hold no <bdi>.
-            return tag + str(escape(labels.isolated(text)))
-        pieces = (
-            f"<bdi>{escape(piece)}</bdi>" if label else str(escape(piece)) for piece, label in labels.pieces(text)
-        )
-        return tag + "".join(pieces)
+            return tag + str(escape(isolator.isolated(text)))
+        pieces = isolator.pieces(text)
+        return tag + "".join(f"<bdi>{escape(piece)}</bdi>" if label else str(escape(piece)) for piece, label in pieces)
 
-    return _TEXT.sub(isolated, page) if has_right_to_left(page) else page
+    return _TAG_AND_TEXT.sub(isolated, page) if has_right_to_left(page) else page

@@ -1,4 +1,4 @@
-"""What comes before any table: what was tested, what to do, and whether to trust it."""
+"""The summary at the top of a result and in the index: status and dates, recommendations, and health checks."""
 
 import json
 from collections.abc import Sequence
@@ -17,17 +17,19 @@ _CHECK_TITLES = {
     "pre_exposure_bias": "Pre-exposure bias",
     "durbin_watson": "Drift",
 }
-# Alone in the index, these recommendations' figures would read as a win.
+# Added to the figure in the index, where it would otherwise read as a win.
 _QUALIFIERS = {"review": ", but another metric is worse", "keep_running": " so far"}
 
 
 @dataclass(frozen=True)
 class Decision:
+    """A recommendation as it is shown, with the groups that it applies to."""
+
     badge: Badge
     groups: tuple[str, ...]
     explanation: str
     figure: str = ""
-    """The number that it rests on most, for the index."""
+    """The main figure behind it, for the index."""
     metric: str | None = None
 
 
@@ -40,42 +42,40 @@ class ShownCheck:
 
 @dataclass(frozen=True)
 class Health:
-    doubts: list[ShownCheck]
-    """Failures, then warnings."""
+    problems: list[ShownCheck]
+    """The checks that failed, and then those that warn."""
     passed: list[ShownCheck]
 
     @property
     def passed_label(self) -> str:
-        return f"{counted(len(self.passed), 'other check' if self.doubts else 'health check')} passed"
+        return f"{counted(len(self.passed), 'other check' if self.problems else 'health check')} passed"
 
     @property
     def badge(self) -> Badge:
-        if not self.doubts:
+        if not self.problems:
             return wording.STATUSES["pass"]._replace(label=f"{counted(len(self.passed), 'check')} passed")
-        failed = sum(check.badge == wording.STATUSES["fail"] for check in self.doubts)
-        counts = ((failed, "failed check"), (len(self.doubts) - failed, "warning"))
-        return self.doubts[0].badge._replace(label=", ".join(counted(*each) for each in counts if each[0]))
+        failed = sum(check.badge == wording.STATUSES["fail"] for check in self.problems)
+        counts = ((failed, "failed check"), (len(self.problems) - failed, "warning"))
+        return self.problems[0].badge._replace(label=", ".join(counted(*each) for each in counts if each[0]))
 
 
 def health(results: Results) -> Health:
     rows = results.tables["health_checks" if results.kind == "experiment" else "geo_checks"]
-    told = " ".join(row["explanation"] for row in results.tables.get("decisions", ()))
-    failed, warned, passed = ([_check(row, told) for row in rows if row["status"] == each] for each in wording.STATUSES)
-    return Health(failed + warned, passed)
+    explanations = " ".join(row["explanation"] for row in results.tables.get("decisions", ()))
+    checks = {each: [_check(row, explanations) for row in rows if row["status"] == each] for each in wording.STATUSES}
+    return Health(checks["fail"] + checks["warn"], checks["pass"])
 
 
-def _check(row: Row, told: str) -> ShownCheck:
+def _check(row: Row, explanations: str) -> ShownCheck:
+    """A health check as it is shown. A detail that the recommendations' `explanations` contain is not repeated."""
     title = _CHECK_TITLES.get(row["check_name"]) or wording.capitalised(row["check_name"].replace("_", " "))
     subject = "" if row["subject"] == ALL else f" ({row['subject']})"
-    return ShownCheck(
-        wording.STATUSES[row["status"]],
-        title + subject,
-        "The recommendation above says why." if row["detail"] in told else row["detail"],
-    )
+    detail = "The recommendation above says why." if row["detail"] in explanations else row["detail"]
+    return ShownCheck(wording.STATUSES[row["status"]], title + subject, detail)
 
 
 def recommendations(results: Results) -> list[Decision]:
-    """In the order of the groups in the project file. An invalid experiment has one for all its groups."""
+    """A decision for each group, in the project file's order. An invalid experiment has one for all its groups."""
     order = list(json.loads(results.tables["experiments"][0]["settings"])["groups"])
     rows = sorted(results.tables["decisions"], key=lambda row: order.index(row["group_name"]))
     if rows and all(row["recommendation"] == "invalid" for row in rows):
@@ -92,7 +92,7 @@ def _decision(row: Row) -> Decision:
 
 
 def changes(results: Results) -> list[tuple[str, Decision]]:
-    """Each recommendation with its day, newest first, once any has changed."""
+    """The history of recommendations, each with its day, newest first. Empty if none has ever changed."""
     rows = results.tables["decision_history"]
     if all(row["revision"] == 1 for row in rows):
         return []
@@ -101,7 +101,7 @@ def changes(results: Results) -> list[tuple[str, Decision]]:
 
 
 def in_index_order(everything: Sequence[Results]) -> list[Results]:
-    """What needs attention first: failed runs, then what is running, then the most recent."""
+    """Sorts what needs attention first: failed runs, then running tests, then the most recent."""
 
     def rank(results: Results) -> tuple[bool, bool, int]:
         if not (overview := results.overview):
@@ -113,7 +113,7 @@ def in_index_order(everything: Sequence[Results]) -> list[Results]:
 
 
 def staleness(results: Results) -> str:
-    """What a failed run means for the rows that are shown."""
+    """A sentence on where the results come from, to show after a failed run."""
     if not results.overview:
         return "There are no results yet."
     return f"These results are from an earlier run, on {computed(results.overview)}."
@@ -124,7 +124,7 @@ def computed(overview: Row) -> str:
 
 
 def facts(results: Results) -> list[str]:
-    """The status, days and size, each in a few words."""
+    """The status, dates and size, each in a few words."""
     if not (overview := results.overview):
         return []
     return _experiment_facts(overview) if results.kind == "experiment" else _geo_facts(overview)

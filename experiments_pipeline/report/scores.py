@@ -1,4 +1,4 @@
-"""The scorecard's rows as people read them, and what must be said beside them."""
+"""Formats the scorecard's rows, with the notes needed to read them."""
 
 import json
 from dataclasses import dataclass
@@ -16,16 +16,19 @@ from experiments_pipeline.store.read import Results, is_unconfirmed
 
 CORRECTIONS = {"holm": "Holm", "bh": "Benjamini–Hochberg", "bonferroni": "Bonferroni"}
 _NOTABLE = 5
+"""How many segments with a notable result are named."""
 _IMPORTANCE = ("primary", "guardrail", "secondary")
 
 
 @dataclass(frozen=True)
 class Score:
-    """One group against control, on one metric in one segment."""
+    """One row of the scorecard: a group against control, on one metric in one segment."""
 
     row: Row
     metric: Row
+    """The metric's row in `experiment_metrics`."""
     trusted: bool
+    """False if a failed health check has made the experiment invalid."""
 
     def amount(self, value: float, *, signed: bool = False, digits: int = 3, beside: float = 0) -> str:
         form, currency = self.metric["format"], self.metric["currency"]
@@ -33,6 +36,7 @@ class Score:
 
     @property
     def overall(self) -> bool:
+        """Whether the row covers all units and not one segment."""
         return bool(self.row["dimension"] == ALL)
 
     @property
@@ -41,7 +45,11 @@ class Score:
 
     @property
     def means(self) -> tuple[str, str]:
-        """Control's and the group's, with a digit more to show a difference, or as many as a clear one takes."""
+        """The control's mean and the group's.
+
+        If they would read the same, they get one more digit, or as many more as it takes if the verdict is better or
+        worse.
+        """
         values = self.row["control_mean"], self.row["mean"]
         most = 15 if self.row["verdict"] in ("better", "worse") else 4
         for digits in range(3, most + 1):
@@ -61,19 +69,21 @@ class Score:
         return found._replace(interval="unbounded") if unbounded else found
 
     def evidence(self, bayesian: bool) -> str:
+        """The chance to win, or the adjusted p-value."""
         if bayesian:
             return wording.shown(self.row["chance_to_win"], wording.chance)
         return wording.shown(self.row["p_adjusted"], wording.p_value)
 
     @property
     def risks(self) -> tuple[str, str]:
+        """The expected loss from shipping the group, and from keeping control."""
         ship, keep = (wording.shown(self.row[column], _risk) for column in ("risk_ship", "risk_keep"))
         return ship, keep
 
     @property
     def mde(self) -> str:
         if self.unconfirmed:
-            return ""  # It rests on the same standard error as the interval.
+            return ""  # The MDE uses the same standard error as the interval, so it is as doubtful.
         if self.row["mde_rel"] is not None:
             return percent(self.row["mde_rel"], decimals=lift_decimals(0, self.row["mde_rel"]))
         return "" if self.row["mde"] is None else self.amount(self.row["mde"], signed=True).lstrip("+")
@@ -93,14 +103,14 @@ class Score:
     def reason(self) -> str:
         """Why a number or the verdict is missing."""
         if not self.unconfirmed:
-            return self._missing
+            return self._why_missing
         return (
             "Not confirmed: random splits of these units too often give a difference this large (p = "
-            f"{wording.p_value(self.row['confirm_p_value'])}), so the interval may be too narrow. {self._missing}"
+            f"{wording.p_value(self.row['confirm_p_value'])}), so the interval may be too narrow. {self._why_missing}"
         ).strip()
 
     @property
-    def _missing(self) -> str:
+    def _why_missing(self) -> str:
         if self.row["reason"] == "no_variance" and self.row["delta_lower"] is not None:
             return "The group's values do not vary, so the lift has no interval."
         if self.row["reason"] == "no_variance" and self.row["mean"] == self.row["control_mean"] == 0:
@@ -111,8 +121,8 @@ class Score:
 
     @property
     def note(self) -> str:
-        """The reason, for a table without the absolute effect, which is then all there is."""
-        known = self._missing and self.row["delta"] is not None and self.row["lift_lower"] is None
+        """The reason, followed by the absolute change if the lift has no interval. For tables without that column."""
+        known = self._why_missing and self.row["delta"] is not None and self.row["lift_lower"] is None
         return f"{self.reason} Absolute change: {self.delta}." if known else self.reason
 
 
@@ -146,6 +156,7 @@ class Scorecard:
         return found
 
     def overall(self, group: str) -> list[Score]:
+        """The group's overall score on each metric."""
         return [score for metric in self.metrics for score in self._scores.get((group, metric, ALL), ())]
 
     def by_role(self, group: str) -> dict[str, list[Score]]:
@@ -153,39 +164,41 @@ class Scorecard:
         return {role.capitalize(): list(scores) for role, scores in roles}
 
     def by_importance(self) -> list[Score]:
-        """Every overall row, with those that decide first."""
+        """Every overall score: primary metrics first, then guardrails, then secondary metrics."""
         scores = [score for group in self.groups for score in self.overall(group)]
         return sorted(scores, key=lambda score: (_IMPORTANCE.index(score.row["role"]), score.metric["position"]))
 
     def name_of(self, score: Score) -> str:
         return f"{score.row['metric']}" + (f" ({score.row['group_name']})" if len(self.groups) > 1 else "")
 
-    def segments(self, whole: Score, dimension: str) -> list[Score]:
-        """The largest first, and those without a name of their own last."""
-        scores = self._scores.get((whole.row["group_name"], whole.row["metric"], dimension), ())
+    def segments(self, overall: Score, dimension: str) -> list[Score]:
+        """The segments' scores for one overall score: the largest first, with (none) and (other) last."""
+        scores = self._scores.get((overall.row["group_name"], overall.row["metric"], dimension), ())
         return sorted(scores, key=lambda s: (s.row["segment"] in (NONE, OTHER), -(s.row["units"] or 0)))
 
     def sizes(self, group: str) -> str:
-        """The most units that any metric compares; windows can leave a metric with fewer."""
+        """The units in the group and in control. Windows can leave some metrics with fewer, so this gives the most."""
         rows = [score.row for score in self.overall(group)]
         own, control = (max((row[key] or 0 for row in rows), default=0) for key in ("units", "control_units"))
         return f"{own:,} against {counted(control, 'unit')}"
 
     @property
     def caution(self) -> str:
+        """A warning to show above the figures, or an empty string."""
         if not self.trusted:
             return "A failed check makes these figures invalid. Use them only to find the fault."
         return "This is an early look: the intervals and verdicts hold only at the planned end." if self._early else ""
 
     @cached_property
     def corrected(self) -> bool:
+        """Whether the correction for multiple comparisons changed any p-value."""
         return any(row["p_adjusted"] != row["p_value"] for row in self.results.tables["scorecard"])
 
     def notes(self, bayesian: bool) -> list[str]:
-        """What a reader needs in order not to misread the overall rows."""
-        scores = self.by_importance()
+        """Notes on the methods behind the overall rows, for the Bayesian or the frequentist view."""
+        with_cuped = dict.fromkeys(score.row["metric"] for score in self.by_importance() if score.row["cuped"])
         notes = []
-        if adjusted := _names([score for score in scores if score.row["cuped"]]):
+        if adjusted := wording.listed(list(with_cuped), 4):
             notes.append(
                 f"CUPED adjusts the effect on {adjusted} for what units did before exposure, so it differs from the "
                 "gap between the observed means."
@@ -205,28 +218,27 @@ class Scorecard:
         return notes
 
     def sensitivity(self, group: str) -> str:
-        """The smallest effects that the primary metrics could show."""
+        """A sentence on the MDEs of the primary metrics, or an empty string if none has one."""
         sizes = [f"{score.mde} in {score.row['metric']}" for score in self.overall(group) if score.mde]
         if not sizes or not self.trusted:
             return ""
         return f"With this many units, the test can detect a change of {wording.listed(sizes, 4)} (80% power)."
 
     def notable_segments(self) -> list[str]:
-        """A sentence for each segment with a clear result that its overall row lacks, or one to say there is none."""
+        """A sentence for each segment that is better or worse when its overall row is not, or one saying none is."""
         dimensions = list(self.settings["dimensions"])
         if not dimensions or not self.trusted:
             return []
         notable = [
             score
-            for whole in self.by_importance()
+            for overall in self.by_importance()
             for dimension in dimensions
-            for score in self.segments(whole, dimension)
-            if score.row["verdict"] in ("better", "worse") and score.row["verdict"] != whole.row["verdict"]
+            for score in self.segments(overall, dimension)
+            if score.row["verdict"] in ("better", "worse") and score.row["verdict"] != overall.row["verdict"]
         ]
         if not notable:
-            return [
-                f"In {wording.listed(dimensions)}, no segment shows a gain or loss that the overall result does not."
-            ]
+            listed = wording.listed(dimensions)
+            return [f"In {listed}, no segment shows a gain or loss that the overall result does not."]
         notable.sort(key=lambda score: score.row["verdict"] != "worse")
         more = f"There are {len(notable) - _NOTABLE:,} more. " if len(notable) > _NOTABLE + 1 else ""
         sentences = [self._finding(score) for score in (notable[:_NOTABLE] if more else notable)]
@@ -237,7 +249,3 @@ class Scorecard:
         effect = score.delta if row["lift_lower"] is None else score.lift(self.bayesian)
         where = f"{row['dimension']} = {row['segment']}"
         return f"Where {where}, {row['group_name']} is {row['verdict']} on {row['metric']}: {effect}."
-
-
-def _names(scores: list[Score]) -> str:
-    return wording.listed(list(dict.fromkeys(score.row["metric"] for score in scores)), 4)

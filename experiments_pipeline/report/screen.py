@@ -1,4 +1,4 @@
-"""Lays text and tables out to a terminal's width. Words wrap; a number is never cut or broken."""
+"""Lays out text and tables to the terminal's width. Text wraps, but a number is never cut or split."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,17 +11,17 @@ from rich.text import Text
 from experiments_pipeline.names import printable
 from experiments_pipeline.report.direction import CLOSE, OPEN, Isolator
 
-_WIDEST = 110
+_MAX_WIDTH = 110
 _GAP = 2
-_LABEL = 14
-"""Labels may be folded down to this width."""
+_MIN_LABEL_WIDTH = 14
+"""A long word in a label may be split to fit a column this narrow."""
 _WORD = re.compile(r"[^ ]+(?:(?<=\d) (?:pp|ms|s|min|h|d)\b[^ ]*)?")
-"""A number and its unit are one word."""
+"""A word that must not wrap. A number and its unit count as one."""
 _ASCII = str.maketrans("−–─·✓✗○→↓×", "---|+xo>vx")
 
 
 class Line(NamedTuple):
-    """A table's row. One with a single cell is a subheading."""
+    """A row of a table, with a note to print under it. A row with a single cell is a subheading."""
 
     cells: Sequence[str]
     note: str = ""
@@ -30,11 +30,11 @@ class Line(NamedTuple):
 
 
 class Screen:
-    """Collects lines as plain text, so that nothing in them is read as markup."""
+    """Collects output until `flush`. It is kept as plain text, so that nothing in it is read as markup."""
 
-    def __init__(self, console: Console, labels: Isolator | None = None) -> None:
-        self._console, self._labels = console, labels or Isolator()
-        self._width = max(min(console.width, _WIDEST), 24)
+    def __init__(self, console: Console, isolator: Isolator | None = None) -> None:
+        self._console, self._isolator = console, isolator or Isolator()
+        self._width = max(min(console.width, _MAX_WIDTH), 24)
         self._text = Text()
 
     def flush(self) -> None:
@@ -57,20 +57,20 @@ class Screen:
             self._text.append(" " * indent).append(line, style).append("\n")
 
     def verbatim(self, text: str, indent: int) -> None:
-        """Keeps lines whole, so that a path in an error can be copied."""
+        """Prints lines without wrapping them, so that a path in an error can be copied."""
         for line in self._safe(text).split("\n"):
             self._text.append(f"{' ' * indent}{line}\n")
 
     def fits(self, headers: Sequence[str], lines: Sequence[Line]) -> bool:
-        """Whether a table needs no cell wrapped."""
+        """Whether a table fits the width without wrapping any cell."""
         rows = [headers, *(line.cells for line in lines if len(line.cells) > 1)]
         return sum(_GAP + max(map(cell_len, column)) for column in zip(*rows, strict=True)) <= self._width
 
     def table(self, headers: Sequence[str], lines: Sequence[Line], labels: Sequence[int] = (0,)) -> None:
-        """Columns in `labels` hold words and are set left; the rest hold numbers and are set right."""
+        """Prints a table. The columns whose positions are in `labels` are left-aligned, and the rest right-aligned."""
         written = [Line(headers, style="dim"), *lines]
         lines = [line._replace(cells=[self._safe(_one_line(cell)) for cell in line.cells]) for line in written]
-        widths = _fitted([line.cells for line in lines if len(line.cells) > 1], labels, self._width - _GAP)
+        widths = _column_widths([line.cells for line in lines if len(line.cells) > 1], labels, self._width - _GAP)
         for line, raw in list(zip(lines, written, strict=True))[0 if widths else 1 :]:
             if len(line.cells) == 1:
                 self.paragraph(_one_line(raw.cells[0]), "italic", _GAP)
@@ -94,16 +94,17 @@ class Screen:
             self._text.append(last, line.last_style or line.style).append("\n")
 
     def _stacked(self, line: Line, headers: Sequence[str]) -> None:
-        """A row as a list, where its numbers cannot stand side by side."""
+        """Prints a row as a list of headers and values, when the terminal is too narrow for a table."""
         self.paragraph(_one_line(line.cells[0]), "bold", _GAP)
         for header, cell in zip(headers[1:], line.cells[1:], strict=True):
             if cell:
                 self.paragraph(f"{header}: {_one_line(cell)}", indent=2 * _GAP)
 
     def _safe(self, text: str) -> str:
+        """The text with control characters escaped, and with only characters that the terminal can encode."""
         text, encoding = printable(text), self._console.encoding
         if encoding.startswith("utf"):
-            return self._labels.isolated(text)
+            return self._isolator.isolated(text)
         return text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
 
 
@@ -112,31 +113,34 @@ def _one_line(cell: str) -> str:
 
 
 def cell_len(text: str) -> int:
-    """An isolate takes no room, though Rich counts it."""
+    """The text's width in terminal cells. Directional isolates take none, though Rich counts them."""
     return rich_cells.cell_len(text.replace(OPEN, "").replace(CLOSE, ""))
 
 
-def _fitted(rows: list[Sequence[str]], labels: Sequence[int], room: int) -> list[int] | None:
-    """Column widths within the room, or None if the numbers alone need more."""
+def _column_widths(rows: list[Sequence[str]], labels: Sequence[int], room: int) -> list[int] | None:
+    """Column widths that fit in `room`, or None if even the numbers alone do not."""
     columns = list(zip(*rows, strict=True))
     widths = [max(1, *map(cell_len, column)) for column in columns]
-    words = [max((cell_len(word) for cell in column for word in _WORD.findall(cell)), default=1) for column in columns]
-    # A header may be a user's label, so only the cells below it hold a column open.
+    words = [_longest_word(column) for column in columns]
+    # A header may be a user's long label, so only the cells below it set a column's least width.
     cells = [max(map(cell_len, column[1:]), default=1) for column in columns]
-    figures = [
-        max((cell_len(word) for cell in column[1:] for word in _WORD.findall(cell)), default=1) for column in columns
-    ]
-    folded = [min(word, _LABEL) for word in words]
+    figures = [_longest_word(column[1:]) for column in columns]
+    folded = [min(word, _MIN_LABEL_WIDTH) for word in words]
     whole_cells = [max(word, 0 if n in labels[:-1] else cells[n]) for n, word in enumerate(words)]
     whole_figures = [word if n in labels else max(word, figures[n]) for n, word in enumerate(folded)]
     short_labels = [max(word, 0 if n in labels[:1] else cells[n]) for n, word in enumerate(folded)]
     room -= _GAP * (len(columns) - 1)
+    # Three sets of least widths, from the most readable to the narrowest. The first that fits is used.
     for least in (whole_cells, short_labels, whole_figures):
         if sum(least) <= room:
             while sum(widths) > room:
                 widths[max(range(len(widths)), key=lambda n: widths[n] - least[n])] -= 1
             return widths
     return None
+
+
+def _longest_word(cells: Sequence[str]) -> int:
+    return max((cell_len(word) for cell in cells for word in _WORD.findall(cell)), default=1)
 
 
 def _wrapped(text: str, width: int) -> list[str]:
@@ -154,11 +158,11 @@ def _wrapped(text: str, width: int) -> list[str]:
                 lines += [line, *whole] if line else whole
                 line = last
         lines.append(line)
-    return list(_closed(lines))
+    return list(_isolated_by_line(lines))
 
 
-def _closed(lines: Sequence[str]) -> Iterator[str]:
-    """A label that wraps is isolated on each of its lines, or the figures in the next column would join it."""
+def _isolated_by_line(lines: Sequence[str]) -> Iterator[str]:
+    """Closes and reopens an isolate at each line break, or it would take in the figures of the next column."""
     inside = False
     for line in lines:
         line = OPEN * inside + line

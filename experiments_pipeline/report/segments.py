@@ -1,4 +1,4 @@
-"""The segment tables of a page, within a bound on its size."""
+"""The tables of results by segment, limited to `MAX_ROWS` rows so that a page stays small."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -14,33 +14,33 @@ MAX_ROWS = 600
 class Breakdown:
     """One group's result on one metric, in each segment of each dimension."""
 
-    whole: Score
+    overall: Score
     dimensions: dict[str, list[Score]]
     axis: Axis
 
     @property
     def tally(self) -> str:
-        """What a reader would find on opening it."""
+        """The number of segments with each verdict, shown while the table is collapsed."""
         verdicts = Counter(score.verdict.label.lower() for scores in self.dimensions.values() for score in scores)
-        direction = "; lower is better" if self.whole.metric["better"] == "lower" else ""
+        direction = "; lower is better" if self.overall.metric["better"] == "lower" else ""
         return ", ".join(f"{number:,} {label}" for label, number in sorted(verdicts.items())) + direction
 
 
 def breakdowns(card: Scorecard) -> tuple[list[Breakdown], str]:
     """The tables, and a note on any rows that did not fit."""
     found, room, left_out = [], MAX_ROWS, 0
-    for whole in card.by_importance():
+    for overall in card.by_importance():
         dimensions = {}
         for dimension in card.settings["dimensions"]:
-            scores = card.segments(whole, dimension)
+            scores = card.segments(overall, dimension)
             if left_out or len(scores) > room:
                 left_out += len(scores)
             elif scores:
                 dimensions[dimension] = scores
                 room -= len(scores)
         if dimensions:
-            rows = [whole, *(score for scores in dimensions.values() for score in scores)]
+            rows = [overall, *(score for scores in dimensions.values() for score in scores)]
             axis = Axis.around(rows, ["posterior_lift" if card.bayesian else "lift"])
-            found.append(Breakdown(whole, dimensions, axis))
+            found.append(Breakdown(overall, dimensions, axis))
     note = f"Left out to keep this page small: {counted(left_out, 'segment row')}. The scorecard table has them all."
     return found, note if left_out else ""

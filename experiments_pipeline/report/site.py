@@ -25,7 +25,7 @@ from experiments_pipeline.report.stored_labels import isolator_for
 from experiments_pipeline.store.read import Results
 
 INDEX_TABLES = ("decisions", "health_checks", "geo_mde", "geo_results", "geo_checks")
-"""What `write_index` needs, beside each one's overview."""
+"""The tables that `write_index` needs, besides each result's overview."""
 
 _DESIGNS = 4
 
@@ -34,7 +34,7 @@ _DESIGNS = 4
 class Page:
     path: Path
     plots: dict[str, str]
-    """The key plots by title, each a Markdown image with a data URI."""
+    """The main plots by title, for the Dagster UI. Each is a Markdown image with a data URI."""
 
 
 @dataclass(frozen=True)
@@ -44,17 +44,26 @@ class Plot:
 
 
 def write_page(results: Results, folder: Path) -> Page:
-    path, labels = folder / page_file(results.name), isolator_for([results])
+    """Writes the page of one experiment or geo test. Without any results, it shows only the run's error."""
+    path, isolator = folder / page_file(results.name), isolator_for([results])
     if not results.overview:
-        return Page(_write(path, "page.html", labels, results=results), {})
-    return (_experiment if results.kind == "experiment" else _geo_test)(results, path, labels)
+        return Page(_write(path, "page.html", isolator, results=results), {})
+    context = _experiment_context(results) if results.kind == "experiment" else _geo_context(results)
+    _write(path, f"{results.kind}.html", isolator, results=results, **context)
+    svgs = {}
+    if results.kind == "experiment":
+        svgs["Scorecard"] = _environment().get_template("scorecard.svg").render(context)
+    plots = [plot for section in context["plots"].values() for plot in section if plot.chart.in_metadata]
+    svgs |= {plot.chart.title: str(plot.svg) for plot in plots}
+    return Page(path, {title: _markdown_image(svg, isolator) for title, svg in svgs.items()})
 
 
 def write_index(results: Sequence[Results], folder: Path) -> Path:
+    """Writes the index, with a link to each page that exists in the folder."""
     links = {each.name: file for each in results if (folder / (file := page_file(each.name))).is_file()}
     decisions = {each.name: _decisions(each) for each in results}
-    path, labels = folder / "index.html", isolator_for(results)
-    return _write(path, "index.html", labels, everything=results, links=links, decisions=decisions)
+    path, isolator = folder / "index.html", isolator_for(results)
+    return _write(path, "index.html", isolator, everything=results, links=links, decisions=decisions)
 
 
 def remove_page(name: str, folder: Path) -> None:
@@ -67,57 +76,38 @@ def _decisions(results: Results) -> list[outline.Decision]:
     return outline.recommendations(results) if results.kind == "experiment" else [GeoSummary(results).decision]
 
 
-def _experiment(results: Results, path: Path, labels: Isolator) -> Page:
+def _experiment_context(results: Results) -> dict[str, Any]:
     card = Scorecard(results)
-    scores = card.by_importance()
-    axis = Axis.around(scores, ("lift", "posterior_lift"))
     trends, trends_note = charts.trends(card)
     segments, segments_note = breakdowns(card)
-    plots = {"trends": _drawn(trends), "traffic": _drawn(charts.traffic(card))}
-    _write(
-        path,
-        "experiment.html",
-        labels,
-        results=results,
-        card=card,
-        axis=axis,
-        plots=plots,
-        impacts=impacts(card),
-        trends_note=trends_note,
-        segments=segments,
-        segments_note=segments_note,
-    )
-    picture = _environment().get_template("scorecard.svg").render(card=card, axis=axis, scores=scores)
-    return Page(path, {"Scorecard": _image(picture, labels), **_key_images(plots, labels)})
+    return {
+        "card": card,
+        "axis": Axis.around(card.by_importance(), ("lift", "posterior_lift")),
+        "plots": {"trends": _drawn(trends), "traffic": _drawn(charts.traffic(card))},
+        "impacts": impacts(card),
+        "trends_note": trends_note,
+        "segments": segments,
+        "segments_note": segments_note,
+    }
 
 
-def _geo_test(results: Results, path: Path, labels: Isolator) -> Page:
+def _geo_context(results: Results) -> dict[str, Any]:
     summary = GeoSummary(results)
-    plots = {"readout": _drawn(charts.readout(summary)), "planning": _drawn(charts.planning(summary))}
-    _write(
-        path, "geo_test.html", labels, results=results, summary=summary, plots=plots, designs=summary.designs(_DESIGNS)
-    )
-    return Page(path, _key_images(plots, labels))
+    plots = {"readout": _drawn(charts.readout(summary)), "planning": _drawn(list(charts.planning(summary)))}
+    return {"summary": summary, "plots": plots, "designs": summary.designs(_DESIGNS)}
 
 
 def _drawn(wanted: list[Chart]) -> list[Plot]:
     if not wanted:
         return []
-    # Imported here because it takes longer than a whole page, and some pages have no charts.
+    # Importing Matplotlib takes longer than writing a whole page, and some pages have no charts.
     from experiments_pipeline.report.drawing import draw
 
     return [Plot(chart, Markup(draw(chart))) for chart in wanted]
 
 
-def _key_images(plots: dict[str, list[Plot]], labels: Isolator) -> dict[str, str]:
-    return {
-        plot.chart.title: _image(str(plot.svg), labels) for each in plots.values() for plot in each if plot.chart.key
-    }
-
-
-def _image(svg: str, labels: Isolator) -> str:
-    svg = markup.with_isolates(svg, labels)
-    return f"![chart](data:image/svg+xml;base64,{b64encode(svg.encode()).decode()})"
+def _markdown_image(svg: str, isolator: Isolator) -> str:
+    return f"![chart](data:image/svg+xml;base64,{b64encode(markup.with_isolates(svg, isolator).encode()).decode()})"
 
 
 @cache
@@ -136,9 +126,9 @@ def _environment() -> Environment:
     return environment
 
 
-def _write(path: Path, template: str, labels: Isolator, **context: Any) -> Path:
-    """A reader sees the old file or the new one, never a part."""
-    html = markup.with_isolates(_environment().get_template(template).render(context), labels)
+def _write(path: Path, template: str, isolator: Isolator, **context: Any) -> Path:
+    """Renders a template and replaces the file atomically, so that a reader never sees half a page."""
+    html = markup.with_isolates(_environment().get_template(template).render(context), isolator)
     draft = path.with_name(f".{uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

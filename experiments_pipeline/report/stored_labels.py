@@ -1,4 +1,4 @@
-"""The names and descriptions in stored results, by which they are found again in sentences."""
+"""Collects the labels in stored results, so that a right-to-left one can be found and isolated within a sentence."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -12,14 +12,11 @@ _NO_LABELS = ("explanation", "detail", "where")
 
 
 def isolator_for(results: Iterable[Results]) -> Isolator:
-    known = set()
-    for each in results:
-        known.add(each.name)
-        known.update(_texts(each.tables))
-    return Isolator(known)
+    return Isolator({text for each in results for text in (each.name, *_texts(each.tables))})
 
 
 def _texts(value: Any, key: str = "") -> Iterator[str]:
+    """Every key and string in a value, including those inside columns of JSON, but not sentences or SQL conditions."""
     if isinstance(value, dict):
         for name, member in value.items():
             yield name

@@ -1,4 +1,4 @@
-"""Results in the terminal: the decision, then the doubts, then the figures."""
+"""Prints results in the terminal: the recommendation, then any problems with health checks, then the figures."""
 
 from collections.abc import Sequence
 
@@ -47,7 +47,7 @@ def _decisions_and_health(screen: Screen, decisions: list[outline.Decision], hea
         screen.heading(str(decision.badge).upper() + subject, f"bold {_STYLES[decision.badge.tone]}")
         screen.paragraph(decision.explanation, indent=2)
     screen.heading(f"Health: {health.badge.label}")
-    for check in health.doubts:
+    for check in health.problems:
         screen.paragraph(f"{check.badge}: {check.title}", _STYLES[check.badge.tone], 2)
         screen.paragraph(check.detail, indent=4)
 
@@ -82,7 +82,7 @@ def _experiment(screen: Screen, results: Results) -> None:
 
 
 def _score_table(card: Scorecard, group: str, means: bool) -> tuple[list[str], list[Line]]:
-    """Without columns for the means, they go under each row."""
+    """The headers and rows of a group's scorecard. Without `means`, the means go under each row and not in columns."""
     lines = []
     for role, scores in card.by_role(group).items():
         lines.append(Line([f"{role}:"]))

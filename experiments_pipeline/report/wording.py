@@ -1,4 +1,4 @@
-"""The words and marks that the terminal and the HTML report share."""
+"""The labels, symbols and short formats that the terminal and the HTML report share."""
 
 from collections.abc import Callable, Sequence
 from datetime import date
@@ -13,7 +13,7 @@ Tone = Literal["good", "bad", "warn", "quiet", "info"]
 
 
 class Badge(NamedTuple):
-    """An outcome. Its mark and label say everything that its colour does."""
+    """An outcome as it is shown. The mark and the label carry all the meaning, so that nothing depends on colour."""
 
     mark: str
     label: str
@@ -54,11 +54,15 @@ RUN_FAILED = Badge("✗", "The latest run failed", "bad")
 
 
 def shown(value: float | None, form: Callable[[float], str]) -> str:
+    """The formatted value, or a dash for None."""
     return MISSING if value is None else form(value)
 
 
 def estimate(row: Row, column: str, form: Callable[..., str], bounds: str | None = None) -> ShownEstimate:
-    """A column with its `_lower` and `_upper`, which may go by another stem. The largest sets the precision."""
+    """A row's `column` with its interval, which is in `<column>_lower` and `<column>_upper`.
+
+    `bounds` replaces `column` in those two names where they differ. The larger bound sets the precision of all three.
+    """
     value, lower, upper = row[column], *(row[f"{bounds or column}_{side}"] for side in ("lower", "upper"))
     if lower is None:
         return ShownEstimate(shown(value, form))
@@ -66,7 +70,7 @@ def estimate(row: Row, column: str, form: Callable[..., str], bounds: str | None
 
 
 def lift(row: Row, column: str = "lift") -> ShownEstimate:
-    """A relative change with its bounds."""
+    """A row's relative change in `column`, with its interval, as signed percentages."""
     value, lower, upper = (row[column + side] for side in ("", "_lower", "_upper"))
     if lower is None:
         return ShownEstimate(shown(value, partial(percent, signed=True)))
@@ -82,17 +86,17 @@ def p_value(value: float) -> str:
 
 
 def chance(value: float) -> str:
-    """A probability, which never reads as certain."""
+    """A probability, never rounded to 0% or 100%."""
     return ">99.9%" if value > 0.999 else "<0.1%" if value < 0.001 else percent(value)
 
 
 def level(share: float) -> str:
-    """A share that was set, not measured, so it needs no fixed decimals."""
+    """A share that the user set, such as 95%, without trailing zeros."""
     return f"{100 * share:.4g}%"
 
 
 def tick(value: float, unit: str = "") -> str:
-    """A round number on an axis, without trailing zeros."""
+    """The label of a round number on an axis, such as "$1.5k"."""
     size = abs(value)
     scale, suffix = next(((s, x) for s, x in ((1e9, "B"), (1e6, "M"), (1e3, "k")) if size >= s), (1, ""))
     return f"{'-' if value < 0 else ''}{unit}{size / scale:,.10g}{suffix}".replace("-", MINUS)
@@ -107,6 +111,7 @@ def lift_tick(share: float) -> str:
 
 
 def reason(code: str | None) -> str:
+    """A code from a `reason` column as a sentence. Empty for None."""
     return capitalised(REASONS.get(code, code)) + "." if code else ""
 
 
@@ -126,6 +131,7 @@ def days(first: date, last: date) -> str:
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
+    """Names as in "a, b and c". A long list is cut after `most` names, and ends as in "and 3 more"."""
     if len(names) > most + 1:
         return f"{', '.join(names[:most])} and {len(names) - most:,} more"
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

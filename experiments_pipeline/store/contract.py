@@ -1,6 +1,7 @@
-"""The contract of a table, and the Pandera schema that enforces it.
+"""A table's contract: its columns, types, keys and allowed values. It is enforced with Pandera.
 
-Contracts are plain data so that commands which only read the store do not pay for importing Pandera.
+Contracts are plain data, and pandas and Pandera are imported only where they are used, so that commands which only read
+the store start quickly.
 """
 
 from __future__ import annotations
@@ -32,12 +33,14 @@ def _dtype(type: ColumnType) -> Any:
     import numpy as np
     import pandas as pd
 
-    # What pandas 3 calls "str". Under that name, pandas 2 would turn a missing value into the word None.
+    # This is the "str" of pandas 3. Given that name, pandas 2 would turn a missing value into the text "None".
     return pd.StringDtype(na_value=np.nan) if type == "text" else _DTYPES[type]
 
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a contract. `lowest` and `highest` are inclusive bounds, and `choices` the only values allowed."""
+
     name: str
     type: ColumnType
     description: str
@@ -84,6 +87,7 @@ REASONS = {
     "perfect_fit": "the control geos predict the treatment geos exactly, so there is no noise to measure",
     "zero_cost": "the spend has not changed from the pretest, so there is no return on it",
 }
+"""The codes that say why a value is NULL, each with the words that the report shows for it."""
 REASON = text("reason", "Why a value in this row is NULL.", *REASONS)
 
 PROVENANCE = (
@@ -91,10 +95,13 @@ PROVENANCE = (
     text("run_id", "The Dagster run that published the row.", required=True),
     Column("computed_at", "timestamp", "When it was published, in UTC.", required=True),
 )
+"""The columns that publishing adds to every row."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """The contract of a table."""
+
     name: str
     description: str
     columns: tuple[Column, ...]
@@ -102,7 +109,7 @@ class Table:
     per_unit: bool = False
     """Whether it has rows for single units. Such a table is too large for `show` and the report."""
     history_of: str | None = None
-    """If it keeps the changes of another table: that table and the watched column, as `decisions.recommendation`."""
+    """For a history table, the table and column whose changes it records, such as `decisions.recommendation`."""
 
     @property
     def names(self) -> list[str]:
@@ -114,25 +121,21 @@ class Table:
 
     @property
     def published(self) -> Table:
-        """The table as the store holds it, with the columns that every published row has."""
+        """The table as the store holds it, with the provenance columns added."""
         return replace(self, columns=self.columns + PROVENANCE)
 
     def frame(self, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
-        """Rows as a frame with this table's columns and types. Absent values are missing."""
+        """The rows as a frame with this table's columns and types. A key that a row lacks becomes a missing value."""
         import pandas as pd
 
         rows = list(rows)
         if unknown := {name for row in rows for name in row} - set(self.names):
             raise KeyError(f"{self.name} has no columns {sorted(unknown)}")
-        return pd.DataFrame(
-            {
-                column.name: pd.array([row.get(column.name) for row in rows], dtype=_dtype(column.type))
-                for column in self.columns
-            }
-        )
+        arrays = [pd.array([row.get(each.name) for row in rows], dtype=_dtype(each.type)) for each in self.columns]
+        return pd.DataFrame(dict(zip(self.names, arrays, strict=True)))
 
     def records(self, frame: pd.DataFrame) -> list[Row]:
-        """A frame's rows in Python's own types, with None for what is missing."""
+        """A frame's rows as dicts of plain Python values, with None for missing values."""
         import pandas as pd
 
         columns = []
@@ -143,10 +146,11 @@ class Table:
         return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """A frame that came back from a database, with this table's types."""
+        """Casts a frame, such as one read from a database, to this table's types."""
         return frame.astype({column.name: _dtype(column.type) for column in self.columns})
 
     def validate(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Returns the frame, or raises DataError if it breaks the contract."""
         from pandera.errors import SchemaError, SchemaErrors
 
         try:
@@ -166,6 +170,7 @@ class Table:
 
 
 def _checks(column: Column) -> list[pa.Check]:
+    """The Pandera checks of a column's values. Floating-point numbers must always be finite."""
     import numpy as np
     import pandera.pandas as pa
 

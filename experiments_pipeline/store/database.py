@@ -1,4 +1,4 @@
-"""Opens the store, brings it to today's format, and gives out transactions."""
+"""Opens the store, migrates it to the current format, and provides transactions."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -16,13 +16,16 @@ from experiments_pipeline.waiting import file_lock, waiting_for
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 FORMAT_VERSION = len(list(_MIGRATIONS.glob("versions/format_*.py")))
-"""The newest migration. Revisions are whole numbers, so that a newer store is known as such."""
+"""The number of the newest migration. Revisions are whole numbers, so that a newer store can be recognised."""
 
 _WAIT_SECONDS = 3600
 
 
 class Store:
-    """Connects on first use. Reading never creates a store."""
+    """The database of results, in SQLite or PostgreSQL. It connects on first use.
+
+    `reading` and `writing` create the store if it is missing, so code that only reads checks `exists` first.
+    """
 
     def __init__(self, project: Project) -> None:
         self._database = Database(project.store, "the store", project.root)
@@ -30,8 +33,8 @@ class Store:
         self._server = PostgresSession(self._database, {"search_path": f'"{project.store_schema}"'})
         self._connection: sa.Connection | None = None
         self.spool_folder = project.output if self._schema else None
-        """Where rows wait for a server. None for a file, which needs no connection that others could be short of."""
-        self._current = False
+        """Where `publish` buffers rows for a PostgreSQL store. None for SQLite, which uses no pooled connection."""
+        self._migrated = False
 
     def __enter__(self) -> Self:
         return self
@@ -42,7 +45,7 @@ class Store:
             self._connection.close()
 
     def exists(self) -> bool:
-        if self._current:
+        if self._migrated:
             return True
         if self._database.file and not self._database.file.exists():
             return False
@@ -50,29 +53,30 @@ class Store:
             return self._version(connection) is not None
 
     def reading(self) -> AbstractContextManager[sa.Connection]:
-        """A transaction that sees one moment of the store, and blocks no writer."""
+        """A transaction that sees a consistent snapshot of the store, and blocks no writer."""
         self.migrate()
         return self._transaction(write=False)
 
     def writing(self) -> AbstractContextManager[sa.Connection]:
-        """A transaction that waits for other writers."""
+        """A transaction that begins once no other writer has one."""
         self.migrate()
         return self._transaction(write=True)
 
     def migrate(self) -> None:
-        if self._current:
+        """Creates the store, or upgrades it to the current format, if that is needed."""
+        if self._migrated:
             return
         with self._transaction(write=False) as connection:
             version = self._version(connection)
         if version != FORMAT_VERSION:
             self._upgrade()
-        self._current = True
+        self._migrated = True
 
     def _upgrade(self) -> None:
         from alembic import command, config
 
         file = self._database.file
-        # SQLite does not wait for a lock while it changes its journal, so first runs take turns.
+        # SQLite does not wait for a lock while it changes its journal, so the first runs take a file lock.
         with file_lock(file.with_name(f"{file.name}.lock")) if file else nullcontext():
             if file:
                 with self._database.explained(), self._waiting_for_file(), self._open_file().begin():
@@ -86,12 +90,13 @@ class Store:
                 settings.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
                 command.upgrade(settings, str(FORMAT_VERSION))
                 if connection.dialect.supports_comments:
-                    _comment(connection)
+                    _write_comments(connection)
 
     def _tables(self, connection: sa.Connection) -> set[str]:
         return set(sa.inspect(connection).get_table_names(self._schema))
 
     def _version(self, connection: sa.Connection) -> int | None:
+        """The store's format, or None if it has none yet. Raises DatabaseError for a format newer than ours."""
         if "alembic_version" not in self._tables(connection):
             return None
         found = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
@@ -132,8 +137,8 @@ class Store:
         return self._connection
 
 
-def _comment(connection: sa.Connection) -> None:
-    """Descriptions are not part of the format, so they come from today's contracts and not from migrations."""
+def _write_comments(connection: sa.Connection) -> None:
+    """Sets the descriptions of tables and columns. They are not part of the format, so no migration holds them."""
     for table in METADATA.tables.values():
         connection.execute(sa.schema.SetTableComment(table))
         for column in table.columns:

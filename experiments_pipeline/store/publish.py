@@ -1,4 +1,4 @@
-"""Replaces an experiment's public rows in one transaction, and removes them on request."""
+"""Writes an experiment's or geo test's results to the store in one transaction, and deletes them for `prune`."""
 
 import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -22,6 +22,8 @@ _IN_MEMORY_BYTES = 20_000_000
 
 @dataclass(frozen=True)
 class Provenance:
+    """The values of the provenance columns, which are the same in every row that a run publishes."""
+
     as_of: date | None
     run_id: str
     computed_at: datetime
@@ -30,16 +32,20 @@ class Provenance:
 def publish(
     store: Store, name: str, tables: Mapping[str, Iterable[Sequence[Row]]], provenance: Provenance, fingerprint: str
 ) -> int:
-    """`tables` gives each table's rows in batches. Returns the number of rows written."""
+    """Replaces all the results of `name`, extends its history tables, and marks the run as published.
+
+    `tables` gives each table's rows in batches, and `fingerprint` identifies the run's inputs. Returns the number of
+    rows written.
+    """
     stamp, written = asdict(provenance), 0
     batches = ((table_name, rows) for table_name, each in tables.items() for rows in each)
-    with _at_hand(batches, store.spool_folder) as ready, store.writing() as connection:
+    with _prefetched(batches, store.spool_folder) as ready, store.writing() as connection:
         _delete(connection, name, [table for table in RESULT_TABLES if not table.history_of])
         for table_name, rows in ready:
             _insert(connection, TABLES[table_name], [row | stamp for row in rows])
             written += len(rows)
         for history in (table for table in RESULT_TABLES if table.history_of):
-            _keep_changes(connection, name, history)
+            _append_history(connection, name, history)
         runs = TABLES["runs"]
         this_run = runs.update().where(runs.c.run_id == provenance.run_id)
         connection.execute(this_run.values(published=True, fingerprint=fingerprint, as_of=provenance.as_of))
@@ -54,10 +60,11 @@ def remove(store: Store, name: str) -> None:
 
 
 @contextmanager
-def _at_hand(batches: Batches, folder: Path | None) -> Iterator[Batches]:
-    """Fetches all the batches before the store's transaction begins.
+def _prefetched(batches: Batches, folder: Path | None) -> Iterator[Batches]:
+    """Reads all the batches into a buffer before the store's transaction begins. Does nothing if `folder` is None.
 
-    The warehouse may be behind the same pooler, and would wait for ever if the store had taken its last connection.
+    The batches may come from a warehouse behind the same connection pooler, which would wait for ever if the store had
+    taken the pool's last connection.
     """
     if folder is None:
         yield batches
@@ -88,8 +95,8 @@ def _insert(connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None
         connection.execute(table.insert(), rows)
 
 
-def _keep_changes(connection: sa.Connection, name: str, contract: Table) -> None:
-    """Copies a row into its history as a new revision, if the watched column differs from the last revision's."""
+def _append_history(connection: sa.Connection, name: str, contract: Table) -> None:
+    """Copies each new row into the history table, if its watched column differs from the last revision's."""
     source, _, watched = str(contract.history_of).partition(".")
     current, history = TABLES[source], TABLES[contract.name]
     owner, *keys = (column.name for column in current.primary_key)

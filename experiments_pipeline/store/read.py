@@ -1,4 +1,4 @@
-"""Published results as plain rows, for everything that shows them."""
+"""Reads published results as plain rows, for the terminal, the exports and the report."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -15,24 +15,28 @@ ResultKind = Literal["experiment", "geo_test"]
 
 @dataclass(frozen=True)
 class Results:
-    """One experiment's or geo test's rows from one run, by table, in the order of their keys."""
+    """The stored rows of one experiment or geo test, all from one run. Each table's rows are sorted by their keys."""
 
     name: str
     kind: ResultKind
     tables: dict[str, list[Row]]
     error: str | None
-    """Why its latest run failed, if it did; the rows are then those of an earlier run, or none."""
+    """Why its latest run failed, if it did. The rows then come from an earlier run, or there are none."""
 
     @property
     def overview(self) -> Row | None:
-        """Its row in experiments or geo_tests. None if no run has succeeded yet."""
+        """Its row in the table `experiments` or `geo_tests`. None if no run has succeeded yet."""
         return next(iter(self.tables[f"{self.kind}s"]), None)
 
 
 def read_results(
     store: Store, names: Collection[str] | None = None, only: Collection[str] | None = None
 ) -> list[Results]:
-    """All stored results or the named ones, experiments first, with all tables or `only` some."""
+    """The results of `names`, or of everything if that is None. Experiments come first, sorted by name.
+
+    `only` limits the tables that are read. The overview table is always read. A name whose runs have all failed is
+    included, with its error and no rows.
+    """
     if not store.exists():
         return []
     results = []

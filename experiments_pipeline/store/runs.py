@@ -1,4 +1,4 @@
-"""The record of runs."""
+"""Reads and writes the store's `runs` table, which has a row for each run."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -13,28 +13,27 @@ _RUNS = TABLES["runs"]
 
 
 def now() -> datetime:
+    """The time in UTC, without a zone, as the store's timestamps are."""
     return datetime.now(UTC).replace(tzinfo=None)
 
 
 def begin_run(store: Store, run_id: str, name: str, kind: str, definition_hash: str) -> None:
     row = {"run_id": run_id, "name": name, "kind": kind, "definition_hash": definition_hash}
+    insert = _RUNS.insert().values(**row, status="running", published=False, product_version=__version__)
     with store.writing() as connection:
         connection.execute(_RUNS.delete().where(_RUNS.c.run_id == run_id))
-        connection.execute(
-            _RUNS.insert().values(
-                **row, status="running", published=False, computed_at=now(), product_version=__version__
-            )
-        )
+        connection.execute(insert.values(computed_at=now()))
 
 
 def end_run(store: Store, run_id: str, duration: float | None, error: str | None) -> None:
+    """Records a run's success or failure, unless it has already been ended."""
     with store.writing() as connection:
         unfinished = _RUNS.update().where(_RUNS.c.run_id == run_id, _RUNS.c.status == "running")
         connection.execute(unfinished.values(status="failure" if error else "success", duration=duration, error=error))
 
 
 def unfinished_runs(store: Store) -> dict[str, str]:
-    """The experiment or geo test of each run that has not ended."""
+    """The runs that are recorded as running: the experiment's or geo test's name by run id."""
     if not store.exists():
         return {}
     with store.reading() as connection:
@@ -43,7 +42,7 @@ def unfinished_runs(store: Store) -> dict[str, str]:
 
 
 def latest_failures(connection: sa.Connection) -> dict[str, tuple[str, str]]:
-    """The kind and error of each name whose latest run to publish or fail was a failure."""
+    """The kind and the error, by name, of each experiment or geo test that has failed since it last published."""
     rank = sa.func.row_number().over(partition_by=_RUNS.c.name, order_by=_RUNS.c.computed_at.desc())
     ranked = sa.select(_RUNS, rank.label("age")).where(_RUNS.c.published | (_RUNS.c.status == "failure")).subquery()
     select = sa.select(ranked.c.name, ranked.c.kind, ranked.c.error).where(ranked.c.age == 1, ~ranked.c.published)
@@ -52,20 +51,21 @@ def latest_failures(connection: sa.Connection) -> dict[str, tuple[str, str]]:
 
 @dataclass(frozen=True)
 class Publication:
-    """What is known of a name's stored results without reading them."""
+    """The facts about a name's published results that decide whether it needs another run."""
 
     fingerprint: str | None
-    """Of their inputs. None unless the run that published them succeeded, and none has failed since."""
+    """The hash of their inputs. None if the run that published them did not succeed, or a later one failed."""
     computed_on: date
     end: date | None
-    """The end that they were given."""
+    """The last day of the experiment or geo test, as it was defined when they were computed."""
     running: bool
-    """Whether they stop short of it."""
+    """Whether they stop before that day."""
     weekly: bool
+    """Whether it is a geo test on weekly data."""
 
 
 def publications(store: Store) -> dict[str, Publication]:
-    """Of every name with results."""
+    """The `Publication` of every name that has results."""
     if not store.exists():
         return {}
     experiments, geo = TABLES["experiments"].c, TABLES["geo_tests"].c

@@ -1,4 +1,4 @@
-"""Alembic's entry point. It works inside the store's transaction, so a migration is whole or absent."""
+"""Alembic's entry point. It runs inside the store's transaction, so a migration is applied fully or not at all."""
 
 from alembic import context
 
