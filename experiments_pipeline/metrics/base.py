@@ -1,5 +1,6 @@
 """The base classes of the metric types. A type inherits the keys that it shares with others."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
 
@@ -75,9 +76,9 @@ class SourceMetric(Metric):
     def rows(self) -> RowFilter:
         return RowFilter(self.source, self.where, self.window)
 
+    @abstractmethod
     def aggregates(self) -> list[Aggregate]:
         """What it needs of each unit's rows: one aggregate, or a numerator and a denominator if `is_ratio`."""
-        raise NotImplementedError
 
     def aggregates_of_totals(self, units: str) -> list[Aggregate]:
         """The same for a source in which each row stands for as many units as its column `units` says.

@@ -17,16 +17,16 @@ from experiments_pipeline.experiment.moments import moments_by_metric
 from experiments_pipeline.experiment.plan import Plan, plan_experiment
 from experiments_pipeline.experiment.scope import Enrolment, Scope, Traffic
 from experiments_pipeline.experiment.tables.group_summaries import empty_group, summarise_cells
-from experiments_pipeline.experiment.units import exposures_sql as exposures
+from experiments_pipeline.experiment.units import exposures_sql
 from experiments_pipeline.experiment.units.unit_metrics import unit_metrics
 from experiments_pipeline.experiment.units.unit_totals import unit_totals
 from experiments_pipeline.formats import counted
-from experiments_pipeline.planning import notes as power_notes
 from experiments_pipeline.planning.design import REPLAY, PowerDesign, replayed
 from experiments_pipeline.planning.forecast import WEEK, Forecast, History, Replay, forecast
+from experiments_pipeline.planning.notes import notes
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.connections import temporary_connections
-from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.sources.relations import Relation, spec_key
 from experiments_pipeline.sources.selection import Selection
@@ -61,7 +61,7 @@ def plan_power(project: Project, design: PowerDesign, as_of: date | None = None)
         history = History(first, last, days_before, cache(partial(_replay, logs, as_of, profiles, last)))
         forecasts = [forecast(design, plan, metric, history) for metric in plan.metrics]
         logs.sources.check_unchanged()
-        return Planned(first, last, forecasts, power_notes.notes(design, plan, history, forecasts))
+        return Planned(first, last, forecasts, notes(design, plan, history, forecasts))
 
 
 def _require_covariates(logs: Logs, design: PowerDesign) -> None:
@@ -122,8 +122,8 @@ def _replay(logs: Logs, as_of: date, profiles: dict[str, SourceProfile], last: d
     first = last - timedelta(days=days - 1) if last and days else None
     bounds = Scope(as_of, first, last, (plan.experiment.control,), (Traffic(0, 1.0, (1.0,)),), population.timed)
     firsts = _first_rows(plan, bounds, population, logs.text_ids).subquery("first_rows")
-    exposed = warehouse.create("exposures", exposures.exposures(plan, bounds, firsts, {}))
-    enrolment = Enrolment(bounds, warehouse.rows(exposures.new_units(exposed)))
+    exposed = warehouse.create("exposures", exposures_sql.exposures(plan, bounds, firsts, {}))
+    enrolment = Enrolment(bounds, warehouse.rows(exposures_sql.new_units(exposed)))
     unit_totals(plan, warehouse, logs, profiles, enrolment)
     unit_metrics(plan, warehouse, logs, enrolment)
     units, groups = warehouse.table("unit_metrics"), dict[str, Group]()
@@ -140,5 +140,5 @@ def _first_rows(plan: Plan, scope: Scope, population: Relation, text_ids: bool) 
         rows=sa.select(population.rows, text(sa.literal(scope.groups[0])).label(_GROUP)).subquery(),
         columns={**population.columns, spec_key(ColumnSpec(_GROUP, Kind.TEXT)): (_GROUP, "text")},
     )
-    own = times.between_days(grouped, scope.first_day, scope.last_day, plan.project.timezone)
-    return exposures.first_exposures(plan, scope, grouped, own, [scope.groups], text_ids)
+    own = timestamps.between_days(grouped, scope.first_day, scope.last_day, plan.project.timezone)
+    return exposures_sql.first_exposures(plan, scope, grouped, own, [scope.groups], text_ids)

@@ -18,7 +18,7 @@ from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, source_query
-from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.files.row_hashes import sampling_step
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.profile import SourceProfile
@@ -148,8 +148,8 @@ def dated_rows(relation: Relation, cells: Sequence[Sql], file: Sql | None, clock
     select = sa.select(*(cell.label(f"cell{n}") for n, cell in enumerate(cells)))
     select = select.add_columns((constant(0) if file is None else file).label("file"))
     if relation.source.timestamp:
-        select = select.where(times.between_days(relation, clock.first, clock.last, clock.zone))
-        select = select.add_columns(times.day_of(times.local_of(relation, clock)).label("day"))
+        select = select.where(timestamps.between_days(relation, clock.first, clock.last, clock.zone))
+        select = select.add_columns(timestamps.day_of(timestamps.local_of(relation, clock)).label("day"))
     else:
         select = select.add_columns(constant(0).label("day"))
     if step == 1:

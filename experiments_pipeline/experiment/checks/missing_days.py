@@ -15,7 +15,7 @@ from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment, Scope
 from experiments_pipeline.formats import counted
 from experiments_pipeline.runtime.checks import Finding, check, some
-from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.sources.relations import Relation
 
@@ -54,9 +54,11 @@ def missing_days(
 
 def rows_by_day(relation: Relation, first: date, last: date, zone: str) -> Query:
     """Each day's ordinal and its rows, or the units that those stand for."""
-    day = times.day_of(times.local_of(relation, Clock(zone, first, last)))
+    day = timestamps.day_of(timestamps.local_of(relation, Clock(zone, first, last)))
     size = [relation.role("units").label("units")] if relation.source.units else []
-    rows = sa.select(day.label("day"), *size).where(times.between_days(relation, first, last, zone)).subquery("days")
+    rows = (
+        sa.select(day.label("day"), *size).where(timestamps.between_days(relation, first, last, zone)).subquery("days")
+    )
     total = sa.func.coalesce(sa.func.sum(rows.c.units), 0) if size else sa.func.count()
     return sa.select(rows.c.day, total).group_by(rows.c.day)
 

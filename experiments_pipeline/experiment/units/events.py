@@ -15,7 +15,7 @@ from experiments_pipeline.experiment.units.exposures_sql import clock_of
 from experiments_pipeline.fields import Span
 from experiments_pipeline.metrics.aggregates import Aggregate
 from experiments_pipeline.metrics.options import Window
-from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.relations import Relation
 from experiments_pipeline.sources.selection import expressions_of, value_kind
 from experiments_pipeline.sources.specs import Kind
@@ -88,7 +88,7 @@ class Timeline:
         if not span.amount:
             return at
         clock, shift = clock_of(self.plan, self.scope), sign * span.seconds * SECOND
-        return times.to_instant(local + shift, clock) if span.in_days and clock.changes else at + shift
+        return timestamps.to_instant(local + shift, clock) if span.in_days and clock.changes else at + shift
 
     def less_lead(self, moment: Sql) -> Sql:
         """A moment moved earlier by the experiment's `lead`.
@@ -130,10 +130,10 @@ class Events:
             clock = clock_of(plan, scope)
             if scope.first_day is None:
                 clock = replace(clock, first=date(1990, 1, 1))
-            columns += [times.day_of(times.local_of(relation, clock)).label("day")]
-            columns += [times.instant_of(relation, clock).label("instant")]
+            columns += [timestamps.day_of(timestamps.local_of(relation, clock)).label("day")]
+            columns += [timestamps.instant_of(relation, clock).label("instant")]
         columns += [relation.expression(*asked).label(name) for asked, name in self._names.items()]
-        in_days = times.between_days(relation, since, scope.last_day, plan.project.timezone)
+        in_days = timestamps.between_days(relation, since, scope.last_day, plan.project.timezone)
         self.rows = (
             sa.select(*columns).where(in_days, timeline.holds(relation.unit(timeline.text_ids))).subquery("events")
         )

@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from experiments_pipeline.clock import instant, wall_time
 from experiments_pipeline.engines.base import Warehouse
-from experiments_pipeline.engines.sql import Sql
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment import labels
 from experiments_pipeline.experiment.logs import Logs, experiment_keys, fetch_labels
@@ -39,63 +38,64 @@ FIRST_EXPOSURES = Table(
 )
 
 
+class GroupLabel(NamedTuple):
+    """One value of the exposure log's group column: a row of `exposures_sql.group_labels`."""
+
+    label: str | None
+    rows: int
+    with_unit: int
+    first_at: int | None
+
+
 @step(FIRST_EXPOSURES, "units", rows=lambda enrolment: enrolment.units)
 def exposures(
     plan: Plan, as_of: date, warehouse: Warehouse, logs: Logs, profiles: dict[str, SourceProfile]
 ) -> Enrolment:
     """Each unit's first exposure within the experiment's days. Units seen in two groups are dropped."""
-    relation, zone = logs.exposure_log, plan.project.timezone
+    relation, keys = logs.exposure_log, logs.keys[0]
     last = find_last_day(plan, as_of, profiles.values())
-    keys, known_keys = logs.keys
-    own = queries.own_rows(plan, relation, keys, last)
     found, groups = find_groups(plan, warehouse, relation, keys, last)
-    rows = {label: count for label, count, *_ in found if label is not None}
-    kept = [row for row in found if any(row[0] in spellings for spellings in groups.values())]
-
-    dated = relation.source.timestamp is not None
-    earliest = min((at for *_, at in kept if at is not None), default=None)
-    first_day = day_of_micros(relation, earliest, zone) if dated and earliest is not None else None
-    scope = find_scope(
-        plan, as_of, first_day, last, list(groups), _change_log(plan, warehouse, logs), timed=relation.timed
-    )
-    scope = replace(scope, source_ends=source_ends(plan, last, profiles))
+    kept = [each for each in found if any(each.label in spellings for spellings in groups.values())]
+    changes, first_day = _change_log(plan, warehouse, logs), _first_day(plan, relation, kept)
+    scope = find_scope(plan, as_of, first_day, last, list(groups), changes, timed=relation.timed)
     earlier = queries.earlier_rows(plan, relation, keys)
-    spellings, earliest_day = _before_start(plan, warehouse, relation, earlier, groups, profiles[relation.name])
-    scope = replace(scope, earliest_day=earliest_day)
+    before = _before_start(plan, warehouse, logs, groups, profiles[relation.name])
+    scope = replace(
+        scope, source_ends=source_ends(plan, last, profiles), earliest_day=_first_day(plan, relation, before)
+    )
 
+    own = queries.own_rows(plan, relation, keys, last)
     select = queries.first_exposures(plan, scope, relation, own, list(groups.values()), logs.text_ids)
     select = queries.enrolled(plan, select)
-    if earlier is not None and earliest_day:
+    if earlier is not None and before:
+        spellings = [str(each.label) for each in before]
         select = queries.with_earlier(plan, scope, select, relation, earlier, spellings, logs.text_ids)
-    select = queries.with_attributes(
-        plan, select, {name: logs.relation(name) for name in plan.unit_sources}, logs.text_ids
-    )
+    select = queries.with_attributes(plan, select, logs.relation, logs.text_ids)
     first = warehouse.create("first_exposures", select, scratch=True)
     exposed = warehouse.create("exposures", queries.exposures(plan, scope, first, _segments(plan, warehouse, first)))
+
     by_segment = {name: sorted(warehouse.rows(queries.segment_units(exposed, name))) for name in plan.dimensions}
     crossovers, carried_over = warehouse.row(queries.irregular(first))
+    strays = {each.label: each.rows for each in found if each.label is not None and each not in kept}
     enrolment = Enrolment(
         scope,
         new_units=warehouse.rows(queries.new_units(exposed)),
-        group_spellings=sorted(row[0] for row in kept),
-        segments={name: labels.in_order({row[2] for row in each}) for name, each in by_segment.items()},
+        group_spellings=sorted(str(each.label) for each in kept),
+        segments={name: labels.in_order({segment for _, _, segment, _ in each}) for name, each in by_segment.items()},
         segment_units=by_segment,
         crossovers=crossovers,
         carried_over=carried_over,
-        unknown_rows=sum(row[1] for row in found) - sum(row[2] for row in kept),
-        unknown_labels=labels.most_common({k: v for k, v in rows.items() if k not in {row[0] for row in kept}}),
-        rows_without_unit=sum(row[1] - row[2] for row in found),
+        unknown_rows=sum(each.rows for each in found) - sum(each.with_unit for each in kept),
+        unknown_labels=labels.most_common(strays),
+        rows_without_unit=sum(each.rows - each.with_unit for each in found),
     )
-    return enrolment if enrolment.units else replace(enrolment, why_empty=_why_empty(plan, keys, known_keys, last))
+    return enrolment if enrolment.units else replace(enrolment, why_empty=_why_empty(plan, *logs.keys, last))
 
 
 def find_groups(
     plan: Plan, warehouse: Warehouse, relation: Relation, keys: list[str], last: date | None
-) -> tuple[list[tuple[Any, ...]], labels.Groups]:
-    """Finds the experiment's groups in the days on which units enter.
-
-    Returns the rows of `exposures_sql.group_labels`, and each group's spellings.
-    """
+) -> tuple[list[GroupLabel], labels.Groups]:
+    """The values of the group column in the days on which units enter, and each group's spellings among them."""
     entering, rows = queries.own_rows(plan, relation, keys, last_entry_day(plan, last)), warehouse.rows
     if plan.counted and (wrong := rows(queries.uncountable(relation, entering))):
         value = "a missing value" if wrong[0][0] is None else f"{wrong[0][0]:,g}"
@@ -103,34 +103,34 @@ def find_groups(
             f"In the source {relation.name!r}, the `units` column {relation.source.units!r} has {value}, which is not "
             "a number of units. Each row needs a whole number that is not negative."
         )
-    found = fetch_labels(warehouse, queries.group_labels(relation, entering), relation, "group")
+    select = queries.group_labels(relation, entering)
+    found = [GroupLabel(*row) for row in fetch_labels(warehouse, select, relation, "group")]
     groups = labels.groups(
         plan.experiment, with_units(found), lambda each: dict(rows(queries.group_sizes(relation, entering, each)))
     )
     return found, groups
 
 
+def with_units(found: list[GroupLabel]) -> dict[str, int]:
+    """Each spelling's number of rows that have a unit id. Rows without one make no group."""
+    return {each.label: each.with_unit for each in found if each.label is not None and each.with_unit}
+
+
 def _before_start(
-    plan: Plan,
-    warehouse: Warehouse,
-    relation: Relation,
-    earlier: Sql | None,
-    groups: labels.Groups,
-    profile: SourceProfile,
-) -> tuple[list[str], date | None]:
-    """How the groups are spelt in the exposures before `start`, and the day of the first of those."""
-    start = plan.experiment.start
+    plan: Plan, warehouse: Warehouse, logs: Logs, groups: labels.Groups, profile: SourceProfile
+) -> list[GroupLabel]:
+    """How the groups are spelt in the exposures before `start`."""
+    start, earlier = plan.experiment.start, queries.earlier_rows(plan, logs.exposure_log, logs.keys[0])
     if earlier is None or not (start and profile.first_day and profile.first_day < start):
-        return [], None
-    found = warehouse.rows(queries.group_labels(relation, earlier))
-    times = {label: at for label, _, rows, at in found if label is not None and rows}
-    known = [each for group in groups for each in labels.spellings(group, times, list(groups))]
-    return known, day_of_micros(relation, min(map(times.__getitem__, known)), plan.project.timezone) if known else None
+        return []
+    found = [GroupLabel(*row) for row in warehouse.rows(queries.group_labels(logs.exposure_log, earlier))]
+    known = {each for group in groups for each in labels.spellings(group, with_units(found), list(groups))}
+    return [each for each in found if each.label in known]
 
 
-def with_units(found: list[tuple[Any, ...]]) -> dict[str, int]:
-    """From the rows of `group_labels`: each spelling's number of rows that have a unit id."""
-    return {label: rows for label, _, rows, _ in found if label is not None and rows}
+def _first_day(plan: Plan, relation: Relation, found: list[GroupLabel]) -> date | None:
+    times = [each.first_at for each in found if each.first_at is not None and relation.source.timestamp]
+    return day_of_micros(relation, min(times), plan.project.timezone) if times else None
 
 
 def _change_log(plan: Plan, warehouse: Warehouse, logs: Logs) -> list[LogEntry]:
@@ -138,9 +138,8 @@ def _change_log(plan: Plan, warehouse: Warehouse, logs: Logs) -> list[LogEntry]:
     if (source := plan.experiment.allocation.source) is None:
         return []
     log = logs.relation(source)
-    rows = fetch_labels(
-        warehouse, queries.change_log(log, experiment_keys(warehouse, log, plan.key)[0]), log, "timestamp"
-    )
+    keys, _ = experiment_keys(warehouse, log, plan.key)
+    rows = fetch_labels(warehouse, queries.change_log(log, keys), log, "timestamp")
     if log.role_type("timestamp") == "instant":
         return rows
     return [(instant(wall_time(at), plan.project.timezone), share) for at, share in rows]

@@ -5,7 +5,7 @@ and `_day` its day, all as the integers that `clock` defines. If units were expo
 `_first_local` and `_first_day` hold the first exposure ever.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 
 import sqlalchemy as sa
@@ -16,7 +16,7 @@ from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.fields import MAX_DAYS
 from experiments_pipeline.names import NONE, OTHER, identifier
-from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.relations import Relation
 from experiments_pipeline.sources.specs import ColumnSpec, Kind
 
@@ -50,7 +50,7 @@ def experiment_labels(relation: Relation) -> Query:
 
 def own_rows(plan: Plan, relation: Relation, keys: Sequence[str], last_day: date | None) -> Sql:
     """The rows of this experiment and its days. `keys` are the spellings of its label that the source has."""
-    days = times.between_days(relation, plan.experiment.start, last_day, plan.project.timezone)
+    days = timestamps.between_days(relation, plan.experiment.start, last_day, plan.project.timezone)
     return sa.and_(days, _keyed(relation, keys))
 
 
@@ -58,7 +58,7 @@ def earlier_rows(plan: Plan, relation: Relation, keys: Sequence[str]) -> Sql | N
     """The rows of this experiment before `start`, if there can be any. Dates from years before it are strays."""
     if not (relation.source.timestamp and (start := plan.experiment.start)):
         return None
-    days = times.between_days(relation, start - timedelta(MAX_DAYS), start - timedelta(1), plan.project.timezone)
+    days = timestamps.between_days(relation, start - timedelta(MAX_DAYS), start - timedelta(1), plan.project.timezone)
     return sa.and_(days, _keyed(relation, keys))
 
 
@@ -72,7 +72,7 @@ def _among(column: Sql, labels: Sequence[str]) -> Sql:
 
 def group_labels(relation: Relation, own: Sql) -> Query:
     """For each spelling of a group: its rows, its rows with a unit id, and the earliest time of those."""
-    at = times.micros(relation) if relation.source.timestamp else constant(0)
+    at = timestamps.micros(relation) if relation.source.timestamp else constant(0)
     columns = relation.role("group").label("label"), sa.case((relation.has_unit, at)).label("known_at")
     rows = sa.select(*columns).where(own).subquery("labelled")
     select = sa.select(rows.c.label, sa.func.count(), sa.func.count(rows.c.known_at), sa.func.min(rows.c.known_at))
@@ -98,7 +98,7 @@ def uncountable(relation: Relation, own: Sql) -> Query:
 
 
 def change_log(relation: Relation, keys: Sequence[str]) -> Query:
-    select = sa.select(times.micros(relation), relation.role("share")).distinct().limit(MAX_LABELS + 1)
+    select = sa.select(timestamps.micros(relation), relation.role("share")).distinct().limit(MAX_LABELS + 1)
     return select.where(_keyed(relation, keys))
 
 
@@ -112,7 +112,7 @@ def first_exposures(
     label, unit = relation.role("group"), relation.unit(text_ids)
     group = sa.case(*((_among(label, each), n) for n, each in enumerate(spellings)))
     if relation.source.timestamp:
-        at = times.instant_of(relation, clock_of(plan, scope))
+        at = timestamps.instant_of(relation, clock_of(plan, scope))
     else:
         at = sa.cast(
             sa.literal(midnight(scope.first_day, plan.project.timezone) if scope.first_day else 0), sa.BigInteger
@@ -157,7 +157,7 @@ def with_earlier(
     plan: Plan, scope: Scope, first: Query, relation: Relation, earlier: Sql, spellings: Sequence[str], text_ids: bool
 ) -> Query:
     """Adds `_first_at`, a unit's first exposure ever. `earlier` picks the experiment's rows before `start`."""
-    unit, at = relation.unit(text_ids), times.instant_of(relation, clock_of(plan, scope))
+    unit, at = relation.unit(text_ids), timestamps.instant_of(relation, clock_of(plan, scope))
     select = sa.select(unit.label("unit"), sa.func.min(at).label("_at")).group_by(unit)
     before = select.where(earlier, _among(relation.role("group"), spellings)).subquery("before_start")
     units = first.subquery("since_start")
@@ -165,14 +165,14 @@ def with_earlier(
     return sa.select(units, ever).select_from(units.outerjoin(before, before.c.unit == units.c.unit))
 
 
-def with_attributes(plan: Plan, first: Query, relations: Mapping[str, Relation], text_ids: bool) -> Query:
+def with_attributes(plan: Plan, first: Query, open_source: Callable[[str], Relation], text_ids: bool) -> Query:
     """Adds the dimensions from tables of units. `_conflict_N` marks units whose rows disagree on dimension N."""
     if not (elsewhere := {s for s, _ in plan.dimensions.values()} - {plan.experiment.exposures}):
         return first
     units = first.subquery("firsts")
     select = sa.select(units)
     for source in sorted(elsewhere):
-        relation, columns = relations[source], list[Sql]()
+        relation, columns = open_source(source), list[Sql]()
         for n, (name, (home, column)) in enumerate(plan.dimensions.items()):
             if home == source:
                 value = relation.column(ColumnSpec(column, Kind.TEXT))
@@ -208,15 +208,15 @@ def exposures(plan: Plan, scope: Scope, first: sa.FromClause, segments: Mapping[
 
     `segments` holds the spellings of each segment of each dimension.
     """
-    local = times.to_local(first.c._at, clock_of(plan, scope))
+    local = timestamps.to_local(first.c._at, clock_of(plan, scope))
     if scope.first_day and not plan.project.sources[plan.experiment.exposures].timestamp:
         local = sa.cast(sa.literal(local_midnight(scope.first_day)), sa.BigInteger)
     later = [(first.c._at < step.begins, n) for n, step in enumerate(scope.periods[1:])]
     dated = sa.true() if scope.first_day else sa.false()
     ever = []
     if scope.earliest_day:
-        then = times.to_local(first.c._first_at, clock_of(plan, scope))
-        ever = [first.c._first_at, then.label("_first_local"), times.day_of(then).label("_first_day")]
+        then = timestamps.to_local(first.c._first_at, clock_of(plan, scope))
+        ever = [first.c._first_at, then.label("_first_local"), timestamps.day_of(then).label("_first_day")]
     dimensions = []
     for name, spellings in segments.items():
         label = first.c[identifier(name)]
@@ -229,7 +229,7 @@ def exposures(plan: Plan, scope: Scope, first: sa.FromClause, segments: Mapping[
         *dimensions,
         first.c._group,
         (sa.case(*later, else_=len(later)) if later else constant(0)).label("_period"),
-        (times.day_of(local) if scope.first_day else constant(0)).label("_day"),
+        (timestamps.day_of(local) if scope.first_day else constant(0)).label("_day"),
         first.c._at,
         local.label("_local"),
         *ever,

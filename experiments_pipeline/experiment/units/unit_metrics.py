@@ -115,15 +115,8 @@ def _miscounted(units: sa.FromClause, column: str) -> Query:
 
 def _event_values(metric: MetricPlan, timeline: Timeline) -> Query:
     """The single events that a quantile is taken of."""
-    aggregate, exposed = metric.sides[0].scanned, timeline.exposed
+    aggregate, window, exposed = metric.sides[0].scanned, metric.sides[0].window, timeline.exposed
     events = Events(timeline, [aggregate], timeline.first_event_day)
     keys = exposed.c.unit, exposed.c._group, exposed.c._period, *segment_columns(timeline.plan, exposed)
-    return (
-        sa.select(*keys, events.value(aggregate).label("value"))
-        .select_from(events.joined())
-        .where(
-            events.counts(aggregate),
-            events.after_exposure(aggregate.rows.window),
-            timeline.eligible(aggregate.rows.window),
-        )
-    )
+    select = sa.select(*keys, events.value(aggregate).label("value")).select_from(events.joined())
+    return select.where(events.counts(aggregate), events.after_exposure(window), timeline.eligible(window))
