@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import special
 
 from benchmarks.calibration_rows import Claim, Row, tally
-from experiments_pipeline.geo import overview as geo
+from benchmarks.geo_inputs import geo_inputs
 from experiments_pipeline.project.geo import GeoTest
 
 ALPHA, POWER = 0.1, 0.8
@@ -48,13 +48,13 @@ def trial(series: pd.DataFrame, duration: int, keys: dict[str, Any]) -> dict[Cla
     history = series[series["day"] < pd.Timestamp(start)]
     keys = {"source": "sales", "value": "sales", "durations": [duration], **keys}
     planned = GeoTest.model_validate(keys)
-    designs = geo.geo_designs("trial", planned, history)
-    plan = geo.geo_mde("trial", planned, history, designs).iloc[0]
+    planning = geo_inputs(planned, history)
+    plan = planning["geo_mde"].iloc[0]
     keys |= {side: json.loads(plan[side]) for side in ("treatment", "control")} | {"test": {"start": start, "end": end}}
 
     def readout(calibration: str) -> "pd.Series[Any]":
         fixed = GeoTest.model_validate(keys | {"calibration": calibration})
-        return geo.geo_results("trial", fixed, series, designs).iloc[-1]
+        return geo_inputs(fixed, series, geo_designs=planning["geo_designs"])["geo_results"].iloc[-1]
 
     # An effect adds to the estimate and its bounds and changes nothing else, so one readout serves for both.
     result = readout("search" if planned.search else "design")

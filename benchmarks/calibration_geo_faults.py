@@ -1,7 +1,7 @@
 """How often a geo that is a sum of others and late rows are caught, and how often clean data raises either alarm.
 
 Each run puts one fault into simulated regional sales, and reads the geo test through the functions that the assets
-call. A fault counts as caught only if it is both named and mended.
+call. A fault counts as caught only if it is both reported by its check and kept out of the result.
 """
 
 import json
@@ -14,7 +14,7 @@ import pandas as pd
 
 from benchmarks.calibration_geo import regional_sales
 from benchmarks.calibration_rows import Claim, Row, tally
-from experiments_pipeline.geo import overview as geo
+from benchmarks.geo_inputs import geo_inputs
 from experiments_pipeline.project.geo import GeoTest
 
 CAUGHT = Claim("caught", 1.0, (0.95, 1.0))
@@ -55,7 +55,7 @@ def tiny(rng: np.random.Generator, values: pd.DataFrame) -> pd.DataFrame:
 
 
 class Analysis:
-    """A test over the last periods, with every figure rounded to a whole number."""
+    """Analyses a test over the last `TESTED` periods, with every value rounded to a whole number."""
 
     def __init__(self, values: pd.DataFrame) -> None:
         rows = values.round().rename_axis("day").reset_index().melt("day", var_name="geo")
@@ -63,17 +63,17 @@ class Analysis:
         days = {"start": values.index[-TESTED].date(), "end": values.index[-1].date()}
         keys: dict[str, Any] = {"treatment": TREATED, "durations": [TESTED], "test": days}
         test = GeoTest.model_validate({"source": "sales", "value": "sales", **keys})
-        self._inputs = "trial", test, series, geo.geo_designs("trial", test, series)
-        checks = geo.geo_checks(*self._inputs)
+        self._inputs = geo_inputs(test, series)
+        checks = self._inputs["geo_checks"]
         self.warned = set(checks["check_name"][checks["status"] != "pass"])
 
     @property
     def control(self) -> set[str]:
-        return set(json.loads(geo.geo_tests(*self._inputs)["control"].iloc[0]))
+        return set(json.loads(self._inputs["geo_tests"]["control"].iloc[0]))
 
     @property
     def periods_read(self) -> int:
-        return len(geo.geo_results(*self._inputs))
+        return len(self._inputs["geo_results"])
 
 
 def with_sums(
@@ -88,7 +88,7 @@ def with_sums(
     lost: float = 0.0,
     claim: Claim = CAUGHT,
 ) -> dict[Claim, bool]:
-    """Regions of the given sizes, whose parts are drawn at random. `lost` is the share of the parts' rows that lack."""
+    """Adds regions of the given sizes, with random parts. `lost` is the share of the parts' rows that are missing."""
     values = change(rng, sales(rng, periods, geos, step))
     regions = np.split(rng.permutation(values.columns), np.cumsum(sizes))[:-1]
     sums = {f"region {each}": values[parts].sum(axis=1) for each, parts in enumerate(regions)}

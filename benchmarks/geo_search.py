@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments_pipeline.geo import overview as geo
+from benchmarks.geo_inputs import geo_inputs
 from experiments_pipeline.geo.search.designs import DesignSearch
-from experiments_pipeline.geo.search.scores import Limits
+from experiments_pipeline.geo.types import SearchLimits
 from experiments_pipeline.project.geo import GeoTest
 
 DESIGNS_A_SECOND = 100_000
@@ -32,10 +32,10 @@ def sales(days: int, geos: int) -> np.ndarray:
 
 
 def designs_a_second(geos: int = 80) -> float:
-    """Every treatment of three geos, the time to list them included."""
+    """The rate at which every treatment of three geos is scored, including the time to list them."""
     everyone, pretest = np.ones(geos, dtype=bool), sales(90, geos)
     started = time.process_time()
-    search = DesignSearch(Limits(everyone, everyone, ~everyone, (3, 3)))
+    search = DesignSearch(SearchLimits(everyone, everyone, ~everyone, (3, 3)))
     assert search.exhaustive
     search.best(pretest, 28, 5)
     return math.comb(geos, 3) / (time.process_time() - started)
@@ -53,7 +53,7 @@ def search_seconds(search: dict[str, Any]) -> float:
     )
     test = GeoTest.model_validate({"source": "sales", "value": "sales", "search": search})
     started = time.process_time()
-    geo.geo_designs("benchmark", test, series)
+    geo_inputs(test, series)["geo_designs"]
     return time.process_time() - started
 
 

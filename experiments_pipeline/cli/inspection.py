@@ -12,7 +12,7 @@ from experiments_pipeline.experiment.logs import experiment_keys, experiment_sel
 from experiments_pipeline.experiment.plan import plan_experiment, sides_of
 from experiments_pipeline.experiment.units.events import require_times
 from experiments_pipeline.experiment.units.exposures import find_groups, with_units
-from experiments_pipeline.geo.lineage import geo_selection
+from experiments_pipeline.geo.series import geo_selection
 from experiments_pipeline.lineages import lineage_of
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.connections import Connections, temporary_connections

@@ -13,7 +13,7 @@ MIN_PRETEST = 3
 """A line through fewer periods leaves no residual."""
 
 
-def _range(value: Any) -> Any:
+def _as_size_range(value: Any) -> Any:
     if not isinstance(value, list | tuple):
         return (value, value)
     if len(value) not in (1, 2):
@@ -27,7 +27,7 @@ def _ascending(sizes: tuple[int, int]) -> tuple[int, int]:
     return sizes
 
 
-def _durations(durations: tuple[int, ...]) -> tuple[int, ...]:
+def _distinct_durations(durations: tuple[int, ...]) -> tuple[int, ...]:
     if not 1 <= len(durations) <= MAX_DURATIONS:
         raise ValueError(f"give between 1 and {MAX_DURATIONS} durations")
     for position, duration in enumerate(durations):
@@ -37,15 +37,17 @@ def _durations(durations: tuple[int, ...]) -> tuple[int, ...]:
 
 
 _Size = Annotated[int, Field(ge=1)]
-Sizes = Annotated[
-    tuple[_Size, _Size], AfterValidator(_ascending), BeforeValidator(_range, json_schema_input_type=list[int] | int)
+SizeRange = Annotated[
+    tuple[_Size, _Size],
+    AfterValidator(_ascending),
+    BeforeValidator(_as_size_range, json_schema_input_type=list[int] | int),
 ]
 Durations = Annotated[
     tuple[Annotated[int, Field(ge=1, le=MAX_DAYS)], ...],
-    AfterValidator(_durations),
+    AfterValidator(_distinct_durations),
     BeforeValidator(lambda v: [v] if isinstance(v, str | int) else v, json_schema_input_type=list[int] | int),
 ]
-Days = Annotated[
+CooldownDays = Annotated[
     int,
     Field(ge=0, le=MAX_DAYS),
     BeforeValidator(lambda v: v.removesuffix("d") if isinstance(v, str) else v, json_schema_input_type=int | str),
@@ -87,9 +89,9 @@ class TreatmentPeriod(Model):
 class Search(Model):
     """The limits within which the best treatment and control geos are sought."""
 
-    treatment_size: Sizes = (1, 3)
+    treatment_size: SizeRange = (1, 3)
     """The number of treatment geos, or the smallest and the largest."""
-    control_size: Sizes | None = None
+    control_size: SizeRange | None = None
     """The same for control. Without it, every geo that is neither treated nor excluded is control."""
     include: Labels = ()
     """Geos that every design treats."""
@@ -129,7 +131,7 @@ class GeoTest(Model):
     pretest: Pretest = Field(default_factory=Pretest)
     test: TreatmentPeriod | None = None
     """Turns on the readout."""
-    cooldown: Days = 0
+    cooldown: CooldownDays = 0
     """Days after the test in which late effects still count."""
     durations: Durations = (14, 28)
     """The test lengths to give an MDE for, in periods: days, or weeks for weekly data."""
@@ -159,7 +161,7 @@ class GeoTest(Model):
         return self.test.end + timedelta(self.cooldown) if self.test else None
 
     @model_validator(mode="after")
-    def _geos(self) -> Self:
+    def _consistent_geos(self) -> Self:
         if not self.treatment and not self.search:
             raise ValueError("a geo test needs treatment, or a search to propose one")
         if self.test and not self.treatment:
@@ -176,7 +178,7 @@ class GeoTest(Model):
         return self
 
     @model_validator(mode="after")
-    def _days(self) -> Self:
+    def _consistent_days(self) -> Self:
         if self.cooldown and not self.test:
             raise KeyProblem("a cooldown follows a test: give `test` a start and an end", "cooldown")
         for key, day in (("end", self.pretest.end), ("start", self.pretest.start)):
@@ -186,7 +188,7 @@ class GeoTest(Model):
         return self
 
     @model_validator(mode="after")
-    def _currency(self) -> Self:
+    def _currency_has_format(self) -> Self:
         if self.currency and self.format != "currency":
             raise KeyProblem("currency goes with `format: currency`", "currency")
         return self

@@ -1,4 +1,4 @@
-"""A geo test's readout, detectable effects and designs as people read them."""
+"""Words and formats a geo test's stored rows, for both the HTML report and the terminal."""
 
 import json
 from dataclasses import dataclass
@@ -19,12 +19,14 @@ class Listing:
 
     headers: list[str]
     rows: list[tuple[list[str], str]]
-    """Each row's cells, and why any is missing."""
+    """Each row's cells, and a sentence that says why a value is missing, or an empty string."""
     labels: int = 1
     """How many columns, from the left, hold words rather than numbers."""
 
 
 class GeoSummary:
+    """A geo test's results, ready to show. `latest` is the readout's last row, or None before the test has any."""
+
     def __init__(self, results: Results) -> None:
         self.results = results
         self.overview = results.tables["geo_tests"][0]
@@ -41,6 +43,7 @@ class GeoSummary:
 
     @property
     def sides(self) -> str:
+        """Sentences that name the treatment and the control geos. Empty if there is no design."""
         if not self.treatment:
             return ""
         picked = ""
@@ -51,6 +54,7 @@ class GeoSummary:
 
     @property
     def decision(self) -> Decision:
+        """The verdict at the top of the page: the readout's outcome, or before the test, what it could detect."""
         badge, explanation = self._outcome(self.latest) if self.latest else self._plan()
         if not self.latest and self.overview["status"] == "running":
             badge = Badge("→", "Waiting for data", "info")
@@ -67,7 +71,7 @@ class GeoSummary:
                 ("Effect", self.effect(self.latest)),
                 ("iROAS", wording.estimate(self.latest, "iroas", plain)),
             ]
-        elif best := self._best:
+        elif best := self._best_duration:
             figures = [
                 (f"MDE in {self.duration(best['duration'])}", ShownEstimate(shown(best["mde_rel"], percent))),
                 ("Budget", ShownEstimate(shown(best["budget"], self._spend))),
@@ -77,13 +81,13 @@ class GeoSummary:
         return [(label, figure) for label, figure in figures if figure.value != wording.MISSING]
 
     @property
-    def _best(self) -> Row | None:
-        """The duration with the smallest MDE. An uncalibrated MDE is too small, so it must not win."""
+    def _best_duration(self) -> Row | None:
+        """The row of `geo_mde` with the smallest relative MDE. Uncalibrated ones are too small, so they come last."""
         usable = [row for row in self.results.tables["geo_mde"] if row["mde"] is not None]
         return min(usable, key=lambda row: (row["inflation"] is None, row["mde_rel"] or float("inf")), default=None)
 
     @property
-    def _late(self) -> bool:
+    def _has_late_rows(self) -> bool:
         checks = self.results.tables["geo_checks"]
         return any(row["check_name"] == "late_rows" and row["status"] != "pass" for row in checks)
 
@@ -91,6 +95,7 @@ class GeoSummary:
         return wording.estimate(row, "cumulative_effect", partial(self.amount, signed=True), "cumulative")
 
     def _outcome(self, row: Row) -> tuple[Badge, str]:
+        """The badge and explanation for the readout's last row."""
         why = wording.reason(row["reason"])
         if row["cumulative_effect"] is None:
             return Badge("!", "No result", "warn"), why
@@ -102,7 +107,7 @@ class GeoSummary:
             sentences.append(f"The return on the change in spend (iROAS) is {wording.estimate(row, 'iroas', plain)}.")
         if self.overview["status"] == "running":
             badge = Badge("→", "Still running", "info")
-            sentences.append("Later rows of some geos are not loaded yet." if self._late else "")
+            sentences.append("Later rows of some geos are not loaded yet." if self._has_late_rows else "")
             sentences.append("An early look is not a result.")
         elif not effect.interval:
             badge = Badge("!", "No interval", "warn")
@@ -117,22 +122,23 @@ class GeoSummary:
         return badge, " ".join(filter(None, [*sentences, why]))
 
     def _plan(self) -> tuple[Badge, str]:
+        """The badge and explanation for a test that has no readout yet."""
         rows = self.results.tables["geo_mde"]
-        if not (best := self._best):
+        if not (best := self._best_duration):
             return Badge("!", "No detectable effect to plan on", "warn"), wording.reason(rows[0]["reason"])
         total = f"{self.amount(best['mde'])} in all"
         size = total if best["mde_rel"] is None else f"{percent(best['mde_rel'])} ({total})"
         sentences = [
             f"A test of {self.duration(best['duration'])} in {wording.listed(_geos(best, 'treatment'))} can detect "
             f"a change in {self.overview['value_name']} of {size}.",
-            "No other duration tried is as sensitive." if len(rows) > 1 and _least(best, rows) else "",
+            "No other duration tried is as sensitive." if len(rows) > 1 and _is_most_sensitive(best, rows) else "",
             f"It needs a budget of {self._spend(best['budget'])}." if best["budget"] is not None else "",
             wording.reason(best["reason"]),
         ]
         return Badge("→", "Planning", "info"), " ".join(filter(None, sentences))
 
     def _spend(self, value: float) -> str:
-        """Spend is money whatever the measured value is, but its currency is known only when that is money too."""
+        """Formats spend. It is always money, but its currency is known only when the test's value is money too."""
         return self.amount(value) if self.overview["format"] == "currency" else plain(value)
 
     @property
@@ -158,6 +164,7 @@ class GeoSummary:
 
     @property
     def detectable(self) -> Listing:
+        """The MDE of each duration."""
         budget = "iroas" in self.settings
         rows = [
             (
@@ -195,7 +202,7 @@ class GeoSummary:
         )
 
     def designs(self, most: int) -> Listing:
-        """The best few for each duration."""
+        """The search's best designs, at most `most` for each duration."""
         rows = [
             (
                 [
@@ -215,7 +222,7 @@ class GeoSummary:
         return Listing(["Duration", "Rank", "Treatment", "Control", "Share", "Correlation", "MDE"], rows, labels=4)
 
     def _control_of(self, design: Row) -> str:
-        """Named only when the search chose them; otherwise they are simply the rest."""
+        """The control geos by name if the search chose them. Otherwise they are all the rest, and only counted."""
         geos = _geos(design, "control")
         return ", ".join(geos) if "control_size" in self.settings["search"] else counted(len(geos), "geo")
 
@@ -224,5 +231,5 @@ def _geos(row: Row, side: str) -> list[str]:
     return list(json.loads(row[side] or "[]"))
 
 
-def _least(best: Row, rows: list[Row]) -> bool:
+def _is_most_sensitive(best: Row, rows: list[Row]) -> bool:
     return all(row["mde_rel"] is not None and best["mde_rel"] <= row["mde_rel"] for row in rows)

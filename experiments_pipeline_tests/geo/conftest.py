@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments_pipeline.geo import overview as geo
-from experiments_pipeline.geo.contracts import GEO_DESIGNS
+from benchmarks.geo_inputs import geo_inputs
 from experiments_pipeline.geo.lineage import GEO_LINEAGE
+from experiments_pipeline.geo.tables.geo_designs import GEO_DESIGNS
 from experiments_pipeline.project.geo import GeoTest
 
 
@@ -18,7 +18,8 @@ class Analysed:
         """`data` is a series, or has days in its index and geos in its columns."""
         self.series = data if "geo" in data else self.long(data)
         self.test = GeoTest.model_validate({"source": "sales", "value": "sales", **keys})
-        self.designs = GEO_DESIGNS.validate(geo.geo_designs("tv", self.test, self.series))
+        self.inputs = geo_inputs(self.test, self.series)
+        self.designs = GEO_DESIGNS.validate(self.inputs["geo_designs"])
 
     @staticmethod
     def long(values: pd.DataFrame) -> pd.DataFrame:
@@ -27,7 +28,7 @@ class Analysed:
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         table = next(table for table in GEO_LINEAGE.tables if table.name == f"geo_{name}")
-        return table.validate(getattr(geo, table.name)("tv", self.test, self.series, self.designs))
+        return table.validate(self.inputs[table.name].copy())
 
     def check(self, name: str, subject: str = "(all)") -> "pd.Series[Any]":
         return self["checks"].set_index(["check_name", "subject"]).loc[name, subject]

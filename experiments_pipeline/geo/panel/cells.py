@@ -1,5 +1,8 @@
-"""A geo series' rows, and their sums for each period and geo."""
+"""From the rows of `geo_series` to the cells of a matrix: each label's geo, and the sums for each period and geo."""
 
+import re
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,11 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.geo.methods.tbr import Series
-from experiments_pipeline.geo.panel.labels import GeoLabels
-from experiments_pipeline.geo.panel.periods import Calendar, Dates, dates_of, read_calendar
-from experiments_pipeline.geo.panel.weeks import Moved, week_dates
-from experiments_pipeline.geo.search.scores import Mask
+from experiments_pipeline.geo.panel.periods import Calendar, Dates, MovedDate, dates_of, read_calendar, week_dates
+from experiments_pipeline.geo.types import Floats, Mask
+from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.project.geo import GeoTest
 
 MAX_PANEL_CELLS = 20_000_000
@@ -20,31 +21,92 @@ MAX_PANEL_CELLS = 20_000_000
 _LARGEST = 1e60
 
 
+def _code(label: str) -> str | None:
+    """A numeric label without the zeros that spreadsheets add and drop: 007, 7 and 7.0 give 7. None for a name."""
+    match = re.fullmatch(r"0*([0-9]+)(\.0*)?", label)
+    return match[1] if match else None
+
+
+def _sort_key(label: str) -> tuple[bool, int, str, str]:
+    code = _code(label)
+    return code is None, len(code or ""), code or "", label
+
+
+class GeoLabels:
+    """Gives each geo a position that does not depend on the order of the rows: numeric codes first, then names.
+
+    Labels that differ only in case or spacing are one geo.
+    """
+
+    def __init__(self, spellings: Iterable[str], source: str) -> None:
+        shown: dict[str, str] = {}
+        # Of several spellings, one in mixed case reads best.
+        for spelling in sorted(spellings, key=lambda text: (text.isupper(), text.islower(), text.strip())):
+            shown.setdefault(fold(spelling), " ".join(spelling.split()))
+        self._positions = {label: position for position, label in enumerate(sorted(shown, key=_sort_key))}
+        self._source = source
+        self.names = [shown[label] for label in self._positions]
+        self._by_code: dict[str | None, list[int]] = defaultdict(list)
+        for label, position in self._positions.items():
+            if code := _code(label):
+                self._by_code[code].append(position)
+
+    @property
+    def lookalikes(self) -> list[list[str]]:
+        """Sets of different geos whose codes are the same number, such as 7 and 007."""
+        return [[self.names[geo] for geo in geos] for geos in self._by_code.values() if len(geos) > 1]
+
+    def find(self, labels: Iterable[str], key: str) -> list[int]:
+        """The sorted positions of some labels. `key` is their key in the project file, for error messages."""
+        found: dict[int, str] = {}
+        for label in labels:
+            geo = self.position(label, key)
+            if geo in found:
+                raise DataError(f"{key} has the geo {self.names[geo]!r} twice, as {found[geo]!r} and {label!r}.")
+            found[geo] = label
+        return sorted(found)
+
+    def position(self, label: str, key: str = "") -> int:
+        """The geo with this label, or else the only one whose code is the same number."""
+        if (exact := self._positions.get(fold(label))) is not None:
+            return exact
+        geos = self._by_code.get(_code(fold(label)), [])
+        if len(geos) == 1:
+            return geos[0]
+        advice = suggest(label, self.names)
+        if geos:
+            advice = f"It could be {' or '.join(repr(self.names[geo]) for geo in geos)}: write it as the source does."
+        raise DataError(f"{key} names the geo {label!r}, which is not in the source {self._source!r}. {advice}")
+
+
 @dataclass(frozen=True)
 class PeriodSums:
     """Matrices of periods by geos, with 0 for a missing value."""
 
-    values: Series
-    costs: Series
+    values: Floats
+    costs: Floats
     present: Mask
 
     @property
     def active(self) -> Mask:
-        """A geo that has no value in any of the periods closed long ago or opened since: it is no control."""
+        """The geos with a value in some period. The others closed earlier or opened later, so they are no controls."""
         return np.asarray(self.present.any(axis=0))
 
 
 def labelled_rows(series: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have a day and a geo that is not blank."""
     rows = series[series["day"].notna() & series["geo"].notna()]
     blank = [label for label in rows["geo"].unique() if not label.strip()]
     return rows[~rows["geo"].isin(blank)] if blank else rows
 
 
 class GeoRows:
+    """A series with each row's geo resolved to a position. Call `align_weeks` first, since it changes dates."""
+
     def __init__(self, test: GeoTest, series: pd.DataFrame) -> None:
         self._test, self._rows = test, labelled_rows(series)
-        self._valued = self._rows["value"].notna().to_numpy()
-        if not self._valued.any():
+        self._has_value = self._rows["value"].notna().to_numpy()
+        if not self._has_value.any():
             raise DataError(
                 f"The source {test.source!r} has no row with a date, a geo and a value of {test.value!r} yet."
             )
@@ -59,8 +121,8 @@ class GeoRows:
     def unlabelled_days(self) -> int:
         return self._unlabelled["day"].nunique()
 
-    def align_weeks(self, ignored: Mask) -> list[Moved]:
-        """In weekly data, gives the rows that are a day off the date of their week."""
+    def align_weeks(self, ignored: Mask) -> list[MovedDate]:
+        """In weekly data, moves rows that are dated a day early or late to their week's date. Returns the moves."""
         rows = self._rows.assign(geo=self._geos, day=self._dates).reset_index(drop=True)
         self._dates, moved = week_dates(self._test, rows, self.labels.names, pd.Series(~ignored[self._geos]))
         self._rows = self._rows.assign(day=self._dates)
@@ -71,14 +133,14 @@ class GeoRows:
         return moved
 
     def calendar(self, ignored: Mask) -> Calendar:
-        """A date on which only ignored geos have a value is no period: the others would all count as 0 on it."""
-        counted = self._valued & ~ignored[self._geos]
-        return read_calendar(self._test, self._rows[counted if counted.any() else self._valued])
+        """The dates that are periods. One on which only `ignored` geos have a value is not: all others would be 0."""
+        counted = self._has_value & ~ignored[self._geos]
+        return read_calendar(self._test, self._rows[counted if counted.any() else self._has_value])
 
     def newest(self, calendar: Calendar) -> Dates:
         """Each geo's last date with a value. Stray dates after the calendar do not count."""
         last = np.datetime64(calendar.incomplete_week or calendar.days[-1])
-        counted = self._valued & (self._dates <= last)
+        counted = self._has_value & (self._dates <= last)
         days = np.full(len(self.labels.names), np.datetime64(date.min).astype(np.int64))
         np.maximum.at(days, self._geos[counted], self._dates[counted].astype(np.int64))
         return days.astype("datetime64[D]")
@@ -93,7 +155,7 @@ class GeoRows:
         period, kept = _positions(periods, self._dates)
         cells = (period * geo_count + self._geos)[kept]
 
-        def summed(numbers: Series) -> Series:
+        def summed(numbers: Floats) -> Floats:
             return np.bincount(cells, numbers, len(periods) * geo_count).reshape(-1, geo_count).astype(float)
 
         value, cost = (self._rows[column].to_numpy(dtype=float, na_value=np.nan)[kept] for column in ("value", "cost"))
@@ -101,7 +163,7 @@ class GeoRows:
             raise DataError(f"The source {source!r} has a value or cost above {_LARGEST:g}, which cannot be analysed.")
         return PeriodSums(summed(np.nan_to_num(value)), summed(np.nan_to_num(cost)), summed(1.0 - np.isnan(value)) > 0)
 
-    def unlabelled(self, periods: list[date]) -> Series:
+    def unlabelled(self, periods: list[date]) -> Floats:
         """The total of the rows without a geo in each period."""
         period, kept = _positions(periods, dates_of(self._unlabelled))
         values = self._unlabelled["value"].to_numpy(dtype=float).clip(-_LARGEST, _LARGEST)
@@ -109,7 +171,7 @@ class GeoRows:
 
 
 def _positions(periods: list[date], dates: Dates) -> tuple[NDArray[np.intp], Mask]:
-    """Each date's period, and whether it has one."""
+    """Each date's index in `periods`, and whether it is in `periods` at all."""
     used = np.array(periods, dtype="datetime64[D]")
     period = np.searchsorted(used, dates).clip(max=len(used) - 1)
     return period, used[period] == dates

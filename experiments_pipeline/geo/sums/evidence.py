@@ -2,21 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from experiments_pipeline.geo.methods.tbr import Series
-from experiments_pipeline.geo.search.scores import Geos, Mask
+from experiments_pipeline.geo.types import Floats, Geos, Mask
 
 MIN_PERIODS = 5
 AGREEMENT = 0.8
 """The share of periods in which a sum must hold. The rest may have been revised, or be partly loaded."""
 
-# A geo that is no sum misses its supposed parts by at least their own noise. These are shares of that noise.
+# A geo that is not a sum differs from its supposed parts by at least their noise. As shares of that noise, these are
+# a difference that still counts as a match, the most uncertainty from estimated gaps, and the largest overall error.
 _NEGLIGIBLE = 0.05
 _MOST_ESTIMATED = 0.25
-_MOST_ROUNDING = 0.5
+_MOST_ERROR = 0.5
 
 _FALSE_ALARMS = 1e-5
 _SINGLE_PRECISION = 2e-7
@@ -25,21 +24,21 @@ _STRONG_PATTERNS = 3
 
 
 @dataclass(frozen=True)
-class Figures:
-    """A matrix of periods by geos, and what its geos have in common."""
+class GeoValues:
+    """A matrix of periods by geos, with each geo's own movements told apart from the patterns that geos share."""
 
-    values: Series
+    values: Floats
     """0 where a geo has no value."""
     present: Mask
-    filled: Series
+    filled: Floats
     """The same, with each gap either 0 or an estimate."""
-    own: Series
+    own: Floats
     """`filled` without the patterns that geos share, such as seasons. A sum's column is still the sum of its parts'."""
-    noise: Series
-    """The standard deviation of what is each geo's alone."""
+    noise: Floats
+    """For each geo, the standard deviation of what the shared patterns do not explain."""
 
     @classmethod
-    def of(cls, values: Series, present: Mask, filled: Series) -> Self:
+    def of(cls, values: Floats, present: Mask, filled: Floats) -> "GeoValues":
         periods, geos = filled.shape
         centred = filled - filled.mean(axis=0)
         lengths = np.linalg.norm(centred, axis=0)
@@ -56,24 +55,28 @@ class Figures:
         return cls(values, present, filled, own, np.linalg.norm(alone, axis=0) / math.sqrt(periods - 1 - count))
 
 
-def is_sum(figures: Figures, geo: int, parts: Geos) -> bool:
-    """Small counts and short histories match by luck, so a match must also be unlikely among all sets of geos."""
-    rows = figures.present[:, geo]
-    total, members = figures.values[rows, geo], figures.values[:, parts][rows]
-    noise, precision = float(np.linalg.norm(figures.noise[parts])), _SINGLE_PRECISION * float(np.abs(total).max())
+def is_sum(data: GeoValues, geo: int, parts: Geos) -> bool:
+    """Whether a geo is the sum of these parts.
+
+    They must add up to it in most periods. Small counts and short histories do so by luck, so the match must also be
+    unlikely to be chance, even among all sets of that many geos.
+    """
+    rows = data.present[:, geo]
+    total, members = data.values[rows, geo], data.values[:, parts][rows]
+    noise, precision = float(np.linalg.norm(data.noise[parts])), _SINGLE_PRECISION * float(np.abs(total).max())
     if noise <= precision:
         return False
-    rounding = _unit(total) + len(parts) * float(np.median([_unit(each) for each in members.T[:9]]))
+    rounding = _rounding_unit(total) + len(parts) * float(np.median([_rounding_unit(each) for each in members.T[:9]]))
     tolerance = max(rounding, _NEGLIGIBLE * noise) + precision
     if len(parts) == 1:
-        # Two geos that are merely very alike are the best of matches, and no copy.
-        tolerance = max(_unit(total), _unit(members[:, 0])) / 2 + precision
+        # Geos that are merely alike match closely too, so a copy must be equal but for rounding.
+        tolerance = max(_rounding_unit(total), _rounding_unit(members[:, 0])) / 2 + precision
     misses = total - members.sum(axis=1)
     agrees = np.abs(misses) <= tolerance
 
-    # A total may hold values that its parts' rows lack. Estimates stand in for a few; with more, the period is no test.
-    doubt = np.sqrt(~figures.present[:, parts][rows] @ figures.noise[parts] ** 2)
-    estimated = total - figures.filled[:, parts][rows].sum(axis=1)
+    # A total may hold values that its parts' rows lack. Estimates replace a few; with more, the period is skipped.
+    doubt = np.sqrt(~data.present[:, parts][rows] @ data.noise[parts] ** 2)
+    estimated = total - data.filled[:, parts][rows].sum(axis=1)
     by_estimate = ~agrees & (doubt <= _MOST_ESTIMATED * noise) & (np.abs(estimated) <= tolerance + 3 * doubt)
     misses, agrees = np.where(by_estimate, estimated, misses), agrees | by_estimate
     # 0 = 0 + 0 shows nothing.
@@ -86,15 +89,15 @@ def is_sum(figures: Figures, geo: int, parts: Geos) -> bool:
     steps = np.diff(np.sort(np.column_stack([total, members]), axis=0), axis=0)
     step = float(steps[steps > precision].min(initial=np.inf))
     miss = max(float(misses[agrees].std(ddof=1)), 0.3 * step, precision) / noise
-    # A total that mostly stands at one value matches there as a matter of course.
+    # Repeats of the total's commonest value are no new evidence, so they count as one period.
     periods = int(agrees.sum() - np.unique(total[agrees], return_counts=True)[1].max() + 1)
-    geos = figures.values.shape[1]
+    geos = data.values.shape[1]
     tried = geos * geos * math.comb(geos - 1, len(parts))
     unlikely = periods * math.log(miss) + math.log(tried) <= math.log(_FALSE_ALARMS)
-    return unlikely and periods >= MIN_PERIODS and miss <= _MOST_ROUNDING
+    return unlikely and periods >= MIN_PERIODS and miss <= _MOST_ERROR
 
 
-def _unit(values: Series) -> float:
+def _rounding_unit(values: Floats) -> float:
     """What the values seem rounded to, such as cents or thousands, or else 0."""
     steps = 10.0 ** np.arange(3, -5, -1)
     multiples = values[:, None] / steps

@@ -5,19 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg, special
 
-from experiments_pipeline.geo.methods.tbr import Series
-from experiments_pipeline.geo.search.scores import Mask
+from experiments_pipeline.geo.types import Floats, Mask
 
 _ROUNDS = 4
 _STEPS = 40
 _HOPELESS = 10
+"""The mean squared standardised error at which a regression is given up."""
 _PERIODS_FOR_A_RUN = 30
 
 
-def neighbours(total: Series, columns: Series) -> Mask:
-    """The run of adjacent columns that comes closest: all of them, or codes that begin with their region's.
+def by_neighbours(total: Floats, columns: Floats) -> Mask:
+    """The run of adjacent columns whose sum is closest to the total.
 
-    It needs only a few periods, however many parts there are.
+    Geos are sorted by label, so this finds a total of all geos, or a region whose parts' codes share a prefix. It needs
+    only a few periods, however many parts there are.
     """
     every = max(1, len(total) // _PERIODS_FOR_A_RUN)
     total, running = total[::every], np.pad(columns[::every].cumsum(axis=1), ((0, 0), (1, 0)))
@@ -29,26 +30,27 @@ def neighbours(total: Series, columns: Series) -> Mask:
     return np.asarray((np.arange(count) >= starts[best]) & (np.arange(count) < ends[best]))
 
 
-def fitted(total: Series, columns: Series, doubts: Series, noise: float) -> Iterator[Mask]:
+def by_regression(total: Floats, columns: Floats, gap_variances: Floats, noise: float) -> Iterator[Mask]:
     """Regresses the total on the columns, with coefficients that are 0 or 1.
 
-    `doubts` is the variance of each cell that is an estimate, and `noise` is the total's own. Each round gives less
-    weight to the periods that the last one's parts lack or miss, as long as that brings the fit closer.
+    `gap_variances` is the variance of each cell that is an estimate, and `noise` is the standard deviation of the
+    total's own noise. Each round yields a guess. The next gives less weight to the periods in which the guessed parts
+    have gaps or do not add up, for as long as that brings the fit closer.
     """
     share = min(float(np.abs(total).sum() / np.abs(columns).sum()), 0.9)
-    variance, closest = (0.05 * noise) ** 2 + share * doubts.sum(axis=1), np.inf
+    variance, closest = (0.05 * noise) ** 2 + share * gap_variances.sum(axis=1), np.inf
     for _ in range(_ROUNDS):
         target, offered = total / np.sqrt(variance), columns / np.sqrt(variance)[:, None]
-        chosen = _improved(target, offered, _chances(target, offered, share) > 0.5)
+        chosen = _improved(target, offered, _inclusion_chances(target, offered, share) > 0.5)
         yield chosen
         misses = np.abs(total - columns @ chosen)
         typical = float(np.median(misses))
         if typical > min(0.9 * closest, noise):
             return
-        variance, closest = (0.01 * noise) ** 2 + typical**2 + misses**2 + doubts @ chosen, typical
+        variance, closest = (0.01 * noise) ** 2 + typical**2 + misses**2 + gap_variances @ chosen, typical
 
 
-def _chances(target: Series, columns: Series, share: float) -> Series:
+def _inclusion_chances(target: Floats, columns: Floats, share: float) -> Floats:
     """The chance that each column is a part, where `share` of them are and the errors have a variance of 1.
 
     Least squares needs more periods than geos. Knowing that each coefficient is 0 or 1 makes do with far fewer. This is
@@ -77,13 +79,13 @@ def _chances(target: Series, columns: Series, share: float) -> Series:
         if np.abs(chances - earlier).max() < 1e-3:
             break
         wanted = 1 / (1 / (chances * (1 - chances)).clip(min=1e-9) - 1 / spread).clip(min=0.5)
-        # Part of a step at a time, or it swings back and forth.
+        # The update is damped, or it would swing back and forth.
         mean += 0.3 * (chances + wanted * (chances - estimate) / spread - mean)
         variance += 0.3 * (wanted - variance)
     return chances
 
 
-def _improved(target: Series, columns: Series, chosen: Mask) -> Mask:
+def _improved(target: Floats, columns: Floats, chosen: Mask) -> Mask:
     """Adds or drops one column at a time while that helps, since the regression is unsure of small geos."""
     squares = (columns**2).sum(axis=0)
     for _ in range(len(chosen)):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from experiments_pipeline_tests.geo.test_geo_layouts import assert_weeks_and_dashes_are_read, assert_wide_query_is_read
+from experiments_pipeline_tests.geo.test_layouts import assert_weeks_and_dashes_are_read, assert_wide_query_is_read
 
 pytestmark = pytest.mark.spark
 

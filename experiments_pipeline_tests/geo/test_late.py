@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments_pipeline.geo import overview as geo
 from experiments_pipeline.report.geo import GeoSummary
 
 KEYS = {"treatment": "a", "durations": [7], "test": {"start": "2024-04-01", "end": "2024-04-14"}}
@@ -23,7 +22,7 @@ def ending(values, geos, last):
 def test_the_readout_stops_before_late_rows(analyse, sales, late, missing):
     tables = analyse(ending(sales(105), late, "2024-04-12"), **KEYS, missing=missing)
     pd.testing.assert_frame_equal(tables["results"], analyse(sales(105), **KEYS)["results"][:12])
-    assert tables["tests"].status[0] == "running" and geo.last_day(tables.test, tables.series) == date(2024, 4, 12)
+    assert tables["tests"].status[0] == "running" and tables.inputs["last_day"] == date(2024, 4, 12)
     checks = tables["checks"].set_index("check_name")
     assert (checks.value["late_rows"], checks.status["missing_values"]) == (2, "pass")
     assert f"{late[0]} after 2024-04-12" in checks.detail["late_rows"] and "`exclude`" in checks.detail["late_rows"]

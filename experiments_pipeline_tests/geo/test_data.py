@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.geo import overview as geo
 
 TEST = {"start": "2024-06-01", "end": "2024-06-14"}
 
@@ -61,7 +60,7 @@ def test_a_source_without_values(analyse, sales):
     series = analyse.long(sales())
     for empty in (series[:0], series.assign(value=np.nan), series.assign(geo=None)):
         tables = analyse(empty, treatment="a")
-        assert geo.last_day(tables.test, empty) is None
+        assert tables.inputs["last_day"] is None
         with pytest.raises(DataError, match="has no row with a date, a geo and a value"):
             tables["mde"]
 
@@ -107,12 +106,12 @@ def test_stray_dates_shift_nothing(analyse, sales):
     tables = analyse(with_rows(clean.series, ["0001-01-01", "1970-01-01", "2025-02-01", "9999-12-31"]), treatment="a")
     pd.testing.assert_frame_equal(tables["mde"], clean["mde"])
     assert tables.check("stray_dates").value == 4 and tables.check("missing_periods").status == "pass"
-    assert geo.last_day(tables.test, tables.series) == date(2024, 2, 29)
+    assert tables.inputs["last_day"] == date(2024, 2, 29)
 
 
 def test_last_day_stops_at_the_cooldown(analyse, sales):
     tables = analyse(sales(), treatment="a", test=TEST, cooldown=2)
-    assert geo.last_day(tables.test, tables.series) == date(2024, 6, 16)
+    assert tables.inputs["last_day"] == date(2024, 6, 16)
 
 
 def test_weeks_are_detected_and_counted_as_periods(analyse, sales):

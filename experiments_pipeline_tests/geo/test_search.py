@@ -8,15 +8,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.geo.methods import tbr
-from experiments_pipeline.geo.search.designs import DesignSearch, side_totals
-from experiments_pipeline.geo.search.scores import GeoDesign, Limits
+from experiments_pipeline.geo.methods.base import PlaceboWindow
+from experiments_pipeline.geo.methods.tbr import TimeBasedRegression
+from experiments_pipeline.geo.search.designs import DesignSearch
+from experiments_pipeline.geo.types import GeoDesign, SearchLimits
+from experiments_pipeline.project.geo import GeoTest
 
+TBR = TimeBasedRegression(GeoTest(source="sales", value="sales", treatment=["a"]))
 TEST = {"start": "2024-06-01", "end": "2024-06-10"}
 
 
 def score(values, design):
-    y, x = side_totals(values, design)
+    y, x = design.totals(values)
     return np.sqrt(np.linalg.lstsq(np.column_stack([np.ones_like(x), x]), y, rcond=None)[1][0]) / y[-7:].sum()
 
 
@@ -47,7 +50,9 @@ sizes = st.tuples(st.integers(1, 3), st.integers(0, 2)).map(lambda pair: (pair[0
 def test_limits_hold_and_the_exhaustive_search_is_optimal(sales, roles, treatment_size, control_size, share, seed):
     values, role = sales(30, seed=seed).to_numpy(), np.array(roles)
     pool = role == ("control" if "control" in roles else "free")
-    limits = Limits(np.isin(role, ["free", "included"]), pool, role == "included", treatment_size, control_size, share)
+    limits = SearchLimits(
+        np.isin(role, ["free", "included"]), pool, role == "included", treatment_size, control_size, share
+    )
     scores = {design: score(values, design) for design in allowed(values, limits)}
     best = {}
     for design in sorted(scores, key=scores.get):
@@ -61,7 +66,7 @@ def test_limits_hold_and_the_exhaustive_search_is_optimal(sales, roles, treatmen
 @pytest.mark.parametrize("control_size", [None, (1, 3)])
 def test_greedy_comes_close_to_the_optimum(sales, control_size):
     everyone = np.ones(12, dtype=bool)
-    limits = Limits(everyone, everyone, ~everyone, (1, 3), control_size)
+    limits = SearchLimits(everyone, everyone, ~everyone, (1, 3), control_size)
     searches = DesignSearch(limits), DesignSearch(limits, exhaustive_cells=0)
     assert [search.exhaustive for search in searches] == [True, False]
     ratios = []
@@ -73,15 +78,15 @@ def test_greedy_comes_close_to_the_optimum(sales, control_size):
 
 
 def test_replay_holds_on_later_data_where_the_winners_own_history_does_not():
-    everyone, levels = np.ones(12, dtype=bool), tbr.Levels()
-    search, rng, found = DesignSearch(Limits(everyone, everyone, ~everyone, (2, 2))), np.random.default_rng(0), []
+    everyone, rng, found = np.ones(12, dtype=bool), np.random.default_rng(0), []
+    search = DesignSearch(SearchLimits(everyone, everyone, ~everyone, (2, 2)))
     for _ in range(500):
         values = 100 + rng.normal(0, 10, (60, 1)) + rng.normal(size=(60, 12)) + rng.normal(0, 0.3, (60, 12)).cumsum(0)
-        y, x = side_totals(values, search.best(values[25:55], 5, 1)[0])
-        z = abs(tbr.placebo_z(y, x, tbr.PlaceboWindow(slice(25, 55), slice(55, 60))))
-        own = tbr.calibrate(y[:55], x[:55], 30, 5)
-        cautious = levels.more_cautious(30, search.replay(values[:55], 30, 5), own)
-        found.append([z > levels.critical(each.df(30)) * each.factor for each in (own, cautious)])
+        y, x = search.best(values[25:55], 5, 1)[0].totals(values)
+        z = abs(next(TBR.placebo_errors(y, x, PlaceboWindow(slice(25, 55), slice(55, 60)))))
+        own = TBR.calibrate(y[:55], x[:55], 30, 5)
+        cautious = TBR.more_cautious(30, search.replay(TBR, values[:55], 30, 5), own)
+        found.append([z > TBR.critical(TBR.df(30, each)) * each.inflation for each in (own, cautious)])
     flattered, replayed = np.mean(found, axis=0) / 2
     assert 0.07 < replayed < 0.13 < flattered
 

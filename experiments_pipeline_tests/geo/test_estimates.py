@@ -9,8 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import f, t
 
-from experiments_pipeline.geo.methods import tbr
+from experiments_pipeline.geo.methods.base import Calibration
+from experiments_pipeline.geo.methods.tbr import TimeBasedRegression
+from experiments_pipeline.project.geo import GeoTest
 
+TBR = TimeBasedRegression(GeoTest(source="sales", value="sales", treatment=["a"]))
 TEST = {"start": "2024-06-01", "end": "2024-06-14"}
 START = 152
 
@@ -158,12 +161,13 @@ def test_the_fit_is_indifferent_to_units_and_level(seed, scale, level):
     x, noise = np.random.default_rng(seed).normal(size=(2, 120))
     y = x + noise
     moved_y, moved_x = scale * (y + level), 3 * x - level
-    assert tbr.fit(moved_y, moved_x).sigma == pytest.approx(scale * tbr.fit(y, x).sigma, rel=1e-6)
-    assert tbr.calibrate(moved_y, moved_x, 60, 7).factor == pytest.approx(tbr.calibrate(y, x, 60, 7).factor, rel=1e-6)
+    assert TBR.fit(moved_y, moved_x).sigma == pytest.approx(scale * TBR.fit(y, x).sigma, rel=1e-6)
+    inflation = TBR.calibrate(y, x, 60, 7).inflation
+    assert TBR.calibrate(moved_y, moved_x, 60, 7).inflation == pytest.approx(inflation, rel=1e-6)
 
 
 def test_calibration_restores_the_error_rates_under_drift():
-    rng, levels, runs = np.random.default_rng(0), tbr.Levels(), 1000
+    rng, runs = np.random.default_rng(0), 1000
     drift = rng.normal(size=(runs, 300))
     for day in range(1, 300):
         drift[:, day] += 0.7 * drift[:, day - 1]
@@ -171,10 +175,10 @@ def test_calibration_restores_the_error_rates_under_drift():
     for errors in drift:
         x = rng.normal(100, 10, 300)
         y = 2 * x + errors
-        line, calibration = tbr.fit(y[196:286], x[196:286]), tbr.calibrate(y[:286], x[:286], 90, 14)
-        effect, se = (y[286:] - line.predict(x[286:])).sum(), line.cumulative_se(x[286:])[-1]
-        needed = levels.critical(13) * calibration.factor * se
-        mde = levels.mde_in_sigmas(90, 14, calibration) * line.sigma
-        found.append((effect > levels.critical(88) * se, effect > needed, effect + mde > needed))
+        line, calibration = TBR.fit(y[196:286], x[196:286]), TBR.calibrate(y[:286], x[:286], 90, 14)
+        effect, se = (y[286:] - line.predict(x[286:])).sum(), line.cumulative_se(x[286:], Calibration())[-1]
+        needed = TBR.critical(13) * calibration.inflation * se
+        mde = TBR.mde(90, 14, calibration, line.sigma)
+        found.append((effect > TBR.critical(88) * se, effect > needed, effect + mde > needed))
     by_formula, false_positives, power = np.mean(found, axis=0)
     assert by_formula > 0.2 and 0.07 < false_positives < 0.13 and 0.75 < power < 0.87
