@@ -24,7 +24,7 @@ test-e2e: .venv/.dev ## the real daemon, a browser, and faults in whole processe
 
 # Pandera imports PySpark wherever it is installed, which would slow every other command.
 test-spark: .venv-spark/.spark ## needs Java 17 or later
-	.venv-spark/bin/pytest -q -m spark experiments_pipeline_tests/engines/spark
+	.venv-spark/bin/pytest -q -m spark experiments_pipeline_tests/engines
 
 # The dry run fails if the package no longer resolves beside dbt, which holds sqlglot back.
 test-lowest: .venv-lowest/.test ## test and test-slow, on the lowest versions that pyproject.toml allows

@@ -13,7 +13,9 @@ import duckdb
 import sqlglot
 from sqlglot import exp
 
-from experiments_pipeline.engines.sql import translate
+from experiments_pipeline.engines.duckdb import ENGINE as DUCKDB
+from experiments_pipeline.engines.registry import ENGINES
+from experiments_pipeline.engines.translation.rewriting import translate
 from experiments_pipeline.engines.translation.rules import KIND
 from experiments_pipeline.errors import DataError
 from experiments_pipeline_tests.awkward_rows import KINDS, ZONE, rows
@@ -26,18 +28,14 @@ class Case:
     only: str | None = None
 
     def must_work(self, engine, typed):
-        return (
-            engine == "duckdb"
-            or {None: True, "pg": engine == "postgres", "spark": engine == "spark", "typed": typed}[self.only]
-        )
+        return not engine.target or self.only in (None, engine.dialect) or (self.only == "typed" and typed)
 
 
 def cases(subject):
-    found = (
-        re.fullmatch(r"(?:(pg|spark|typed): )?(.+)", each.strip(), re.DOTALL)
-        for each in EXPRESSIONS[subject].split(";")
-    )
-    return [Case(each[2], each[1]) for each in found if each]
+    tags = {"typed": "typed", "pg": "postgres", **{engine.dialect: engine.dialect for engine in ENGINES}}
+    pattern = rf"(?s)(?:({'|'.join(tags)}): )?(.+)"
+    found = (re.fullmatch(pattern, each.strip()) for each in EXPRESSIONS[subject].split(";"))
+    return [Case(each[2], tags.get(each[1])) for each in found if each]
 
 
 def translated(written, engine, *, typed=False):
@@ -105,15 +103,15 @@ def _results(run, subject, texts):
 
 
 def disagreements(subject, engine, run, given=None):
-    """`run` gives the rows of a query on the engine's table `given`."""
+    """Returns a line for each case that differs from DuckDB. `run` gives the rows of a query on the engine."""
     given = cases(subject) if given is None else given
     # The pipeline's // truncates doubles too, on every engine.
-    written = [translated(c.written, "duckdb") if " // " in c.written else c.written for c in given]
+    written = [translated(c.written, DUCKDB) if " // " in c.written else c.written for c in given]
     due = dict(zip(given, _results(on_duckdb, subject, written), strict=True))
     faults, needed, optional = [], {}, {}
     for case in given:
         assert not isinstance(due[case], Exception), (case, due[case])
-        for typed in (False, True) if subject != "queries" and engine != "duckdb" else (False,):
+        for typed in (False, True) if subject != "queries" and engine.target else (False,):
             try:
                 text = translated(case.written, engine, typed=typed)
                 (needed if case.must_work(engine, typed) else optional)[case, text] = None
@@ -131,7 +129,7 @@ def disagreements(subject, engine, run, given=None):
 
 
 def random_pattern_cases(engine, count, seed=5):
-    """Of so many calls with seeded patterns, those that are not refused."""
+    """Draws `count` calls with random patterns, and returns those that are not refused."""
     draw = random.Random(seed)
 
     def pattern(depth):

@@ -1,7 +1,8 @@
 """Users' SQL to compare between engines, on the rows of awkward_rows.py.
 
-A case must give DuckDB's values on every engine. After `pg:` or `spark:` it must on that engine, and after `typed:`
-where the columns' kinds are known, as in a metric. Elsewhere it may be refused or an error, but never differ.
+A case must give DuckDB's values on every engine. After an engine's dialect, such as `spark:` (or `pg:` for
+`postgres:`), it must do so on that engine. After `typed:` it must where the columns' kinds are known, as in a metric.
+Elsewhere it may be refused or an error, but it may never differ.
 """
 
 PARTS = "year quarter month week day dow isodow doy isoyear yearweek hour minute second millisecond microsecond epoch"

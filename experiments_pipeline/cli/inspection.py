@@ -94,4 +94,4 @@ def statements(project: Project, name: str, as_of: date | None) -> Iterator[tupl
             heard: list[str] = []
             connections.warehouse.listener = heard.append
             inputs.compute(step)
-            yield connections.warehouse.engine, step.name, heard
+            yield connections.warehouse.engine.dialect, step.name, heard

@@ -1,4 +1,4 @@
-"""The `sql` command."""
+"""The `sql` command, which prints the statements that each step sends to the warehouse."""
 
 from argparse import Namespace
 
@@ -13,14 +13,14 @@ from experiments_pipeline.project.load import load_project
 def sql(arguments: Namespace) -> int:
     project = load_project(arguments.project)
     require_known([arguments.name], project.names)
-    for engine, step, heard in statements(project, arguments.name, arguments.as_of):
+    for dialect, step, heard in statements(project, arguments.name, arguments.as_of):
         for statement in heard:
-            say(f"-- {step}\n{_indented(statement, engine)};\n")
+            say(f"-- {step}\n{_indented(statement, dialect)};\n")
     return 0
 
 
-def _indented(statement: str, engine: str) -> str:
+def _indented(statement: str, dialect: str) -> str:
     try:
-        return sqlglot.transpile(statement, read=engine, pretty=True)[0]
+        return sqlglot.transpile(statement, read=dialect, pretty=True)[0]
     except SqlglotError:
         return statement

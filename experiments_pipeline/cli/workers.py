@@ -19,16 +19,18 @@ from experiments_pipeline.project.model import Project
 _JOBS = 2
 """As many as the daemon runs at once."""
 _PYTHON_BYTES = 750_000_000
+"""The memory that a process needs beside DuckDB's `memory_limit`."""
 
 Inbox = SimpleQueue[tuple["_Worker", tuple[Any, ...]]]
 
 
 def default_jobs(project: Project) -> int:
-    """Spark is left to one process, since each would start a driver, and the first may take the whole cluster."""
+    """Returns how many processes `run` uses by default: as many as the cores, the memory and the engine allow."""
     from experiments_pipeline.engines.duckdb.warehouse import runs_that_fit
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return 1 if project.engine == "spark" else max(min(_JOBS, cores, runs_that_fit(project, _PYTHON_BYTES)), 1)
+    most = min(_JOBS, cores, runs_that_fit(project.memory_limit, _PYTHON_BYTES)) if project.engine.parallel_runs else 1
+    return max(most, 1)
 
 
 class _Worker:
@@ -44,7 +46,7 @@ class _Worker:
         self._send(task)
 
     def give(self, name: str | None) -> None:
-        """None tells it to leave."""
+        """Gives it an experiment or geo test to run. None tells it to exit."""
         self.name = name or ""
         self._send(name)
 
@@ -74,7 +76,10 @@ class _Worker:
 
 
 def share(project: Project, names: Sequence[str], as_of: date, progress: Progress, *, jobs: int, verbose: bool) -> bool:
-    """Returns whether a process died. That fails only its own experiment, and another process takes the rest."""
+    """Runs the named experiments in up to `jobs` processes, and returns whether any process died.
+
+    A death fails only the experiment that the process was working on. Another process takes the rest.
+    """
     waiting, workers, inbox, died = deque(names), list[_Worker](), Inbox(), False
     on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

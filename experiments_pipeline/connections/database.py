@@ -20,8 +20,11 @@ _LIBPQ_DEFAULTS = {"connect_timeout": "10", "keepalives_idle": "60"}
 
 
 def roll_back_on_interrupt(engine: sa.Engine) -> None:
-    """For SQLite. After Ctrl-C in a statement, SQLAlchemy drops the connection without a rollback, and SQLite keeps
-    its lock for as long as the traceback holds that statement: the process would then wait for itself."""
+    """Makes an SQLite engine keep its connection, and so roll back, when Ctrl-C interrupts a statement.
+
+    Otherwise SQLAlchemy drops the connection without a rollback. SQLite then keeps its lock for as long as the
+    traceback holds that statement, and the process waits for itself.
+    """
 
     @sa.event.listens_for(engine, "handle_error")
     def keep_connection(context: sa.engine.ExceptionContext) -> None:
@@ -30,14 +33,13 @@ def roll_back_on_interrupt(engine: sa.Engine) -> None:
 
 
 class Database:
-    """A database that messages call by its `role`, such as "the store"."""
+    """A database at a URL. Messages call it by its `role`, such as "the store". A relative path starts from `root`."""
 
     def __init__(self, address: SecretStr, role: str, root: Path) -> None:
         self.role = role
         written = address.get_secret_value()
-        passwords = re.findall(r"://[^:/]*:(.+)@", written) + re.findall(
-            r"(?i)(?:password|pwd|token)=([^&;]+)", written
-        )
+        passwords = re.findall(r"://[^:/]*:(.+)@", written)
+        passwords += re.findall(r"(?i)(?:password|pwd|token)=([^&;]+)", written)
         self._secrets = {form for each in passwords for form in (each, unquote(each))}
         if any("@" in each for each in passwords[:1]) and written.count("@") > 1:
             raise DatabaseError(f"The URL of {role} has an @ in its password: write it as %40.")
@@ -66,7 +68,11 @@ class Database:
         return f"{self.role} ({self.backend}://{host}{port}/{self.url.database or ''})"
 
     def connect(self, *, read_only: bool = False, wait: float = 30) -> sa.Connection:
-        """For SQLite: `read_only` is how the file is opened, and `wait` for how many seconds a writer is awaited."""
+        """Returns a new connection. A server is tried three times.
+
+        Both arguments apply only to SQLite: whether to open the file `read_only`, and how many seconds to `wait` for
+        another writer.
+        """
         engine = self._engine(read_only, wait)
         with waiting_for(f"a connection to {self}"):
             for pause in (*_PAUSES, None):
@@ -90,20 +96,18 @@ class Database:
             raise DatabaseError(f"In {self}: {self._cause(error)}") from None
 
     def _engine(self, read_only: bool, wait: float) -> sa.Engine:
-        url, arguments, options = self.url, dict[str, Any](), {}
+        url, options = self.url, dict[str, Any]()
         if self.backend == "sqlite" and self.file:
             query = {"mode": "rwc", "timeout": str(wait), **self._uri_options, "uri": "true"}
             url = url.set(database=self.file.absolute().as_uri(), query=query | ({"mode": "ro"} if read_only else {}))
         if url.drivername in ("postgresql+psycopg", "postgresql+psycopg2"):
             url = url.update_query_dict({**_LIBPQ_DEFAULTS, **url.query, "client_encoding": "utf8"})
-            options = {"use_native_hstore": False}
+            options["use_native_hstore"] = False
         if url.drivername == "postgresql+psycopg":
             # Behind a pooler, a prepared statement would stay on a connection that is next lent to someone else.
-            arguments = {"prepare_threshold": None}
+            options["connect_args"] = {"prepare_threshold": None}
         try:
-            engine = sa.create_engine(
-                url, poolclass=sa.NullPool, connect_args=arguments, hide_parameters=True, **options
-            )
+            engine = sa.create_engine(url, poolclass=sa.NullPool, hide_parameters=True, **options)
         except (ImportError, sa.exc.NoSuchModuleError):
             remedy = 'the postgres extra: pip install ".[postgres]"' if self.backend == "postgresql" else "its driver"
             raise DatabaseError(f"To reach {self.role} ({self.url.drivername}), install {remedy}") from None
@@ -120,7 +124,7 @@ class Database:
 
 
 def _postgres_driver(url: sa.URL) -> str:
-    """The one that the URL names, if it can be used here. URLs are often shared with programs that have another."""
+    """Returns the URL's driver if it can be used here, or else psycopg. URLs are often shared with other programs."""
     if named := url.drivername.partition("+")[2]:
         with suppress(ImportError, sa.exc.NoSuchModuleError):
             dialect = url.set(drivername=f"postgresql+{named}").get_dialect()

@@ -19,8 +19,13 @@ def is_long(name: str) -> bool:
     return len(name.encode()) > _LIMIT
 
 
+def shortened(name: str, limit: int | None) -> str:
+    """Returns a name of at most `limit` bytes. A longer one ends in its hash, so that two cannot become one."""
+    return f"{_cut(name, limit - 17)}_{digest(name)}" if limit and len(name.encode()) > limit else name
+
+
 def kept_apart(sql: str) -> str:
-    """The statement, with short names for those of its own aliases that would be cut to the same."""
+    """Returns the statement with short names for those of its aliases that PostgreSQL would cut to the same name."""
     short = _short_names(sql)
 
     def renamed(token: re.Match[str]) -> str:
@@ -30,7 +35,7 @@ def kept_apart(sql: str) -> str:
 
 
 def whole_names(columns: Sequence[str], sql: str, used: Collection[str]) -> list[str]:
-    """A result's columns under the long names that its statement or else the project has for them.
+    """Returns a result's columns under the long names that its statement, or else the project, has for them.
 
     `used` holds the names in the project. A column that the project calls by its cut name keeps that.
     """
@@ -47,13 +52,13 @@ def whole_names(columns: Sequence[str], sql: str, used: Collection[str]) -> list
 
 
 def _endings(column: str, names: Collection[str]) -> list[str]:
-    """What was cut off, for each name of which this column could be the rest."""
+    """Returns the part that was cut off, for each of `names` that PostgreSQL would cut to `column`."""
     cut = [name[len(column) :] for name in names if name[: len(column)].lower() == column.lower()]
     return list({fold(ending): ending for ending in sorted(cut) if is_long(column + ending[:1])}.values())
 
 
 def _short_names(sql: str) -> dict[str, str]:
-    """Only aliases get one: a long name that is merely mentioned means a column that was cut when it was made."""
+    """Maps each clashing alias to a short name. Any other long name is a column that was cut when it was made."""
     names = set(_names(sql))
     alike = defaultdict(set)
     for name, is_alias in names:
@@ -63,12 +68,12 @@ def _short_names(sql: str) -> dict[str, str]:
     return {name: f"long_{digest(name)}" for name in clashing}
 
 
-def _cut(name: str) -> str:
-    return name.encode()[:_LIMIT].decode(errors="ignore")
+def _cut(name: str, limit: int = _LIMIT) -> str:
+    return name.encode()[:limit].decode(errors="ignore")
 
 
 def _names(sql: str) -> Iterator[tuple[str, bool]]:
-    """Each word or quoted name, and whether it follows AS."""
+    """Yields each word or quoted name, and whether it follows AS."""
     return ((name, bool(token["alias"])) for token in _TOKEN.finditer(sql) if (name := _name(token)))
 
 

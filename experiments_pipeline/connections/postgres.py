@@ -32,7 +32,7 @@ _HOLDER = sa.text(f"""
 
 
 def array_types(connection: sa.Connection) -> set[int]:
-    """Their numbers differ between databases, since each enum has an array type of its own."""
+    """Returns the numbers of all array types. They differ between databases, since each enum has one of its own."""
     return set(connection.exec_driver_sql("SELECT oid::bigint FROM pg_type WHERE typcategory = 'A'").scalars())
 
 
@@ -55,14 +55,14 @@ class PostgresSession:
 
     @property
     def own_process(self) -> int | None:
-        """In a transaction: the server's process, if it ends with our connection. A pooler's does not."""
+        """The id of the server's process for the current transaction. None behind a pooler, where it outlives us."""
         driver: Any = self._connection and self._connection.connection.driver_connection
         # A pooler greets its clients with a number that it makes up.
         return self._pid if driver.info.backend_pid == self._pid else None
 
     @contextmanager
     def transaction(self, mode: str = "READ COMMITTED", lock: Lock | None = None) -> Iterator[sa.Connection]:
-        """`mode` is what follows ISOLATION LEVEL."""
+        """Yields a connection in a transaction that holds `lock`. `mode` is what follows ISOLATION LEVEL."""
         with self._database.explained():
             connection = self._begin_with(lock, mode) if lock else self._begin(mode)
         try:
@@ -115,7 +115,7 @@ class PostgresSession:
         return connection
 
     def _begin_with(self, lock: Lock, mode: str) -> sa.Connection:
-        """Asks again and again, since waiting in the server would keep a pooled connection that the holder may need."""
+        """Polls for the lock. Waiting in the server would occupy a pooled connection that its holder may need."""
         take, pause, holder = sa.select(sa.func.pg_try_advisory_xact_lock(sa.func.hashtext(lock.key))), 0.01, None
         with ExitStack() as wait:
             while not (connection := self._begin(mode)).scalar(take):
@@ -127,7 +127,7 @@ class PostgresSession:
         return connection
 
     def _look_for_blockers(self, pid: int, tell: Tell) -> None:
-        """Only a second connection can see whether a slow statement is working or waiting."""
+        """Tells the user if a slow statement is waiting for a lock, which only a second connection can see."""
         unknown = f"{self._database}, which is busy or locked, and has no free connection on which to ask"
         with suppress(DatabaseError), self._database.explained(), watched(lambda _: tell(unknown)):
             with waits_told_to(lambda _: None):

@@ -1,27 +1,21 @@
-"""Opens the warehouse that a project names."""
+"""The engines. To add one, write its package and list its declaration here."""
 
-from pathlib import Path
+import re
 
-import duckdb
+from experiments_pipeline.engines import duckdb, postgres, spark
+from experiments_pipeline.engines.engine import Engine
+from experiments_pipeline.fields import KeyProblem
 
-from experiments_pipeline.engines.base import Warehouse
-from experiments_pipeline.engines.duckdb.warehouse import Embedded
-from experiments_pipeline.engines.postgres.warehouse import Postgres
-from experiments_pipeline.engines.spark.warehouse import Spark
-from experiments_pipeline.names import identifier
-from experiments_pipeline.project.model import Project
+ENGINES = (duckdb.ENGINE, postgres.ENGINE, spark.ENGINE)
 
 
-def open_warehouse(
-    project: Project, name: str, local: duckdb.DuckDBPyConnection, home: Path | None = None
-) -> Warehouse:
-    """`local` is the experiment's own DuckDB, which reads files whatever the warehouse is.
+def engine_for(address: str) -> Engine:
+    """Returns the engine that a value of the `warehouse` key chooses.
 
-    `home` is the folder that the caller holds alone. Without one, nobody else may know the `name`.
+    Raises a KeyProblem if there is none. Its message leaves out the address, which may hold a password.
     """
-    if project.engine == "postgresql":
-        return Postgres(project, identifier(name), local, home)
-    if project.engine == "spark":
-        return Spark(project, identifier(name), local)
-    file = project.warehouse.get_secret_value().partition(":///")[2]
-    return Embedded(local, project.root / file if file else None)
+    for engine in ENGINES:
+        if re.fullmatch(engine.address, address):
+            return engine
+    *others, last = (engine.address_help for engine in ENGINES)
+    raise KeyProblem(f"the warehouse is one of {', '.join(others)}, or {last}", "warehouse")

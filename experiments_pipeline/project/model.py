@@ -6,6 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, model_validator
 
+from experiments_pipeline.engines.engine import Engine
+from experiments_pipeline.engines.registry import engine_for
 from experiments_pipeline.fields import KeyProblem, Label, Labels, Model, Zone
 from experiments_pipeline.metrics.base import SourceMetric
 from experiments_pipeline.metrics.registry import AnyMetric
@@ -15,11 +17,6 @@ from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.project.source import Source
 
 SchemaName = Annotated[str, Field(pattern=r"^[a-z_][a-z0-9_]{0,62}$")]
-_WAREHOUSES = {
-    "duckdb": r"duckdb(:///.+)?",
-    "postgresql": r"postgres(ql)?(\+psycopg2?)?://.*",
-    "spark": r"(sc|spark|k8s)://.+|local(-cluster)?(\[.+\])?|yarn",
-}
 
 
 def _memory(text: str) -> str:
@@ -83,10 +80,9 @@ class Project(Model):
         return (*self.experiments, *self.geo_tests)
 
     @property
-    def engine(self) -> str:
-        """Which kind of warehouse this is, or an empty string."""
-        address = self.warehouse.get_secret_value()
-        return next((name for name, form in _WAREHOUSES.items() if re.fullmatch(form, address)), "")
+    def engine(self) -> Engine:
+        """The kind of warehouse that the `warehouse` key names."""
+        return engine_for(self.warehouse.get_secret_value())
 
     def at(self, root: Path) -> Self:
         placed = self.model_copy()
@@ -127,11 +123,9 @@ class Project(Model):
     @model_validator(mode="after")
     def _addresses(self) -> Self:
         # The messages leave the address out, as it may hold a password.
-        if not self.engine:
-            forms = "duckdb, duckdb:///FILE, postgresql://..., or a Spark master or sc:// URL"
-            raise KeyProblem(f"the warehouse is one of {forms}", "warehouse")
+        engine_for(self.warehouse.get_secret_value())
         store = self.store.get_secret_value()
-        if not re.fullmatch(rf"sqlite:///(?!:memory:).+|{_WAREHOUSES['postgresql']}", store):
+        if not re.fullmatch(r"sqlite:///(?!:memory:).+|postgres(ql)?(\+psycopg2?)?://.*", store):
             raise KeyProblem("the store is sqlite:///FILE or postgresql://...", "store")
         if self.webhook and not re.match(r"https?://[^/\s]", self.webhook.get_secret_value()):
             raise KeyProblem("the webhook is an http:// or https:// URL", "webhook")

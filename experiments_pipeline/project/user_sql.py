@@ -7,11 +7,11 @@ import sqlglot
 from sqlglot import TokenType, exp
 from sqlglot.errors import ParseError, SqlglotError
 
+from experiments_pipeline.engines.engine import Engine
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.source import Source
 
 _WRITES = (exp.DML, exp.DDL, exp.Command, exp.Into)
-_DIALECTS = {"duckdb": "duckdb", "postgresql": "postgres", "spark": "spark"}
 _NOT_CLOSED = "not valid SQL: a quote or a comment is not closed"
 _QUOTES = "text takes 'single' quotes, and odd column names \"double\" ones"
 _TRY_NATIVE = ". For the warehouse's own SQL, give the source `dialect: native`"
@@ -55,7 +55,7 @@ def _maps_lists(call: exp.Expr | None) -> bool:
 
 
 def parse_query(text: str, advice: str = "") -> exp.Expr:
-    """`advice` ends the error that names the place where the SQL cannot be parsed."""
+    """Parses one SELECT, or raises a ValueError. `advice` is added to the message of a syntax error."""
     tree = _parse(text, advice)
     if isinstance(tree, exp.Pivot):
         return exp.select("*").from_(exp.Subquery(this=tree))
@@ -64,14 +64,14 @@ def parse_query(text: str, advice: str = "") -> exp.Expr:
     return tree
 
 
-def source_query(source: Source, engine: str) -> exp.Expr:
-    """The query of an `sql` source in a warehouse of this kind."""
+def source_query(source: Source, engine: Engine) -> exp.Expr:
+    """Returns the parsed query of an `sql` source, or raises a ValueError. `engine` is the project's warehouse."""
     if source.dialect == "duckdb":
-        return parse_query(str(source.sql), "" if engine == "duckdb" else _TRY_NATIVE)
+        return parse_query(str(source.sql), _TRY_NATIVE if engine.target else "")
     statement = native_statement(str(source.sql), engine)
     try:
         # Only the warehouse can judge its own SQL. It is parsed to find the sources that it names.
-        trees = [sqlglot.parse_one(statement, read=_DIALECTS[engine])]
+        trees = [sqlglot.parse_one(statement, read=engine.dialect)]
     except (SqlglotError, RecursionError):
         trees = []
     if any(
@@ -82,10 +82,10 @@ def source_query(source: Source, engine: str) -> exp.Expr:
     return trees[0] if trees else _outline(statement, engine)
 
 
-def native_statement(text: str, engine: str) -> str:
-    """SQL in the warehouse's dialect, without the semicolons and comments at its end, so that it fits in brackets."""
+def native_statement(text: str, engine: Engine) -> str:
+    """Returns a `dialect: native` query without the semicolons and comments at its end, so that it fits in brackets."""
     try:
-        tokens = sqlglot.tokenize(text, read=_DIALECTS[engine])
+        tokens = sqlglot.tokenize(text, read=engine.dialect)
     except SqlglotError:
         raise ValueError(_NOT_CLOSED) from None
     while tokens and tokens[-1].token_type is TokenType.SEMICOLON:
@@ -99,9 +99,12 @@ def native_statement(text: str, engine: str) -> str:
     return text[: tokens[-1].end + 1]
 
 
-def _outline(statement: str, engine: str) -> exp.Expr:
-    """For SQL that cannot be parsed: each word as a column of what follows FROM or JOIN, or of another table."""
-    tokens = sqlglot.tokenize(statement, read=_DIALECTS[engine])
+def _outline(statement: str, engine: Engine) -> exp.Expr:
+    """Returns a stand-in for a native query that sqlglot cannot parse, to find the sources and columns that it may use.
+
+    The stand-in selects every word of the query, from each bare name after FROM or JOIN and from one unknown table.
+    """
+    tokens = sqlglot.tokenize(statement, read=engine.dialect)
     words = (each for each in tokens if each.token_type is TokenType.IDENTIFIER or each.text.isidentifier())
     columns = (exp.column(each.text, quoted=each.token_type is TokenType.IDENTIFIER) for each in words)
     outline = exp.select("*", *columns).from_(exp.table_("unknown", db="unknown"))
@@ -112,7 +115,7 @@ def _outline(statement: str, engine: str) -> exp.Expr:
 
 
 def parse_expression(text: str) -> exp.Expr:
-    """An expression on the columns of one row."""
+    """Parses an expression on the columns of one row, or raises a ValueError."""
     tree = _parse(text)
     if tree.find(exp.Query, exp.AggFunc, exp.Window, exp.Star):
         raise ValueError("an expression works on one row: put aggregates, windows and subqueries in a `sql` source")
@@ -122,7 +125,10 @@ def parse_expression(text: str) -> exp.Expr:
 
 
 def source_tables(query: exp.Expr, sources: Iterable[str], own: str) -> list[tuple[exp.Table, str]]:
-    """The places where a query names a source. Its own name and its CTEs' are not sources."""
+    """Returns each table in a query that is a source, with that source's name.
+
+    `own` is the name of the query's own source. In the query, that name and those of its CTEs do not mean sources.
+    """
     hidden = {fold(own), *(fold(cte.alias) for cte in query.find_all(exp.CTE))}
     by_fold = {fold(name): name for name in sources}
     found = []
@@ -140,7 +146,7 @@ def named_sources(query: exp.Expr, sources: Iterable[str], own: str) -> list[str
 
 
 def other_tables(query: exp.Expr, sources: Iterable[str], own: str) -> list[exp.Table]:
-    """What a query reads besides sources and its own CTEs: the warehouse's tables, paths and table functions."""
+    """Returns what a query reads besides sources and its CTEs: the warehouse's tables, paths and table functions."""
     known = {id(table) for table, _ in source_tables(query, sources, own)}
     ctes = {fold(cte.alias) for cte in query.find_all(exp.CTE)}
     return [

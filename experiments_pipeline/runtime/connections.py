@@ -5,16 +5,17 @@ import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, Self
 
 import duckdb
 
-from experiments_pipeline.engines.base import Warehouse
-from experiments_pipeline.engines.duckdb import warehouse as embedded
-from experiments_pipeline.engines.registry import open_warehouse
-from experiments_pipeline.names import slug
+from experiments_pipeline.engines.base import Warehouse, WarehouseSettings
+from experiments_pipeline.engines.duckdb.warehouse import connect
+from experiments_pipeline.names import identifier, slug
+from experiments_pipeline.project.columns import column_names
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.sources.opening import Sources
 
@@ -54,13 +55,22 @@ class Connections:
     @cached_property
     def local(self) -> duckdb.DuckDBPyConnection:
         """The DuckDB on this machine. It reads files and holds staged results, whatever the warehouse is."""
-        return self._opened.enter_context(
-            embedded.connect(self.project, self._folder / "tables.duckdb", self._scratch / "spill")
-        )
+        project, file, spill = self.project, self._folder / "tables.duckdb", self._scratch / "spill"
+        return self._opened.enter_context(connect(file, spill, project.root, project.timezone, project.memory_limit))
 
     @cached_property
     def warehouse(self) -> Warehouse:
-        warehouse = open_warehouse(self.project, self._name, self.local, None if self._temporary else self._folder)
+        settings = WarehouseSettings(
+            address=self.project.warehouse,
+            schema=self.project.warehouse_schema,
+            prefix=identifier(self._name),
+            timezone=self.project.timezone,
+            root=self.project.root,
+            output=self.project.output,
+            home=None if self._temporary else self._folder,
+            column_names=cache(lambda: column_names(self.project)),
+        )
+        warehouse: Warehouse = resolve_name(self.project.engine.warehouse)(self.local, settings)
         self._opened.callback(warehouse.close)
         if self._temporary:
             self._opened.callback(warehouse.drop_all)

@@ -1,4 +1,8 @@
-"""Files' lists, maps and structs are worked on by DuckDB whatever the warehouse, which gets the plain values."""
+"""Hands the plain values in a file's lists, maps and structs over to a warehouse that does not read files itself.
+
+Nested values are never loaded there. The local DuckDB opens the source and evaluates each expression that looks into
+one, such as `len(items)`, and the warehouse gets the results as ordinary columns.
+"""
 
 import uuid
 from collections.abc import Iterable
@@ -9,20 +13,20 @@ import duckdb
 import sqlalchemy as sa
 
 from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.engines.duckdb import ENGINE as DUCKDB
 from experiments_pipeline.engines.duckdb.warehouse import explained
 from experiments_pipeline.engines.sql import render, text
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, other_tables, source_query
-from experiments_pipeline.sources import relations
 from experiments_pipeline.sources.files.staging import write_parquet
-from experiments_pipeline.sources.relations import NESTED, Relation
-from experiments_pipeline.sources.specs import Kind, TypedParquet
+from experiments_pipeline.sources.relations import NESTED, Relation, computed
+from experiments_pipeline.sources.specs import Kind
 from experiments_pipeline.sources.sql.usage import columns_used, expression_tree
 
 
 class NeedsDuckDB(Exception):
-    """A list, map or struct was about to be loaded into another warehouse."""
+    """A file's list, map or struct is needed with its type, so the source must be opened in the local DuckDB."""
 
 
 def require_only_files(project: Project, name: str) -> None:
@@ -50,7 +54,7 @@ def handed_over(
     warehouse: Warehouse,
     scratch: Path,
 ) -> Relation:
-    """Loads a relation of the local DuckDB, with the value of each expression that looks into a nested column."""
+    """Copies a relation from the local DuckDB to the warehouse, adding each expression that uses a nested column."""
     values = {
         spec: text(relation.column(spec)) if native in (*NESTED, "other") else relation.column(spec)
         for spec, (_, native) in relation.columns.items()
@@ -60,13 +64,11 @@ def handed_over(
         if any(relation.type(spec) in NESTED for _, spec in used):
             value = relation.expression(written, kind)
             cast = {Kind.BOOLEAN: sa.cast(value, sa.Boolean), Kind.ANY: text(value)}
-            values[relations.computed(written, kind)] = cast.get(kind, value)
+            values[computed(written, kind)] = cast.get(kind, value)
     names = {spec: f"c{n}" for n, spec in enumerate(values)}
     select = sa.select(*(value.label(names[spec]) for spec, value in values.items())).select_from(relation.rows)
     path = scratch / f"{uuid.uuid4().hex}.parquet"
     with explained():
-        write_parquet(render(select, "duckdb"), len(names), path, local)
-    origin = warehouse.load(TypedParquet((path,), names))
-    types = warehouse.describe(origin)
-    rows = sa.select(relations.rows_of(origin, types, "raw")).subquery()
-    return replace(relation, rows=rows, columns={spec: (name, types[name]) for spec, name in names.items()})
+        write_parquet(render(select, DUCKDB), len(names), path, local)
+    raw, types = warehouse.typed(warehouse.load([path], names.values()))
+    return replace(relation, rows=sa.select(raw).subquery(), columns={key: (c, types[c]) for key, c in names.items()})

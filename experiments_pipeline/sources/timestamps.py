@@ -1,4 +1,7 @@
-"""Times and days in SQL, as the integers that plan.clock defines."""
+"""Times and days in SQL, as the integers that clock.py defines.
+
+An *instant* counts microseconds from 1970 in UTC, and a *local* time counts them on the project's wall clock.
+"""
 
 from datetime import date, timedelta
 
@@ -10,10 +13,9 @@ from experiments_pipeline.sources.relations import Relation
 
 
 def micros(relation: Relation, moment: Sql | None = None) -> Sql:
-    """The timestamp on its own clock: UTC where the column has offsets, and else local."""
-    return primitive(
-        f"{relation.role_type('timestamp')}_micros", relation.role("timestamp") if moment is None else moment
-    )
+    """Returns a row's timestamp, or a `moment` of its type: an instant if the column has offsets, else a local time."""
+    moment = relation.role("timestamp") if moment is None else moment
+    return primitive(f"{relation.role_type('timestamp')}_micros", moment)
 
 
 def instant_of(relation: Relation, clock: Clock) -> Sql:
@@ -36,6 +38,7 @@ def to_instant(local: Sql, clock: Clock) -> Sql:
 
 
 def _shifted(time: Sql, offsets: list[tuple[int, int]], clock: Clock, sign: int) -> Sql:
+    """Adds or subtracts the zone's offset. `offsets` pairs each change of the clocks with the offset before it."""
     last = clock.changes[-1][2] if clock.changes else clock.offset(local_midnight(clock.last))
     if not offsets:
         return time + sign * last if last else time
@@ -68,17 +71,18 @@ def between_days(relation: Relation, first: date | None, last: date | None, zone
 
 
 def any_time_of_day(relation: Relation) -> Query:
-    """A row if any timestamp is not a midnight on its own clock. Real times end the scan at once."""
+    """Gives a row if any timestamp is not a midnight on its own clock. The scan ends at the first such row."""
     column = relation.role("timestamp")
-    # PostgreSQL fails on the microseconds of 'infinity'.
+    # An engine that has the time 'infinity' may fail on its microseconds.
     own = micros(relation, sa.case((column.between(_date(date(1, 1, 3)), _date(date(9999, 1, 1))), column)))
     return sa.select(own).where(own % DAY != 0).limit(1)
 
 
 def profile(relation: Relation, strays_from: date, *, quick: bool) -> Query:
-    """The rows, and the earliest and latest time. Times as far ahead as `strays_from` are placeholders, not data.
+    """Selects the number of rows, and the earliest and latest time.
 
-    The `quick` form can be answered from statistics or an index, but gives NULL for an end that is a placeholder.
+    Times after `strays_from`, or at the start of the year 1, are placeholders and are left out. The `quick` form can be
+    answered from statistics or an index, but gives NULL for an end that is a placeholder.
     """
 
     def real(time: Sql) -> Sql:

@@ -1,4 +1,4 @@
-"""One row for each value of a source's `unique` columns."""
+"""Queries that keep one row for each key, which is a value of the source's `unique` columns."""
 
 import sqlalchemy as sa
 
@@ -10,14 +10,14 @@ from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind
 
 
 def disagreeing(relation: Relation) -> Query:
-    """A row if it matters which copy is kept: if two rows with one key and one time differ in a column that is read."""
+    """Gives a row if it matters which copy is kept: two rows with one key and time differ in a column that is read."""
     versions = sa.select(*relation.cells).where(_has_key(relation)).distinct().subquery("versions")
     same = [versions.c[each.name] for each in dict.fromkeys([*_key(relation), *_time(relation)])]
     return sa.select(sa.func.count()).select_from(versions).group_by(*same).having(sa.func.count() > 1).limit(1)
 
 
 def first_rows(relation: Relation) -> Query:
-    """The earliest row of each key. Rows without a key are not copies of each other, so they all stay.
+    """Selects the earliest row of each key. Rows without a key are not copies of each other, so they all stay.
 
     Rows at one time are ordered by their text, column by column, so that the order of the files cannot matter.
     """
@@ -32,7 +32,7 @@ def first_rows(relation: Relation) -> Query:
 
 
 def dropped(relation: Relation) -> Query:
-    """The fields of `Dropped`, from the rows before `first_rows`."""
+    """Selects the fields of `Dropped`, from a relation that still has all its rows."""
     roles = (role_spec(relation.source, role) for role in ("unit", "experiment", "group"))
     owners = [relation.column(spec) for spec in roles if spec and spec != ROW and spec_key(spec) in relation.columns]
     shared = sa.or_(sa.false(), *(sa.func.min(each) != sa.func.max(each) for each in owners))

@@ -1,4 +1,4 @@
-"""ISO weeks such as 2025-W36 in a text column, by arithmetic, since not every engine can parse them."""
+"""Reads ISO weeks such as 2025-W36 from a text column. It uses arithmetic, since not every engine can parse them."""
 
 import sqlalchemy as sa
 
@@ -12,7 +12,7 @@ def is_week(word: Sql) -> Sql:
 
 
 def week_date(word: Sql) -> Sql:
-    """For text that `is_week`: the Monday, or the day that it names. NULL if the year has no such week."""
+    """Returns the Monday of 2025-W36, or the Wednesday for 2025-W36-3. NULL if the year has no such week."""
     digits = sa.func.translate(word, "Ww- ", "")
 
     def day_number(month_and_day: str) -> Sql:

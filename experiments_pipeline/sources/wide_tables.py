@@ -6,15 +6,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.engines.base import Native, Warehouse
 from experiments_pipeline.engines.sql import primitive, text
-from experiments_pipeline.sources.relations import TIMES, Native, rows_of
+from experiments_pipeline.sources.relations import TIMES
 
 
 def copy_table(warehouse: Warehouse, origin: str, path: Path) -> None:
-    """Such a table is small, since it has one row for each date. Times travel as integers, and the rest as text."""
-    types = warehouse.describe(origin)
-    raw = rows_of(origin, types, "raw")
+    """Writes all rows to a Parquet file; there is only one for each date. Times come as integers, the rest as text."""
+    raw, types = warehouse.typed(origin)
     values = [
         primitive(f"{native}_micros", raw.c[name]) if native in TIMES else text(raw.c[name])
         for name, native in types.items()

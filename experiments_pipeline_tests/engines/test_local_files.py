@@ -80,7 +80,7 @@ def own_file(folder):
 
 
 def tables_in(folder, file):
-    with embedded.connect(folder.project, file, folder.path / "spill") as connection:
+    with embedded.connect(file, folder.path / "spill", folder.path, "UTC", None) as connection:
         return [name for (name,) in connection.sql("select table_name from duckdb_tables()").fetchall()]
 
 
@@ -108,13 +108,12 @@ def test_our_file_is_made_anew_if_it_is_damaged(folder, own_file, kept_bytes):
 def test_our_file_is_kept_if_it_merely_cannot_be_opened(folder, own_file, obstacle):
     script = f"""if True:
         import os, pathlib, resource
-        from experiments_pipeline.project.model import Project
-        from experiments_pipeline.warehouse import embedded
-        file, project = pathlib.Path("tables.duckdb"), Project()
-        embedded.connect(project, None, file.with_name("spill"))
+        from experiments_pipeline.engines.duckdb.warehouse import connect
+        file, rest = pathlib.Path("tables.duckdb"), (pathlib.Path("spill"), pathlib.Path(), "UTC", None)
+        connect(file.with_name("other.duckdb"), *rest)  # Loads all that it needs while it still can.
         os.chmod(".", 0o777)
         {obstacle}
-        embedded.connect(project, file, file.with_name("spill"))"""
+        connect(file, *rest)"""
     done = subprocess.run([sys.executable, "-c", script], cwd=folder.path, capture_output=True, text=True)
     assert "DatabaseError: IO Error: Cannot open file" in done.stderr
     own_file.chmod(0o600)

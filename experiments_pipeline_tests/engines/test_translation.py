@@ -1,28 +1,34 @@
-"""What is let through to PostgreSQL and Spark has been compared with DuckDB, and the rest is refused by name."""
+"""What is let through to another engine has been compared with DuckDB, and the rest is refused by name."""
 
 import re
 from contextlib import suppress
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 from sqlglot.errors import ParseError
 
+from experiments_pipeline.engines.duckdb import ENGINE as DUCKDB
+from experiments_pipeline.engines.registry import ENGINES as ALL_ENGINES
 from experiments_pipeline.engines.translation import casts, catalog, registry, rewriting
 from experiments_pipeline.errors import DataError
-from experiments_pipeline_tests.differential import cases, disagreements, on_duckdb, translated
+from experiments_pipeline_tests.differential import cases, on_duckdb, translated
+from experiments_pipeline_tests.engines.conformance.rigs import rig_class
 from experiments_pipeline_tests.expressions import EXPRESSIONS
 
-ENGINES = {"postgres": "PostgreSQL", "spark": "Spark"}
+ENGINES = [engine for engine in ALL_ENGINES if engine.target]
 NAMES = {name for rule in registry.RULES for name in rule.names if name.isidentifier()}
+each_engine = pytest.mark.parametrize("engine", ENGINES, ids=lambda engine: engine.dialect)
 
 
-@pytest.mark.e2e
-@pytest.mark.parametrize("subject", EXPRESSIONS)
-def test_sqlglot_keeps_the_meaning_on_duckdb_itself(subject):
-    assert disagreements(subject, "duckdb", on_duckdb) == []
+@each_engine
+def test_every_form_of_an_engine_belongs_to_one_rule(engine):
+    keys = [key for names in resolve_name(engine.target).forms for key in names.split()]
+    known = [key for rule in registry.RULES for key in (rule.names[0], f"{rule.names[0]}/{rule.takes[0]}")]
+    assert [key for key in keys if known.count(key) != 1 or keys.count(key) != 1] == []
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@each_engine
 def test_every_rule_has_a_case_that_must_agree(engine, monkeypatch):
     find, used, written = rewriting.find_rule, set(), set()
     monkeypatch.setattr(
@@ -34,18 +40,19 @@ def test_every_rule_has_a_case_that_must_agree(engine, monkeypatch):
             written |= set(re.findall(r"\w+", case.written))
     # sqlglot respells some names, and which ones depends on its release.
     used |= {(name, rule) for _, rule in used for name in rule.names if name in written}
-    allowed = {(name, rule) for rule in registry.RULES if rule.forms[engine] for name in rule.names}
+    target = resolve_name(engine.target)()
+    allowed = {(name, rule) for rule in registry.RULES if rule.form(target) for name in rule.names}
     assert sorted(name for name, _ in allowed - used) == []
 
 
 def test_every_type_has_a_case():
-    texts = " ".join(translated(case.written, "duckdb") for case in cases("casts"))
+    texts = " ".join(translated(case.written, DUCKDB) for case in cases("casts"))
     spelt = {"FLOAT": "REAL", "VARBINARY": "BLOB", "UINT": "UINTEGER"}
-    assert [name for name in casts.TYPES if not re.search(rf"AS {spelt.get(name, name)}\b", texts)] == []
+    assert [name for name in casts.KINDS if not re.search(rf"AS {spelt.get(name, name)}\b", texts)] == []
 
 
 @pytest.mark.e2e
-@pytest.mark.parametrize("engine", ENGINES)
+@each_engine
 def test_no_function_of_duckdb_passes_without_a_rule(engine):
     signatures = on_duckdb(
         "SELECT DISTINCT function_name, len(parameters) FROM duckdb_functions() WHERE function_type <> 'pragma'"
@@ -63,7 +70,7 @@ def test_no_function_of_duckdb_passes_without_a_rule(engine):
     assert (sorted(passed), sorted(unnamed)) == ([], [])
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@each_engine
 @pytest.mark.parametrize(
     ("written", "named"),
     [
@@ -91,8 +98,15 @@ def test_no_function_of_duckdb_passes_without_a_rule(engine):
     ],
 )
 def test_a_refusal_names_the_function_the_engine_and_the_way_out(written, named, engine):
-    with pytest.raises(DataError, match=rf"for {ENGINES[engine]}: .*{named}.*`sql` source with `dialect: native`"):
+    with pytest.raises(DataError, match=rf"for {engine.title}: .*{named}.*`sql` source with `dialect: native`"):
         translated(written, engine)
+
+
+@each_engine
+def test_what_an_engine_would_answer_differently_is_refused(engine):
+    for written in rig_class(engine).refused:
+        with pytest.raises(DataError, match=f"cannot be translated for {engine.title}"):
+            translated(written, engine)
 
 
 def test_nested_calls_stay_short():

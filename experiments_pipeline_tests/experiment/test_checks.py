@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from experiments_pipeline.engines.sql import rows_of
 from experiments_pipeline.experiment.checks.copies import Copies, DayCopies
 from experiments_pipeline.experiment.checks.duplicate_rows import judge_copies
 from experiments_pipeline.experiment.checks.join_rate import IdKind, id_kinds, judge_join
@@ -15,7 +16,6 @@ from experiments_pipeline.experiment.units.unit_totals import JoinCounts
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.runtime.connections import temporary_connections
 from experiments_pipeline.sources.profile import SourceProfile
-from experiments_pipeline.sources.relations import rows_of
 
 ORDERS = Source(file="orders.csv", unit="user", timestamp="at")
 MONDAY = date(2026, 3, 2)

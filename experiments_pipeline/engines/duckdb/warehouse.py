@@ -1,8 +1,8 @@
-"""Embedded DuckDB. Each experiment has a file of its own, so no two runs share a writer."""
+"""DuckDB in this process. Each experiment keeps its tables in a file of its own, so no two runs share a writer."""
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,11 @@ import duckdb
 import pyarrow as pa
 from sqlglot import exp
 
-from experiments_pipeline.engines.base import BATCH_ROWS, Warehouse
+from experiments_pipeline.engines.base import BATCH_ROWS, Native, Warehouse, WarehouseSettings, native_type
+from experiments_pipeline.engines.duckdb import ENGINE
+from experiments_pipeline.engines.duckdb.quoting import literal, parquet_scan
 from experiments_pipeline.engines.sql import quoted
 from experiments_pipeline.errors import DatabaseError
-from experiments_pipeline.project.model import Project
-from experiments_pipeline.sources.relations import Native
-from experiments_pipeline.sources.specs import TypedParquet
 from experiments_pipeline.waiting import watched
 
 # DuckDB names a file's catalog by what precedes its first dot, so no user's file can be called this.
@@ -24,7 +23,8 @@ _CATALOG_NAME = "pipeline.work"
 CATALOG = f'"{_CATALOG_NAME}"'
 _ALIAS = "warehouse"
 """Projects may call their file's catalog by this name too."""
-DEFAULT_MEMORY = "1GB"
+_DEFAULT_MEMORY = "1GB"
+_MEMORY = "parse_formatted_bytes(current_setting('memory_limit'))"
 _LOCK_SECONDS = 60
 _BATCH_CELLS = 10_000_000
 _HELD = re.compile(r"Could not set lock|already open in|used by another process|file handle conflict")
@@ -32,15 +32,15 @@ _DAMAGED = re.compile(
     r"not a valid DuckDB database|Could not read enough bytes|Corrupt|Serialization Error|replaying WAL"
     r"|database file with version number"
 )
-# These can also stop the replay of a log that is whole.
+# These faults of the machine also give "replaying WAL", although the file and its log are sound.
 _NOT_THE_FILE = re.compile(
     r"Permission denied|not permitted|Read-only file system|No space left|quota exceeded|File too large|Out of Memory"
     r"|Too many open files|Input/output error"
 )
 _TYPES: dict[str, Native] = {
-    r"(?s).*\]": "list",
-    r"(?s)MAP\(.*": "map",
-    r"(?s)STRUCT\(.*": "struct",
+    r".*\]": "list",
+    r"MAP\(.*": "map",
+    r"STRUCT\(.*": "struct",
     r"U?(TINY|SMALL)INT|U?INTEGER|BIGINT": "integer",
     r"FLOAT|DOUBLE": "float",
     r"DECIMAL\(.*\)|UBIGINT|U?HUGEINT": "decimal",
@@ -52,16 +52,9 @@ _TYPES: dict[str, Native] = {
 }
 
 
-def literal(text: object) -> str:
-    return exp.Literal.string(str(text)).sql("duckdb")
-
-
-def read_parquet(typed: TypedParquet) -> str:
-    return f"read_parquet([{', '.join(map(literal, typed.paths))}], hive_partitioning = false)"
-
-
 @contextmanager
 def explained() -> Iterator[None]:
+    """Turns DuckDB's errors into a DatabaseError of one line, without the statement."""
     try:
         yield
     except duckdb.OutOfMemoryException:
@@ -72,21 +65,26 @@ def explained() -> Iterator[None]:
         raise DatabaseError(" ".join(str(error).split("\nLINE ")[0].split())) from None
 
 
-def connect(project: Project, file: Path | None, spill: Path) -> duckdb.DuckDBPyConnection:
-    """A connection on which `file` is the catalog for our tables. Only the holder of its lock may pass one."""
+def connect(file: Path, spill: Path, root: Path, timezone: str, memory_limit: str | None) -> duckdb.DuckDBPyConnection:
+    """Opens a run's own DuckDB.
+
+    Args:
+        file: Becomes the catalog `CATALOG`, for our tables. The caller must be its only user. If damaged, it is reset.
+        spill: The folder for what does not fit in `memory_limit`.
+        root: The folder from which relative paths in queries start.
+        timezone: The session's zone.
+        memory_limit: An amount such as 4GB, or None for the default.
+    """
     settings = {
-        "memory_limit": project.memory_limit or DEFAULT_MEMORY,
+        "memory_limit": memory_limit or _DEFAULT_MEMORY,
         "temp_directory": str(spill),
         "preserve_insertion_order": False,
         "autoinstall_known_extensions": False,
     }
     with explained():
         connection = duckdb.connect(config=settings)  # type: ignore[arg-type]
-        connection.execute(f"SET GLOBAL TimeZone = {literal(project.timezone)}; SET enable_progress_bar = false")
-        connection.execute(f"SET file_search_path = {literal(project.root)}")
-        if file is None:
-            connection.execute(f"ATTACH ':memory:' AS {CATALOG}")
-            return connection
+        connection.execute(f"SET GLOBAL TimeZone = {literal(timezone)}; SET enable_progress_bar = false")
+        connection.execute(f"SET file_search_path = {literal(str(root))}")
         try:
             attach(connection, file, CATALOG, read_only=False)
         except duckdb.Error as error:
@@ -100,20 +98,21 @@ def connect(project: Project, file: Path | None, spill: Path) -> duckdb.DuckDBPy
     return connection
 
 
-def runs_that_fit(project: Project, besides: int) -> int:
-    """How many runs have room for `memory_limit` and so many more bytes. DuckDB's own limit heeds a container's."""
-    limit = "SELECT parse_formatted_bytes(current_setting('memory_limit'))"
+def runs_that_fit(memory_limit: str | None, besides: int) -> int:
+    """Returns how many runs fit in this machine's memory, if each needs `memory_limit` and `besides` more bytes.
+
+    The memory is taken from DuckDB's default limit, which heeds a container's.
+    """
     with explained(), duckdb.connect() as connection:
-        [(whole,)] = connection.execute(limit).fetchall()
-        [(each,)] = connection.execute(
-            f"SET memory_limit = {literal(project.memory_limit or DEFAULT_MEMORY)}; {limit}"
-        ).fetchall()
+        [(whole,)] = connection.execute(f"SELECT {_MEMORY}").fetchall()
+        connection.execute(f"SET memory_limit = {literal(memory_limit or _DEFAULT_MEMORY)}")
+        [(each,)] = connection.execute(f"SELECT {_MEMORY}").fetchall()
     return int(whole // (each + besides))
 
 
 def attach(connection: duckdb.DuckDBPyConnection, file: Path, name: str | None, *, read_only: bool) -> None:
-    """Waits a while for another program that has the file open."""
-    statement = f"ATTACH {literal(file)} {f'AS {name} ' if name else ''}(TYPE duckdb, READ_ONLY {read_only})"
+    """Attaches a database file. If another program has it open, waits up to a minute for that to close it."""
+    statement = f"ATTACH {literal(str(file))} {f'AS {name} ' if name else ''}(TYPE duckdb, READ_ONLY {read_only})"
     deadline, holder = time.monotonic() + _LOCK_SECONDS, ""
     with watched(lambda tell: tell(f"{holder} to close {file}") if holder else None):
         while True:
@@ -130,25 +129,24 @@ def attach(connection: duckdb.DuckDBPyConnection, file: Path, name: str | None, 
             time.sleep(0.25)
 
 
-class Embedded(Warehouse):
-    engine = "duckdb"
-    embedded = True
+class DuckDB(Warehouse):
+    """Works on the run's own connection. Without `settings` it has none of the user's tables, and only reads files."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection, user_file: Path | None) -> None:
-        self._connection = connection.cursor()
-        settings = "SELECT parse_formatted_bytes(current_setting('memory_limit')), current_setting('threads')"
-        self.memory, self.threads = self._rows(settings)[0]
-        self._catalog, self._schemas = "", set[str]()
-        self._has_alias = False
-        if user_file:
+    engine = ENGINE
+
+    def __init__(self, local: duckdb.DuckDBPyConnection, settings: WarehouseSettings | None = None) -> None:
+        self._connection = local.cursor()
+        self.memory, self.threads = self._rows(f"SELECT {_MEMORY}, current_setting('threads')")[0]
+        self._catalog, self._schemas, self._has_alias = "", set[str](), False
+        if settings and (file := settings.address.get_secret_value().partition(":///")[2]):
             with explained():
-                self._use(user_file)
+                self._use(settings.root / file)
         # For the paths in views and in native SQL. A cursor does not inherit this setting.
-        [(root,)] = connection.execute("SELECT current_setting('file_search_path')").fetchall()
+        [(root,)] = local.execute("SELECT current_setting('file_search_path')").fetchall()
         self._rows(f"SET file_search_path = {literal(root)}")
 
     def _use(self, file: Path) -> None:
-        """Under the name that DuckDB gives the file when it is opened alone, since its views may be bound to that."""
+        """Attaches the user's file under the name that it has when opened alone, since its views may use that name."""
         if file.name.lstrip(".").partition(".")[0].lower() == "memory":
             self._rows(f"USE {CATALOG}; DETACH memory")
         listing = "SELECT database_name FROM duckdb_databases()"
@@ -161,7 +159,7 @@ class Embedded(Warehouse):
         if _ALIAS not in (self._catalog.lower(), *self._schemas):
             # Where DuckDB will not attach a file twice, `place_tables` stands in for the alias.
             with suppress(duckdb.Error):
-                self._connection.execute(f"ATTACH {literal(file)} AS {_ALIAS} (TYPE duckdb, READ_ONLY)")
+                self._connection.execute(f"ATTACH {literal(str(file))} AS {_ALIAS} (TYPE duckdb, READ_ONLY)")
                 self._has_alias = True
 
     def place_tables(self, query: exp.Expr) -> None:
@@ -176,22 +174,18 @@ class Embedded(Warehouse):
                 table.set("catalog", exp.to_identifier(self._catalog, quoted=True))
 
     def describe(self, origin: str) -> dict[str, Native]:
-        return {
-            name: next((native for form, native in _TYPES.items() if re.fullmatch(form, kind)), "other")
-            for name, kind, *_ in self._rows(f"DESCRIBE SELECT * FROM {origin} AS described")
-        }
+        columns = self._rows(f"DESCRIBE SELECT * FROM {origin} AS described")
+        return {name: native_type(kind, _TYPES) for name, kind, *_ in columns}
 
-    def load(self, typed: TypedParquet) -> str:
-        return read_parquet(typed)
+    def load(self, paths: Sequence[Path], columns: Collection[str]) -> str:
+        return parquet_scan(paths)
 
     def own_table(self, name: str) -> str:
         return f"{CATALOG}.main.{name}"
 
     def drop_all(self) -> None:
-        listing = (
-            f"SELECT table_name FROM duckdb_tables() WHERE database_name = '{_CATALOG_NAME}' AND schema_name = 'main'"
-        )
-        for (name,) in self._rows(listing):
+        ours = f"database_name = '{_CATALOG_NAME}' AND schema_name = 'main'"
+        for (name,) in self._rows(f"SELECT table_name FROM duckdb_tables() WHERE {ours}"):
             self._rows(f"DROP TABLE {self.own_table(name)}")
 
     def close(self) -> None:

@@ -1,8 +1,8 @@
 """One run at a time on an experiment's tables in PostgreSQL, also from several machines and behind a pooler.
 
-A pooler lends a connection for one transaction only, so no lock in the server can last for a run. The run names itself
-in a table instead, and shows there that it is alive. Each transaction holds an advisory lock and reads the name, so a
-run that was wrongly given up for dead stops, and never works on another's tables.
+A pooler lends a connection for one transaction only, so no lock in the server can last for a run. Instead the run
+writes its id into a table, with a lease that it keeps renewing. Each transaction holds an advisory lock and checks that
+id, so a run that was wrongly taken for dead stops, and never works on another's tables.
 """
 
 import socket
@@ -22,13 +22,13 @@ from experiments_pipeline.names import digest
 from experiments_pipeline.waiting import waiting_for, waits_told_to
 
 LEASE_SECONDS = 30.0
-"""A run that has shown no life for so long is taken for dead."""
+"""A run that has not renewed its claim for this long is taken for dead."""
 _RENEWALS_IN_A_LEASE = 6
 
 
 class Claim:
     def __init__(self, database: Database, session: PostgresSession, table: str, key: str, home: Path) -> None:
-        """Waits until it is ours. `home` is a folder that the caller holds alone, so its earlier claims are dead."""
+        """Waits until the claim is ours. The caller holds the folder `home` alone, so older claims from it are dead."""
         self._database, self._session, self._table = database, session, table
         self._lock, self._run = Lock(key, "another run"), uuid.uuid4().hex
         self._pid: int | None = None
@@ -41,7 +41,7 @@ class Claim:
                     told = True
                 time.sleep(0.25)
         self._renewed = time.monotonic()
-        Thread(target=self._show_life, daemon=True).start()
+        Thread(target=self._keep_renewing, daemon=True).start()
 
     @contextmanager
     def transaction(self) -> Iterator[sa.Connection]:
@@ -67,7 +67,7 @@ class Claim:
                 connection.exec_driver_sql(f"DROP TABLE {self._table}")
 
     def _take(self, home: str) -> str | None:
-        """Returns the machine of the run that is in the way, if any."""
+        """Takes the claim if it is free. Otherwise returns the machine of the run that has it."""
         with self._session.transaction(lock=self._lock) as connection:
             # Unlogged like the scratch tables, so that a crash which empties those also ends the claim.
             columns = "run text, home text, host text, pid integer, expires timestamptz"
@@ -96,8 +96,8 @@ class Claim:
         connection.execute(update, {"pid": self._pid, "run": self._run})
         self._renewed = time.monotonic()
 
-    def _show_life(self) -> None:
-        """For the times when the run is busy elsewhere, as with reading a large file."""
+    def _keep_renewing(self) -> None:
+        """Renews the lease in the background while the run sends no statements, as when it reads a large file."""
         while not self._released.wait(LEASE_SECONDS / _RENEWALS_IN_A_LEASE):
             if self._due and not self._busy:
                 with (

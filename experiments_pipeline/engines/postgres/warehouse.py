@@ -1,8 +1,8 @@
-"""PostgreSQL. The user's tables are only read; ours stand in a schema of their own."""
+"""The connection to PostgreSQL as a warehouse. Files are copied into unlogged tables for the length of a run."""
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -16,34 +16,23 @@ import sqlalchemy as sa
 from experiments_pipeline.connections import Database
 from experiments_pipeline.connections.long_names import kept_apart, whole_names
 from experiments_pipeline.connections.postgres import Lock, PostgresSession, array_types
-from experiments_pipeline.engines.base import BATCH_ROWS, Warehouse
-from experiments_pipeline.engines.duckdb.warehouse import Embedded
+from experiments_pipeline.engines.base import BATCH_ROWS, Native, ServerWarehouse, WarehouseSettings
+from experiments_pipeline.engines.duckdb.warehouse import DuckDB
+from experiments_pipeline.engines.postgres import ENGINE
 from experiments_pipeline.engines.postgres.claim import Claim
 from experiments_pipeline.engines.sql import quoted
 from experiments_pipeline.errors import DatabaseError
-from experiments_pipeline.project.columns import column_names
-from experiments_pipeline.project.model import Project
-from experiments_pipeline.sources.relations import Native
-from experiments_pipeline.sources.specs import TypedParquet
 
-_OIDS: dict[Native, tuple[int, ...]] = {
-    "integer": (20, 21, 23),
-    "float": (700, 701),
-    "decimal": (1700,),
-    "boolean": (16,),
-    "text": (25, 1042, 1043),
-    "date": (1082,),
-    "timestamp": (1114,),
-    "instant": (1184,),
-}
-_DDL: dict[Native, str] = {
-    "integer": "bigint",
-    "float": "double precision",
-    "decimal": "numeric",
-    "boolean": "boolean",
-    "date": "date",
-    "timestamp": "timestamp",
-    "instant": "timestamptz",
+# For each family: the type that a file's column is loaded as, and PostgreSQL's numbers for the family's types.
+_TYPES: dict[Native, tuple[str, tuple[int, ...]]] = {
+    "integer": ("bigint", (20, 21, 23)),
+    "float": ("double precision", (700, 701)),
+    "decimal": ("numeric", (1700,)),
+    "boolean": ("boolean", (16,)),
+    "text": ("text", (25, 1042, 1043)),
+    "date": ("date", (1082,)),
+    "timestamp": ("timestamp", (1114,)),
+    "instant": ("timestamptz", (1184,)),
 }
 _SETTINGS = {"standard_conforming_strings": "on", "jit": "off", "work_mem": "128MB"}
 _SERVER = sa.text("""
@@ -52,25 +41,25 @@ _SERVER = sa.text("""
            current_setting('server_version_num')::integer >= 140000 AND version() ~* 'linux' AS sees_clients_die""")
 
 
-class Postgres(Warehouse):
-    engine = "postgres"
+class Postgres(ServerWarehouse):
+    engine = ENGINE
 
-    def __init__(self, project: Project, prefix: str, local: duckdb.DuckDBPyConnection, home: Path | None) -> None:
-        self._project, self._schema, self._prefix = project, project.warehouse_schema, prefix
-        self._database = Database(project.warehouse, "the warehouse", project.root)
-        self._session = PostgresSession(self._database, {"TimeZone": project.timezone, **_SETTINGS})
-        self._files = Embedded(local, None)
-        self._scratch: set[str] = set()
+    def __init__(self, local: duckdb.DuckDBPyConnection, settings: WarehouseSettings) -> None:
+        super().__init__(local, settings)
+        self._database = Database(settings.address, "the warehouse", settings.root)
+        self._session = PostgresSession(self._database, {"TimeZone": settings.timezone, **_SETTINGS})
+        self._files = DuckDB(local)
         self._loaded: dict[str, list[str]] = {}
         try:
             self._prepare()
-            key = f"{self._schema}.{prefix}"
+            key, home = f"{self._schema}.{self._prefix}", settings.home
             self._claim = home and Claim(self._database, self._session, self.own_table("claim"), key, home)
         except BaseException:
             self._session.close()
             raise
 
     def _prepare(self) -> None:
+        """Checks that the account can make tables, and makes their schema if it is missing."""
         with self._session.transaction() as connection:
             server = connection.execute(_SERVER, {"schema": self._schema}).one()
         if server.standby or server.read_only:
@@ -92,11 +81,11 @@ class Postgres(Warehouse):
     def describe(self, origin: str) -> dict[str, Native]:
         with self._transaction() as connection:
             columns = _run(connection, f"SELECT * FROM {origin} AS described LIMIT 0").cursor.description or ()
-        names = self._loaded.get(origin) or whole_names([each[0] for each in columns], origin, self._used_names)
+        names = self._loaded.get(origin) or whole_names([c[0] for c in columns], origin, self._settings.column_names())
         return {name: self._native(column[1]) for name, column in zip(names, columns, strict=True)}
 
     def _native(self, oid: object) -> Native:
-        known = next((native for native, oids in _OIDS.items() if oid in oids), None)
+        known = next((native for native, (_, oids) in _TYPES.items() if oid in oids), None)
         return known or ("list" if oid in self._arrays else "other")
 
     @cached_property
@@ -104,30 +93,21 @@ class Postgres(Warehouse):
         with self._transaction() as connection:
             return array_types(connection)
 
-    @cached_property
-    def _used_names(self) -> set[str]:
-        return column_names(self._project)
-
-    def load(self, typed: TypedParquet) -> str:
-        files, table = self._files.load(typed), self.own_table(f"file_{len(self._scratch)}")
-        types = self._files.describe(files)
-        names = list(dict.fromkeys(typed.columns.values()))
+    def load(self, paths: Sequence[Path], columns: Collection[str]) -> str:
+        names, table = list(dict.fromkeys(columns)), self.own_table(f"file_{len(self._scratch)}")
+        files, types = self._files.typed(self._files.load(paths, names))
         # Numbered, since a file may have names that a table cannot: too long, or a system column's such as xmin.
-        columns = ", ".join(f"c{n} {_DDL.get(types[name], 'text')}" for n, name in enumerate(names))
+        typed = ", ".join(f"c{n} {_TYPES.get(types[name], _TYPES['text'])[0]}" for n, name in enumerate(names))
         self._scratch.add(table)
-        self._execute(f"DROP TABLE IF EXISTS {table}", f"CREATE UNLOGGED TABLE {table} ({columns})")
-        select = f"SELECT {', '.join(quoted(name, 'duckdb') for name in names)} FROM {files}"
+        self._execute(f"DROP TABLE IF EXISTS {table}", f"CREATE UNLOGGED TABLE {table} ({typed})")
         with self._transaction() as connection:
-            for batch in self._files._batches(select):
+            for batch in self._files.batches(sa.select(*(files.c[name] for name in names))):
                 _copy(connection, table, batch)
         self._execute(f"ANALYZE {table}")
         aliases = ", ".join(f"c{n} AS {quoted(name, self.engine)}" for n, name in enumerate(names))
         origin = f"(SELECT {aliases} FROM {table})"
         self._loaded[origin] = names
         return origin
-
-    def own_table(self, name: str) -> str:
-        return f'"{self._schema}"."{self._prefix}__{name}"'
 
     def drop_all(self) -> None:
         for (table,) in self._rows(f"SELECT tablename FROM pg_tables WHERE schemaname = '{self._schema}'"):
@@ -145,7 +125,7 @@ class Postgres(Warehouse):
         self._files.close()
 
     def _replace(self, table: str, select: str, *, scratch: bool) -> None:
-        # Only scratch tables are unlogged: a crash of the server empties those without a word.
+        # Only scratch tables are unlogged: a crash of the server empties those silently.
         self._scratch |= {table} if scratch else set()
         create = f"CREATE {'UNLOGGED ' if scratch else ''}TABLE {table} AS {select}"
         self._execute(f"DROP TABLE IF EXISTS {table}", create, f"ANALYZE {table}")
@@ -160,7 +140,8 @@ class Postgres(Warehouse):
 
     def _rows(self, select: str) -> list[tuple[Any, ...]]:
         with self._transaction() as connection:
-            return [tuple(row) for row in _run(connection, select)]
+            result = _run(connection, select)
+            return [tuple(row) for row in result] if result.returns_rows else []
 
     def _batches(self, select: str) -> Iterator[pa.RecordBatch]:
         with self._transaction() as connection, _run(connection, select, stream=True) as result:

@@ -4,7 +4,6 @@ import atexit
 import logging
 import re
 import threading
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -34,9 +33,6 @@ _SETTINGS = {
 }
 _NOISY = ("SQLQueryContextLogger", "DataFrameQueryContextLogger")
 _LONGEST_CAUSE = 500
-
-# Here, because Pandera imports PySpark on any warehouse. No pandas frame is handed to PySpark or taken from it.
-warnings.filterwarnings("ignore", r"PySpark does not yet fully support pandas|\[RETRIES_EXCEEDED\]")
 
 
 class SparkError(DatabaseError):
@@ -83,7 +79,10 @@ class SparkClient:
         return self.call(lambda: [tuple(row) for row in self.spark.sql(sql).collect()])
 
     def call(self, work: Callable[[], T]) -> T:
-        """In a thread of its own, so that an interrupt cancels the job and does not cut a message to Spark in two."""
+        """Returns the result of `work`, with Spark's errors explained.
+
+        It runs in a thread of its own, so that Ctrl-C cancels the job and does not cut a message to Spark in two.
+        """
         outcome: Future[T] = Future()
 
         def attempt() -> None:
@@ -138,16 +137,14 @@ class SparkClient:
 
 
 def _cause(text: str) -> tuple[str, str]:
-    """Spark's name for an error and the line that explains it, without the plan, the statement or the stack."""
+    """Returns Spark's name for an error and the line that explains it, without plan, statement or stack."""
     if "OutOfMemory" in text:
         return "", "it ran out of memory: raise spark.driver.memory or spark.executor.memory."
     if grpc := re.search(r'status = StatusCode\.(\w+)\s+details = "(.*)"', text):
         return grpc[1], f"the server cannot be used ({grpc[1]}): {grpc[2]}"
     named = re.search(r"\[([A-Z][A-Z_0-9]{4,}(?:\.[A-Z_0-9]+)*)\] .*", text)
-    line = (
-        named[0] if named else re.sub(r"^An error occurred while calling .*\n: ", "", text.strip()).partition("\n")[0]
-    )
-    return named[1] if named else "", re.split(r" ?SQLSTATE: ", line)[0][:_LONGEST_CAUSE]
+    first_line = re.sub(r"^An error occurred while calling .*\n: ", "", text.strip()).partition("\n")[0]
+    return named[1] if named else "", re.split(r" ?SQLSTATE: ", named[0] if named else first_line)[0][:_LONGEST_CAUSE]
 
 
 def _never(record: logging.LogRecord) -> bool:
@@ -155,7 +152,7 @@ def _never(record: logging.LogRecord) -> bool:
 
 
 def _silence() -> None:
-    """PySpark logs the errors that it also raises. Filters, because configuring `logging` enables loggers again."""
+    """Stops PySpark from logging the errors that it raises. Disabled loggers would be enabled by the next config."""
     from pyspark.logger import PySparkLogger
 
     for name in _NOISY:
@@ -168,7 +165,7 @@ _sessions: list[SparkClient] = []
 
 
 def shared_session(address: str, folder: Path, zone: str) -> SparkClient:
-    """Starting takes seconds, so a session lasts until the process ends, the address changes or it breaks."""
+    """Returns the process's session. Starting takes seconds, so it is kept until the address changes or it breaks."""
     with _lock:
         if _sessions and _sessions[0].key == (address, folder):
             with suppress(DatabaseError):

@@ -34,7 +34,7 @@ def require_java() -> None:
 
 
 def start_driver(master: str, folder: Path) -> Any:
-    """A session whose JVM works in `folder`, and ends with this process, however that ends."""
+    """Returns a session whose JVM works in `folder`, and ends with this process, however that ends."""
     from pyspark import SparkConf, SparkContext
     from pyspark.sql import SparkSession
 
@@ -46,7 +46,7 @@ def start_driver(master: str, folder: Path) -> Any:
         conf.setIfMissing(key, value)
     if not (conf.contains("spark.sql.warehouse.dir") or conf.get("spark.sql.catalogImplementation") == "hive"):
         if not local:
-            # Each executor would write its part of a table to its own disk, and Spark would lose it without a word.
+            # Each executor would write its part of a table to its own disk, and Spark would lose it silently.
             raise DatabaseError(
                 "On a cluster, Spark's tables need storage that all its machines share: "
                 "set spark.sql.warehouse.dir in spark-defaults.conf."
@@ -62,7 +62,7 @@ def start_driver(master: str, folder: Path) -> Any:
 
 
 def stop_driver() -> None:
-    """Also after a start that failed half way, or a JVM that died."""
+    """Stops the JVM. It also cleans up after a start that failed half way, or a JVM that died."""
     from pyspark import SparkContext
 
     if (gateway := SparkContext._gateway) is None:
@@ -102,7 +102,7 @@ def _launch(master: str, folder: Path, *, local: bool) -> Any:
 
 
 def _home(master: str, folder: Path) -> Path:
-    """A local cluster's workers write into SPARK_HOME, so they get one made of links."""
+    """Returns SPARK_HOME. A local cluster's workers write into it, so they get one in `folder` made of links."""
     from pyspark.find_spark_home import _find_spark_home
 
     installed = Path(_find_spark_home()).absolute()
@@ -119,7 +119,7 @@ def _home(master: str, folder: Path) -> Path:
 
 @contextmanager
 def _with_environment(values: Mapping[str, str]) -> Iterator[None]:
-    """PySpark hands the JVM this process's environment, and takes no other."""
+    """Sets variables for a while. PySpark gives the JVM this process's environment, and has no way to pass another."""
     before = {name: os.environ[name] for name in values if name in os.environ}
     os.environ.update(values)
     try:

@@ -1,9 +1,9 @@
-"""Spark. The user's tables are only read; ours are managed tables in a schema of their own."""
+"""The connection to Spark as a warehouse. Our tables are managed Parquet tables, and files are temporary views."""
 
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -17,14 +17,12 @@ import sqlglot
 from sqlglot import exp
 from sqlglot.errors import SqlglotError
 
-from experiments_pipeline.engines.base import BATCH_ROWS, Warehouse
+from experiments_pipeline.engines.base import BATCH_ROWS, Native, ServerWarehouse, WarehouseSettings, native_type
+from experiments_pipeline.engines.spark import ENGINE
 from experiments_pipeline.engines.spark.client import SparkError, shared_session
 from experiments_pipeline.engines.spark.files import for_spark
 from experiments_pipeline.engines.sql import Query
 from experiments_pipeline.errors import DatabaseError
-from experiments_pipeline.project.model import Project
-from experiments_pipeline.sources.relations import Native
-from experiments_pipeline.sources.specs import TypedParquet
 
 _TYPES: dict[str, Native] = {
     r"(tiny|small|big)?int": "integer",
@@ -35,23 +33,22 @@ _TYPES: dict[str, Native] = {
     r"date": "date",
     r"timestamp_ntz": "timestamp",
     r"timestamp": "instant",
-    r"(?s)array<.*": "list",
-    r"(?s)map<.*": "map",
-    r"(?s)struct<.*": "struct",
+    r"array<.*": "list",
+    r"map<.*": "map",
+    r"struct<.*": "struct",
 }
 _SHARE_FILES = "Spark's driver and executors must see the project's files and its output folder at the same paths."
 
 
-class Spark(Warehouse):
-    engine = "spark"
+class Spark(ServerWarehouse):
+    engine = ENGINE
 
-    def __init__(self, project: Project, prefix: str, local: duckdb.DuckDBPyConnection) -> None:
-        folder = project.output.absolute() / "spark"
-        self._session = shared_session(project.warehouse.get_secret_value(), folder, project.timezone)
-        self._schema, self._prefix, self._local = project.warehouse_schema, prefix, local
-        self._copies = folder / "copies" / prefix
+    def __init__(self, local: duckdb.DuckDBPyConnection, settings: WarehouseSettings) -> None:
+        super().__init__(local, settings)
+        folder = settings.output.absolute() / "spark"
+        self._session = shared_session(settings.address.get_secret_value(), folder, settings.timezone)
+        self._copies = folder / "copies" / self._prefix
         self._views: list[str] = []
-        self._scratch: set[str] = set()
         self._known: dict[str, dict[str, Native]] = {}
         self._run: str | None = None
         # Asked first, because a user who may not create schemas can still be given this one.
@@ -62,30 +59,23 @@ class Spark(Warehouse):
         if origin not in self._known:
             self._refresh(origin)
             fields = self._session.call(lambda: self._session.spark.sql(f"SELECT * FROM {origin} AS described").dtypes)
-            self._known[origin] = {
-                name: next((native for form, native in _TYPES.items() if re.fullmatch(form, kind)), "other")
-                for name, kind in fields
-            }
+            self._known[origin] = {name: native_type(kind, _TYPES) for name, kind in fields}
         return self._known[origin]
 
-    def load(self, typed: TypedParquet) -> str:
+    def load(self, paths: Sequence[Path], columns: Collection[str]) -> str:
         view, spark = f"{self._prefix}__file_{len(self._views)}", self._session.spark
-        files = for_spark(typed, self._copies / f"{len(self._views)}.parquet", self._local)
+        files = for_spark(paths, columns, self._copies / f"{len(self._views)}.parquet", self._local)
         self._views.append(view)
         try:
-            self._session.call(
-                lambda: spark.read.schema(files.schema).parquet(*files.patterns).createOrReplaceTempView(view)
-            )
+            frame = self._session.call(lambda: spark.read.schema(files.schema).parquet(*files.patterns))
+            self._session.call(lambda: frame.createOrReplaceTempView(view))
             [(rows,)] = self._rows(f"SELECT count(*) FROM `{view}`")
         except SparkError as error:
             missing = error.condition in ("PATH_NOT_FOUND", "FAILED_READ_FILE.FILE_NOT_EXIST")
             raise DatabaseError(f"{error} {_SHARE_FILES}") if missing else error from None
         if rows != files.rows:
-            raise DatabaseError(f"Spark finds {rows:,} of the {files.rows:,} rows of {typed.paths[0]}. {_SHARE_FILES}")
+            raise DatabaseError(f"Spark finds {rows:,} of the {files.rows:,} rows of {paths[0]}. {_SHARE_FILES}")
         return f"`{view}`"
-
-    def own_table(self, name: str) -> str:
-        return f"`{self._schema}`.`{self._prefix}__{name}`"
 
     def table(self, name: str) -> sa.FromClause:
         self._claim()
@@ -124,7 +114,7 @@ class Spark(Warehouse):
         shutil.rmtree(self._copies, ignore_errors=True)
 
     def _claim(self) -> None:
-        """Spark has no locks. So the latest run marks the tables as its own, and one that lost them stops."""
+        """Marks the tables as this run's. Spark has no locks, so the latest run wins and an earlier one stops."""
         if self._run or self._session.local:
             return
         run, claim = uuid.uuid4().hex, self.own_table("claim")
@@ -142,7 +132,7 @@ class Spark(Warehouse):
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
-        """Asks afterwards, when no other run can have changed unseen what was read."""
+        """Checks the claim after the work. If it still holds, no other run can have changed what was read."""
         try:
             yield
         except SparkError:
@@ -166,6 +156,7 @@ class Spark(Warehouse):
         self._put(table, f"ALTER TABLE {draft} RENAME TO {table}")
 
     def _put(self, table: str, statement: str) -> None:
+        """Drops a table, and any files left in its place, and runs the statement that makes it again."""
         self._rows(f"DROP TABLE IF EXISTS {table}")
         try:
             self._rows(statement)

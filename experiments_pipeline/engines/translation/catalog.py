@@ -1,4 +1,4 @@
-"""What DuckDB has, asked of DuckDB itself, and what sqlglot makes of that."""
+"""Asks DuckDB which functions it has and which patterns it takes, and sqlglot how it parses those functions."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -38,6 +38,7 @@ def has_function(name: str, arguments: int) -> bool:
 
 @cache
 def pattern_fault(pattern: str) -> str | None:
+    """Returns DuckDB's complaint about a regular expression, or None if it is valid."""
     try:
         with _empty_database().cursor() as database:
             database.execute("SELECT regexp_matches('', $1)", [pattern]).fetchall()
@@ -56,7 +57,7 @@ def _parsed_calls() -> Iterator[tuple[str, exp.Expr]]:
 
 @cache
 def spellings() -> dict[type[exp.Expr], list[str]]:
-    """For each of sqlglot's classes, the functions of DuckDB that it stands for. The written name is not kept."""
+    """Returns, for each of sqlglot's classes, DuckDB's functions that are parsed to it. A tree forgets which it was."""
     found: dict[type[exp.Expr], list[str]] = {}
     for name, node in _parsed_calls():
         names = found.setdefault(type(node.this if isinstance(node, exp.IgnoreNulls) else node), [])

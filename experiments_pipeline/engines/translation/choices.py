@@ -2,27 +2,17 @@
 
 from sqlglot import exp
 
-from experiments_pipeline.engines.translation.rules import SAME, Call, Kind, Value, bytewise, common_kind, rule
+from experiments_pipeline.engines.translation.rules import Call, Kind, Rule, Value, common_kind
 
 
 def _kind(call: Call) -> Kind | None:
     return common_kind([each.kind for each in call.arguments if not isinstance(each.node, exp.Null)])
 
 
-def _coalesce(call: Call) -> Value:
-    return call.value(call.fill(SAME), _kind(call))
+def _extreme(call: Call) -> str | Value:
+    may_be_text = all(each.kind in (None, "text") for each in call.arguments)
+    arguments = (each.bytewise if may_be_text else each.sql for each in call.arguments)
+    return f"{call.name}({', '.join(arguments)})" if len(call) > 1 else call[0]
 
 
-def _extreme(call: Call) -> Value:
-    if len(call) == 1:
-        return call[0]
-    if any(each.kind not in (None, "text") for each in call.arguments):
-        return _coalesce(call)
-    return call.value(f"{call.name}({', '.join(map(bytewise, call.arguments))})", _kind(call))
-
-
-RULES = [
-    rule("coalesce/1+", None, _coalesce),
-    rule("greatest least/1+", None, _extreme),
-    rule("nullif/2", "same"),
-]
+RULES = [Rule("coalesce/1+", _kind), Rule("greatest least/1+", _kind, _extreme), Rule("nullif/2", "same")]

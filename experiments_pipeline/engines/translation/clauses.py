@@ -1,10 +1,11 @@
-"""The parts of a query around its expressions: what is refused, and what is put in other words first."""
+"""A query's clauses: which are refused, and which are rewritten before the expressions in them are translated."""
 
 from sqlglot import exp
 
 from experiments_pipeline.engines.translation import aggregates
 from experiments_pipeline.engines.translation.qualify import without_distinct_on, without_qualify
 from experiments_pipeline.engines.translation.rules import Refused
+from experiments_pipeline.engines.translation.target import Target
 
 _ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Div, exp.IntDiv, exp.Mod, exp.Pow)
 _AGGREGATES = {name for rule in aggregates.RULES for name in rule.names}
@@ -15,53 +16,43 @@ def _samples_a_table(sample: exp.TableSample) -> bool:
     return bool(sample.args.get("percent")) and (whole_query or isinstance(sample.parent, exp.Table))
 
 
-def check(tree: exp.Expr, engine: str) -> None:
-    """Refuses what an engine would take in another sense, or sqlglot would drop. The rest is right or an error."""
-    for node in tree.walk():
-        if isinstance(node, exp.Join) and node.method in ("ASOF", "POSITIONAL"):
-            raise Refused(name=f"{node.method} JOIN")
-        if isinstance(node, exp.Aliases):
-            raise Refused(name=node.this.name)  # sqlglot misreads a call of `apply` as this.
-        if isinstance(node, exp.BitwiseNot) and isinstance(node.parent, _ARITHMETIC) and node.arg_key == "this":
-            raise Refused("put brackets around it; DuckDB applies it after the arithmetic", name="~")
-        if isinstance(node, exp.Struct):
-            raise Refused(name="struct_pack")
-        if isinstance(node, exp.TableSample) and not _samples_a_table(node):
-            raise Refused("take a percentage of one table", name="SAMPLE")
-        if isinstance(node, exp.SetOperation) and node.args.get("by_name"):
-            raise Refused(name=f"{node.key.upper()} BY NAME")
-        if isinstance(node, exp.Pivot) and (engine == "postgres" or not node.args.get("unpivot") or node.this):
-            raise Refused(name="UNPIVOT" if node.args.get("unpivot") else "PIVOT")
-        if isinstance(node, exp.Star):
-            allowed = ("except_", "except") if engine == "spark" else ()
-            if any(part and key not in allowed for key, part in node.args.items()):
-                raise Refused("name the columns", name=node.sql("duckdb"))
-        if isinstance(node, exp.Limit) and "PERCENT" in node.sql("duckdb"):
-            raise Refused(name="LIMIT in percent")
-        if isinstance(node, exp.WindowSpec) and node.args.get("exclude") and engine == "spark":
-            raise Refused(name="EXCLUDE in a window")
-        if (
-            isinstance(node, exp.Unnest)
-            and engine == "spark"
-            and (node.args.get("offset") or len(node.expressions) > 1)
-        ):
-            raise Refused("it takes one list there, and has no ordinality", name="unnest")
-        if isinstance(node, exp.Select) and engine == "spark":
-            lists = [each for column in node.expressions for each in column.find_all(exp.Explode)]
-            if sum(each.parent_select is node for each in lists) > 1:
-                raise Refused("DuckDB reads several lists side by side, and Spark crosses them", name="unnest")
+def check(node: exp.Expr, target: Target) -> None:
+    """Refuses a clause that an engine would take in another sense, or that sqlglot would drop.
+
+    Any other clause gives DuckDB's result or an error.
+    """
+    if isinstance(node, exp.Join) and node.method in ("ASOF", "POSITIONAL"):
+        raise Refused(name=f"{node.method} JOIN")
+    if isinstance(node, exp.Aliases):
+        raise Refused(name=node.this.name)  # sqlglot misreads a call of `apply` as this.
+    if isinstance(node, exp.BitwiseNot) and isinstance(node.parent, _ARITHMETIC) and node.arg_key == "this":
+        raise Refused("put brackets around it; DuckDB applies it after the arithmetic", name="~")
+    if isinstance(node, exp.Struct):
+        raise Refused(name="struct_pack")
+    if isinstance(node, exp.TableSample) and not _samples_a_table(node):
+        raise Refused("take a percentage of one table", name="SAMPLE")
+    if isinstance(node, exp.SetOperation) and node.args.get("by_name"):
+        raise Refused(name=f"{node.key.upper()} BY NAME")
+    if isinstance(node, exp.Pivot) and ("UNPIVOT" not in target.syntax or not node.args.get("unpivot") or node.this):
+        raise Refused(name="UNPIVOT" if node.args.get("unpivot") else "PIVOT")
+    if isinstance(node, exp.Star):
+        allowed = ("except_", "except") if "* EXCLUDE" in target.syntax else ()
+        if any(part and key not in allowed for key, part in node.args.items()):
+            raise Refused("name the columns", name=node.sql("duckdb"))
+    if isinstance(node, exp.Limit) and "PERCENT" in node.sql("duckdb"):
+        raise Refused(name="LIMIT in percent")
 
 
-def simplify(tree: exp.Expr, engine: str) -> None:
-    """Puts the clauses that the engine lacks in other words, in place."""
+def simplify(tree: exp.Expr, target: Target) -> None:
+    """Rewrites, in place, the clauses that the engine lacks: GROUP BY ALL, QUALIFY and perhaps DISTINCT ON."""
     for n, select in enumerate(reversed(list(tree.find_all(exp.Select)))):
         for column in list(select.expressions):
-            # PostgreSQL names a cast after its column, which the rewritten cast would hide.
+            # An engine may name the result of `x::int` x, but could not once the cast is rewritten.
             if isinstance(column, exp.Cast) and isinstance(column.this, exp.Column):
                 column.replace(exp.alias_(column.copy(), column.this.this))
         _group_by_all(select)
         outer = without_qualify(select, f"kept_{n}")
-        if engine == "spark":
+        if "DISTINCT ON" not in target.syntax:
             without_distinct_on(outer, f"first_{n}")
 
 
@@ -83,7 +74,7 @@ def _is_aggregate(node: exp.Expr) -> bool:
 
 
 def may_sort_by_expression(key: exp.Ordered) -> bool:
-    """Whether a key of ORDER BY may be wrapped. One that names a result, or goes with DISTINCT, must stay as it is."""
+    """Whether a key of ORDER BY may be put inside an expression. Not if it names a result or goes with DISTINCT."""
     query = key.parent and key.parent.parent
     if isinstance(query, exp.Window):
         return True

@@ -1,11 +1,13 @@
-"""Functions that DuckDB does not have. With no meaning of DuckDB's to keep, they are the engine's own."""
+"""Functions that DuckDB does not have, such as `to_char`. They are left to the engine, with translated arguments."""
 
 import re
 
 from sqlglot import ErrorLevel, exp
 
 from experiments_pipeline.engines.translation.catalog import function_names, spellings
+from experiments_pipeline.engines.translation.registry import NAMES
 from experiments_pipeline.engines.translation.rules import Refused
+from experiments_pipeline.engines.translation.target import Target
 
 MARK = "foreign__"
 # sqlglot counts these among the functions, though they are DuckDB's syntax.
@@ -18,48 +20,28 @@ _SYNTAX = (
 _OPERANDS = (exp.Column, exp.Func, exp.Binary, exp.Unary, exp.Subquery, exp.Bracket, exp.Window, exp.Predicate)
 
 
-def keep_postgres_types(tree: exp.Expr) -> None:
-    """`jsonb` and `bit(16)` are PostgreSQL's own. With their schema, sqlglot does not take them for DuckDB's."""
-    for type_ in list(tree.find_all(exp.DataType)):
-        if type_.this is exp.DataType.Type.JSONB or (type_.this is exp.DataType.Type.BIT and type_.expressions):
-            own = exp.DataType(this=exp.DataType.Type.USERDEFINED, kind=f"pg_catalog.{type_.sql('postgres').lower()}")
-            type_.replace(own)
-
-
-def _is_postgres_too(node: exp.Func) -> bool:
-    """Table functions that DuckDB took from PostgreSQL, with arguments for which the two cannot differ."""
-    name = (node.name if isinstance(node, exp.Anonymous) else node.sql_name()).lower()
-    last = [*node.iter_expressions()][-1:]
-    if name == "generate_subscripts":
-        return last == [exp.Literal.number(1)]
-    is_plain = any(each.is_string and re.fullmatch(r"[\w ,;:/-]+", each.name) for each in last)
-    return name == "regexp_split_to_table" and len(node.expressions) == 2 and is_plain
-
-
-def _is_foreign(node: exp.Func, ruled: set[str]) -> bool:
+def _is_foreign(node: exp.Func) -> bool:
     if isinstance(node, _SYNTAX):
         return False
     if isinstance(node, exp.RegexpLike) and re.search(r"\\[ymMY]", node.expression.name):
-        return True  # Only PostgreSQL's regexp_like takes these.
+        return True  # DuckDB's patterns have no such word boundaries, so the engine's regexp_like is meant.
     names = {name.lower() for name in node.sql_names()}
-    if names & ruled or type(node).__name__ == "ArrayContainedBy":
+    if names & NAMES or type(node).__name__ == "ArrayContainedBy":
         return False
     return not names & function_names() and type(node) not in spellings()
 
 
-def set_aside(tree: exp.Expr, engine: str, ruled: set[str]) -> list[str]:
+def set_aside(tree: exp.Expr, target: Target) -> list[str]:
     """Replaces each foreign call that sqlglot would respell for DuckDB by `foreign__N(operands)`.
 
-    The list has its text for the engine at N, with `foreign__0_` and so on for the operands.
+    Returns the engine's SQL for each such call, at the index N, with `foreign__0_` and so on for its operands.
     """
     texts: list[str] = []
     for node in reversed(list(tree.walk())):
-        if not isinstance(node, exp.Func):
-            continue
-        if not (_is_foreign(node, ruled) or (engine == "postgres" and _is_postgres_too(node))):
+        if not isinstance(node, exp.Func) or not (_is_foreign(node) or target.is_own(node)):
             continue
         if isinstance(node, exp.Initcap):
-            node.set("expression", None)  # sqlglot adds delimiters of its own, which neither engine takes.
+            node.set("expression", None)  # sqlglot adds delimiters of its own, which engines do not take.
         call = exp.Anonymous(this=f"{MARK}{len(texts)}")
         node.replace(call)
         inside = node.walk(prune=lambda each, node=node: each is not node and _is_operand(each))  # type: ignore[misc]
@@ -67,9 +49,8 @@ def set_aside(tree: exp.Expr, engine: str, ruled: set[str]) -> list[str]:
         for n, operand in enumerate(operands):
             operand.replace(exp.var(f"{MARK}{n}_"))
         call.set("expressions", [exp.Paren(this=each) for each in operands])
-        texts.append(node.sql(engine, unsupported_level=ErrorLevel.RAISE, comments=False))
-        # sqlglot's stand-ins for what Spark lacks are not tested here.
-        if engine == "spark" and texts[-1].partition("(")[0] not in node.sql_names():
+        texts.append(node.sql(target.engine.dialect, unsupported_level=ErrorLevel.RAISE, comments=False))
+        if not target.trusts_stand_ins and texts[-1].partition("(")[0] not in node.sql_names():
             raise Refused(name=node.sql_name().lower())
     return texts
 
@@ -79,4 +60,5 @@ def _is_operand(node: exp.Expr) -> bool:
 
 
 def restored(text: str, operands: list[str]) -> str:
+    """Returns one of the texts from `set_aside`, with the translated operands in their places."""
     return re.sub(rf"{MARK}(\d+)_", lambda found: operands[int(found[1])], text)

@@ -1,4 +1,4 @@
-"""QUALIFY and DISTINCT ON as subqueries. sqlglot's own forms apply DISTINCT and LIMIT too early."""
+"""Rewrites QUALIFY and DISTINCT ON as subqueries. sqlglot's own rewrites apply DISTINCT and LIMIT too early."""
 
 from sqlglot import exp
 
@@ -6,7 +6,7 @@ _AFTERWARDS = ("distinct", "order", "limit", "offset", "with_")
 
 
 def _result(select: exp.Select, key: exp.Expr) -> exp.Expr | None:
-    """The result that a key of ORDER BY or DISTINCT ON stands for, by its position, its name or its expression."""
+    """Returns the selected column that a key of ORDER BY or DISTINCT ON names by position, name or expression."""
     if key.is_int and not select.is_star and 0 < int(key.name) <= len(select.expressions):
         return select.selects[int(key.name) - 1]
     name = key.name.lower() if isinstance(key, exp.Column) and not key.table else None
@@ -21,7 +21,11 @@ def _keys(select: exp.Select) -> list[exp.Expr]:
 
 
 def _without_aliases(select: exp.Select, condition: exp.Expr) -> exp.Expr:
-    """A column comes before an alias of the same name. Only the query's own text can show that there is one."""
+    """Returns the condition with the query's aliases replaced by their expressions.
+
+    A table's column wins over an alias of its name. We know of such a column only if the alias's own expression uses
+    it, as in `-n AS n`.
+    """
     aliases = {each.alias.lower(): each.this for each in select.selects if isinstance(each, exp.Alias)}
     for name, value in list(aliases.items()):
         if any(column.name.lower() == name for column in value.find_all(exp.Column)):
@@ -48,9 +52,7 @@ def _filtered(select: exp.Select, condition: exp.Expr, name: str) -> exp.Select:
             key.replace(exp.column(f"{name}_{result.index}"))
     shown: list[exp.Expr] = [exp.Star()]
     if not select.is_star:
-        names = [
-            each.args.get("alias") or (each.this if isinstance(each, exp.Column) else None) for each in select.selects
-        ]
+        names = [x.this if isinstance(x, exp.Column) else x.args.get("alias") for x in select.selects]
         columns = [exp.column(f"{name}_{n}") for n in range(len(names))]
         shown = [exp.alias_(each, alias) if alias else each for each, alias in zip(columns, names, strict=True)]
         hidden += [exp.alias_(each.unalias(), f"{name}_{n}") for n, each in enumerate(select.selects)]
@@ -79,7 +81,5 @@ def without_distinct_on(select: exp.Select, name: str) -> None:
 
     groups = [meant(each) for each in distinct.pop().args["on"].expressions]
     keys = [exp.Ordered(**{**each.args, "this": meant(each.this)}) for each in (order.expressions if order else [])]
-    window = exp.Window(
-        this=exp.RowNumber(), partition_by=groups, order=exp.Order(expressions=keys or [groups[0].copy()]), over="OVER"
-    )
-    _filtered(select, window.eq(1), name)
+    order = exp.Order(expressions=keys or [groups[0].copy()])
+    _filtered(select, exp.Window(this=exp.RowNumber(), partition_by=groups, order=order, over="OVER").eq(1), name)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -74,6 +75,7 @@ def _merged(ranges: list[tuple[int, int]]) -> Ranges:
 
 
 def others(ranges: Ranges) -> Ranges:
+    """Returns all the characters outside these ranges."""
     edges = [-1, *(edge for each in ranges for edge in each), LAST + 1]
     return tuple((a + 1, b - 1) for a, b in zip(edges[::2], edges[1::2], strict=True) if b - a > 1)
 
@@ -98,16 +100,15 @@ def _in_any_case(ranges: Ranges) -> Ranges:
 
 
 def literally(text: str) -> str:
+    """Returns a pattern that matches exactly this text."""
     return "".join(f"\\x{{{ord(each):x}}}" for each in text)
 
 
 class Reader:
-    """`flags` holds any of i, s, m and U. The pattern must be one that RE2 accepts."""
+    """Parses a pattern that RE2 accepts into `tree`, and counts its `groups`. `flags` holds any of i, s, m and U."""
 
     def __init__(self, pattern: str, flags: str) -> None:
-        self._rest = re.sub(
-            r"\\Q(.*?)(?:\\E|\Z)|\\.", lambda m: m[0] if m[1] is None else literally(m[1]), pattern, flags=re.DOTALL
-        )
+        self._rest = re.sub(r"(?s)\\Q(.*?)(?:\\E|\Z)|\\.", lambda m: m[0] if m[1] is None else literally(m[1]), pattern)
         self._flags = set(flags)
         self.groups = 0
         self.tree = self._group(None)
@@ -194,3 +195,19 @@ class Reader:
         if found := self._take(r"\\([^A-Za-z0-9])|([^\\])"):
             return ord(found[1] or found[2])
         raise Refused(f"{self._rest[:2]} is not translated")
+
+
+def walk(piece: Piece) -> Iterator[Piece]:
+    yield piece
+    if isinstance(piece, Repeat):
+        yield from walk(piece.piece)
+    elif isinstance(piece, Subpattern):
+        for branch in piece.branches:
+            for each in branch:
+                yield from walk(each)
+
+
+def may_be_empty(piece: Piece) -> bool:
+    if isinstance(piece, Subpattern):
+        return any(all(map(may_be_empty, branch)) for branch in piece.branches)
+    return isinstance(piece, Position) or (isinstance(piece, Repeat) and (not piece.least or may_be_empty(piece.piece)))

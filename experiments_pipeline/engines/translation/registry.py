@@ -1,4 +1,4 @@
-"""The rules of all subjects."""
+"""The rules of all subjects, in one list."""
 
 from experiments_pipeline.engines.translation import (
     aggregates,

@@ -46,6 +46,7 @@ _CONSTANTS = {
 
 
 def with_plain_calls(tree: exp.Expr) -> exp.Expr:
+    """Returns a copy of the tree in which every function that has a rule is an `exp.Anonymous`."""
     sql = tree.sql("duckdb", unsupported_level=ErrorLevel.RAISE, comments=False)
     tokens = sqlglot.tokenize(sql, read="duckdb")
     for before, name, after in reversed(list(zip(tokens, tokens[1:], tokens[2:], strict=False))):
@@ -61,7 +62,7 @@ def with_plain_calls(tree: exp.Expr) -> exp.Expr:
 
 
 def call_of(node: exp.Expr) -> tuple[str, list[exp.Expr]] | None:
-    """The name of a node's rule and its arguments, for the syntax that has one."""
+    """Returns the name under which to look up a node's rule, and its arguments. None if the node is not a call."""
     kind = type(node).__name__
     if isinstance(node, exp.Anonymous):
         qualified = isinstance(node.parent, exp.Dot) or (isinstance(node.parent, exp.Table) and node.parent.db)

@@ -11,7 +11,7 @@ from sqlglot import exp
 
 from experiments_pipeline.clock import Clock
 from experiments_pipeline.engines.base import Warehouse
-from experiments_pipeline.engines.duckdb.warehouse import Embedded, explained
+from experiments_pipeline.engines.duckdb.warehouse import DuckDB, explained
 from experiments_pipeline.engines.sql import Query, Sql, constant, count_if, primitive, text
 from experiments_pipeline.experiment.logs import Logs
 from experiments_pipeline.experiment.scope import Enrolment
@@ -22,9 +22,8 @@ from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.files.row_hashes import sampling_step
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.profile import SourceProfile
-from experiments_pipeline.sources.relations import Relation, rows_of, spec_key
+from experiments_pipeline.sources.relations import Relation, spec_key
 from experiments_pipeline.sources.selection import role_spec
-from experiments_pipeline.sources.specs import TypedParquet
 
 TRICKLE = 0.05
 """The share of a day's rows that may be copies without a fault."""
@@ -102,10 +101,9 @@ def _files_beneath(project: Project, name: str) -> list[str]:
 def _in_files(logs: Logs, name: str, clock: Clock) -> Copies:
     """Files are hashed on this machine whatever the warehouse, since only their used columns are loaded there."""
     source, files = logs.plan.project.sources[name], logs.sources.files(name)
-    with explained(), closing(Embedded(logs.sources.local, None)) as local:
-        origin = local.load(TypedParquet((files.row_hashes(),), {}))
-        types = local.describe(origin)
-        hashes, time = rows_of(origin, types, "hashes"), role_spec(source, "timestamp")
+    with explained(), closing(DuckDB(logs.sources.local)) as local:
+        hashes, types = local.typed(local.load([files.row_hashes()], ()), "hashes")
+        time = role_spec(source, "timestamp")
         relation = Relation(name, source, Header(), hashes, {spec_key(time): ("time", types["time"])} if time else {})
         names, sampled = [shown for shown, _ in files.file_rows], sampling_step(sum(n for _, n in files.file_rows)) > 1
         return _count(local, relation, [hashes.c.hash], clock, names=names, sampled=sampled)

@@ -53,7 +53,7 @@ def scorecard_daily(
     metrics = [metric for metric in plan.metrics if metric.daily and scope.days]
     rows = sum(raw_events[source].rows for source in plan.event_sources)
     for some in group_into_scans(
-        metrics, lambda each: (side.scanned for side in each.sides), cheap_scans=warehouse.embedded
+        metrics, lambda each: (side.scanned for side in each.sides), cheap_scans=warehouse.engine.cheap_scans
     ):
         aggregates = len({side.scanned for metric in some for side in metric.sides})
         for timelines in shards.for_days(warehouse, logs.timelines(scope), rows, exposures.units, aggregates):

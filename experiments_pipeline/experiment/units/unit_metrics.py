@@ -76,7 +76,7 @@ def _validate(plan: Plan, warehouse: Warehouse, table: sa.FromClause, exposures:
                 "converted: not a rate, and not a number of events."
             )
     select = sa.select(*(table.c[name] for name in contract.names))
-    for batch in warehouse.batches(select if warehouse.embedded else select.limit(_SAMPLE_ROWS)):
+    for batch in warehouse.batches(select if warehouse.engine.cheap_scans else select.limit(_SAMPLE_ROWS)):
         contract.validate(contract.typed(batch.to_pandas()))
 
 

@@ -10,12 +10,12 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pkgutil import resolve_name
 from typing import Any
 
 import sqlalchemy as sa
 from filelock import Timeout
 
-from experiments_pipeline.engines.spark.client import stop_session
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.automation.table_versions import UNREACHABLE, Answer, WatchedSource
@@ -93,8 +93,8 @@ class _Probe:
                     in_background(stop)
             if not wait(self._queries, 1).not_done:
                 break
-        if self._project.engine == "spark":
-            wait([in_background(stop_session)], _PARTING_SECONDS)
+        if stop_session := self._project.engine.stop_session:
+            wait([in_background(resolve_name(stop_session))], _PARTING_SECONDS)
 
     def _before_statement(self, *_: object) -> None:
         if self._leaving:

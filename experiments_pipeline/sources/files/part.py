@@ -4,8 +4,8 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from experiments_pipeline.engines.duckdb.quoting import literal
 from experiments_pipeline.sources.files.formats.layout import Layout
-from experiments_pipeline.sources.quoting import literal
 
 NUMBER_TAG = "\x1f"
 """Appended to the text of a fractional number that its file stored as a number, as JSON, xlsx and Parquet do.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import duckdb
 
+from experiments_pipeline.engines.duckdb.quoting import literal, matches, replaced
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files.part import NUMBER_TAG
@@ -13,7 +14,6 @@ from experiments_pipeline.sources.files.rows import Rows
 from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values.column import RawColumn, with_steps
 from experiments_pipeline.sources.files.values.kinds import read_as
-from experiments_pipeline.sources.quoting import literal, matches, replaced
 from experiments_pipeline.sources.specs import Kind
 
 _UNSAMPLED_ROWS = 1_000_000

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
+from experiments_pipeline.engines.duckdb.quoting import literal, literals, parquet_scan
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.sources.files.formats.delimited import line_of
 from experiments_pipeline.sources.files.formats.parquet import INSTANT
 from experiments_pipeline.sources.files.part import NUMBER_TAG, Field, Part
-from experiments_pipeline.sources.quoting import literal, literals, parquet_scan
 
 INTEGERS = frozenset({"TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER"})
 ZONED = "TIMESTAMP WITH TIME ZONE"

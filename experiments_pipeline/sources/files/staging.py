@@ -6,9 +6,9 @@ from pathlib import Path
 
 import duckdb
 
+from experiments_pipeline.engines.duckdb.quoting import exact_path, literal
 from experiments_pipeline.sources.files import limits
 from experiments_pipeline.sources.files.part import Field
-from experiments_pipeline.sources.quoting import exact_path, literal
 
 StagedRow = Sequence[object]
 """A row's line number, then why it is malformed (or None), then its cells."""

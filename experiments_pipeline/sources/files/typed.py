@@ -6,13 +6,13 @@ from pathlib import Path
 import duckdb
 from pydantic import BaseModel
 
+from experiments_pipeline.engines.duckdb.quoting import exact_path
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files.rows import Rows, find_field
 from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn, with_steps
 from experiments_pipeline.sources.files.values.kinds import read_as
-from experiments_pipeline.sources.quoting import exact_path
 from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind
 
 

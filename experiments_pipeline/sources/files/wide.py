@@ -7,6 +7,7 @@ from pathlib import Path
 
 import duckdb
 
+from experiments_pipeline.engines.duckdb.quoting import literals, matches
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.source import WIDE_VALUE, Source
@@ -16,7 +17,6 @@ from experiments_pipeline.sources.files.rows import Rows, as_text
 from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values.column import trimmed
 from experiments_pipeline.sources.files.values.numbers import NUMBER, bare_number
-from experiments_pipeline.sources.quoting import literals, matches
 from experiments_pipeline.sources.specs import DASHES, MISSING_WORDS
 
 NO_REGIONS = "left out as no regions"

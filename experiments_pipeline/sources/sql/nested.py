@@ -16,7 +16,7 @@ HANDS_ON = (exp.Paren, exp.Coalesce, exp.Case, exp.If, exp.Nullif)
 
 
 def columns_in(tree: exp.Expr) -> list[exp.Column]:
-    """Without the variables of comprehensions, such as `x` in `[x.price for x in items]`."""
+    """Returns the columns, without the variables of comprehensions, such as `x` in `[x.price for x in items]`."""
 
     def is_variable(column: exp.Column) -> bool:
         node: exp.Expr | None = column
@@ -29,7 +29,7 @@ def columns_in(tree: exp.Expr) -> list[exp.Column]:
 
 
 def looks_inside(value: exp.Expr) -> bool:
-    """Whether its place would take a list, map or struct as one. In any other place it is matched as text."""
+    """Whether a value's place needs a list, map or struct, as `x[1]` and `len(x)` do. Elsewhere its text is used."""
     parent = value.parent
     if parent is None:
         return False
@@ -45,9 +45,8 @@ def looks_inside(value: exp.Expr) -> bool:
         name = parent.name if isinstance(parent, exp.Anonymous) else parent.sql_name()
         if _TAKES_NESTED.fullmatch(name.lower()):
             return True
-    if isinstance(parent, (*HANDS_ON, exp.EQ, exp.NEQ, exp.NullSafeEQ, exp.NullSafeNEQ, exp.DPipe)) and any(
-        isinstance(other, exp.Array | exp.Struct | exp.ToMap) for other in parent.iter_expressions()
-    ):
+    beside_nested = any(isinstance(other, exp.Array | exp.Struct | exp.ToMap) for other in parent.iter_expressions())
+    if beside_nested and isinstance(parent, (*HANDS_ON, exp.EQ, exp.NEQ, exp.NullSafeEQ, exp.NullSafeNEQ, exp.DPipe)):
         return True
     return isinstance(parent, (*HANDS_ON, exp.DPipe)) and looks_inside(parent)
 
@@ -114,7 +113,7 @@ def _name_field(column: exp.Column, skip: int, names: dict[str, str], header: He
 
 
 def _steps_above(node: exp.Expr) -> Iterator[tuple[str, exp.Expr]]:
-    """The keys that are looked up in a value, one after the other, each with the node that does so."""
+    """Yields the keys that are looked up in a value, one after the other, each with the node that does so."""
     while (parent := node.parent) is not None and node.arg_key == "this":
         by_name = isinstance(parent, exp.Dot) and isinstance(parent.expression, exp.Identifier)
         if by_name or (isinstance(parent, exp.StructExtract) and parent.expression.is_string):

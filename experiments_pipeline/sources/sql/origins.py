@@ -3,18 +3,20 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.engines.base import Native, Warehouse
 from experiments_pipeline.engines.sql import quoted
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.sources.nesting import Header
-from experiments_pipeline.sources.relations import NESTED, Native
+from experiments_pipeline.sources.relations import NESTED
 from experiments_pipeline.sources.specs import ColumnSpec, Kind
 from experiments_pipeline.sources.sql.query_lists import AS_TEXT
 
 
 @dataclass(frozen=True)
 class Origin:
+    """A table or query in the warehouse."""
+
     sql: str
     """What may follow FROM."""
     full_names: Mapping[str, str] = field(default_factory=dict)
@@ -25,17 +27,16 @@ class Origin:
 
 @dataclass(frozen=True)
 class Described:
+    """An origin with its columns, among which is a column `a.b` for each field of a struct."""
+
     sql: str
     types: Mapping[str, Native]
     header: Header
     _full_names: Mapping[str, str]
 
     def column(self, source: str, spec: ColumnSpec) -> str:
-        found = [
-            column
-            for column in self.types
-            if fold(spec.column) in (fold(column), fold(self._full_names.get(column, column)))
-        ]
+        """Returns the warehouse's name for a needed column, or raises if there is not exactly one."""
+        found = [c for c in self.types if fold(spec.column) in map(fold, (c, self._full_names.get(c, c)))]
         if not found:
             raise DataError(f"The source {source!r} has no column {spec.column!r}. {suggest(spec.column, self.header)}")
         if len(found) > 1:
@@ -57,7 +58,7 @@ def describe(warehouse: Warehouse, origin: Origin) -> Described:
 
 
 def _with_fields(warehouse: Warehouse, sql: str) -> tuple[str, dict[str, Native]]:
-    """The origin with a column `a.b` for each field of a struct, as a file has."""
+    """Returns the origin with a column `a.b` for each field of a struct, as a file has."""
     types, opened = warehouse.describe(sql), set[str]()
     while structs := [column for column, native in types.items() if native == "struct" and column not in opened]:
         opened.update(structs)

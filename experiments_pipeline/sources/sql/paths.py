@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sqlglot import exp
 
-from experiments_pipeline.sources.quoting import exact_path
+from experiments_pipeline.engines.duckdb.quoting import exact_path
 
 _READS_FILES = re.compile(r"read_\w+|parquet_\w+|\w+_scan|sniff_csv|glob|st_read")
 _FILE = re.compile(r"(?i).+\.(csv|tsv|parquet|json|jsonl|ndjson|xlsx)(\.gz|\.zst)?")
@@ -13,7 +13,7 @@ _NOT_RELATIVE = re.compile(r"[/\\~]|[A-Za-z][\w+.-]*:[/\\]")
 
 
 def anchor_paths(query: exp.Expr, root: Path) -> None:
-    """Makes them absolute. DuckDB has a search path too, but prefers a file of that name in the current folder."""
+    """Makes a query's paths absolute. DuckDB has a search path too, but would prefer a file in the current folder."""
     start = f"{exact_path(root.absolute())}/"
     for table in list(query.find_all(exp.Table)):
         call = table.this
@@ -38,7 +38,7 @@ def anchor_paths(query: exp.Expr, root: Path) -> None:
 
 
 def _shorten_filename(table: exp.Table, start: int) -> None:
-    """The column `filename` gives the path as it was written, so that results do not depend on where the project is."""
+    """Makes the column `filename` hold the path as written, so that results do not depend on where the project is."""
     select = exp.select(f"* REPLACE (substr(filename, {start}) AS filename)", dialect="duckdb")
     kept = {key: value for key, value in table.args.items() if key != "this"}
     table.replace(exp.Subquery(this=select.from_(exp.Table(this=table.this)), **kept))

@@ -1,6 +1,6 @@
 """The lists, maps and structs that a query reads: which must keep their types, and which are also matched as text."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from sqlglot import exp
 
@@ -11,7 +11,10 @@ from experiments_pipeline.sources.sql.nested import HANDS_ON, columns_in, is_sel
 from experiments_pipeline.sources.sql.usage import read_as
 
 AS_TEXT = " (as text)"
-"""Ends the name of a list's twin, which holds its text. A cast would spell a JSON file's lists in another way."""
+"""Ends the name of a list's *twin*: a second column with the list's text as the file has it, for `like` and the like.
+
+Casting the list would not do, since that spells a JSON file's lists in another way.
+"""
 
 _PICKS = (
     *(exp.First, exp.Last, exp.AnyValue, exp.ArgMin, exp.ArgMax, exp.Min, exp.Max, exp.Mode, exp.ArrayAgg, exp.Lag),
@@ -21,7 +24,7 @@ _WRAPS = (*HANDS_ON, exp.Distinct, exp.Array, exp.Struct, exp.PropertyEQ, exp.DP
 
 
 def nested_specs(query: exp.Expr, header: Header, outer: Sequence[ColumnSpec]) -> list[ColumnSpec]:
-    """What is needed of the columns that keep their types. `outer` is what is needed of the query's result."""
+    """Returns what a query needs of a source's nested columns. `outer` is what is needed of the query's result."""
     flat, specs = set(map(fold, header)), []
     has_star = any(not isinstance(star.parent, exp.Count) for star in query.find_all(exp.Star, exp.Columns))
     for key, name in header.nested.items():
@@ -39,20 +42,25 @@ def nested_specs(query: exp.Expr, header: Header, outer: Sequence[ColumnSpec]) -
 
 
 def handed_on_as(query: exp.Expr, name: str) -> set[str]:
-    """A column's folded name, and those of the results that may hold its values."""
-    flows = [(fold(old), fold(new)) for old, new in _flows(query)]
-    names = {name}
-    while more := {new for old, new in flows if old in names} - names:
+    """Returns a column's folded name, and those of the results that may hold its values, as through `coalesce`."""
+    return _reached(name, _flows(query))
+
+
+def known_as(query: exp.Expr, name: str) -> set[str]:
+    """Returns a column's folded name, and those that the query gives it with a plain AS."""
+    return _reached(name, ((a.this.name, a.alias) for a in query.find_all(exp.Alias) if isinstance(a.this, exp.Column)))
+
+
+def _reached(name: str, renames: Iterable[tuple[str, str]]) -> set[str]:
+    names, steps = {name}, [(fold(old), fold(new)) for old, new in renames]
+    while more := {new for old, new in steps if old in names} - names:
         names |= more
     return names
 
 
 def use_twin(query: exp.Expr, name: str) -> None:
-    """Matches the twin wherever the query uses this column as text, and hands it on wherever the column is."""
-    twins = {fold(name)}
-    renamed = [(fold(a.this.name), fold(a.alias)) for a in query.find_all(exp.Alias) if isinstance(a.this, exp.Column)]
-    while more := {new for old, new in renamed if old in twins} - twins:
-        twins |= more
+    """Makes the query use a list's twin wherever it treats the list as text, and select the twin beside the list."""
+    twins = known_as(query, fold(name))
     for column in [each for each in columns_in(query) if fold(each.name) in twins]:
         twin = column.copy()
         twin.set("this", exp.to_identifier(column.name + AS_TEXT, quoted=True))
@@ -67,6 +75,7 @@ def use_twin(query: exp.Expr, name: str) -> None:
 
 
 def _is_matched(column: exp.Column) -> bool:
+    """Whether a nested column is used as text in this place."""
     carrier = _carrier(column)
     if is_selected(carrier) or looks_inside(carrier) or isinstance(carrier.parent, exp.Count):
         return False
@@ -74,7 +83,7 @@ def _is_matched(column: exp.Column) -> bool:
 
 
 def _carrier(value: exp.Expr) -> exp.Expr:
-    """The outermost expression that gives this value as it is, such as `coalesce(first(items), [])`."""
+    """Returns the outermost expression that gives this value as it is, such as `coalesce(first(items), [])`."""
     while (parent := value.parent) is not None and not looks_inside(value):
         if isinstance(parent, _WRAPS) or (isinstance(parent, _PICKS) and value.arg_key == "this"):
             value = parent
@@ -86,12 +95,13 @@ def _carrier(value: exp.Expr) -> exp.Expr:
 
 
 def _is_one_value(select: exp.Select) -> bool:
+    """Whether it is a scalar subquery, not a table."""
     around = select.parent.parent if isinstance(select.parent, exp.Subquery) else None
     return around is not None and not isinstance(around, exp.From | exp.Join | exp.Lateral | exp.SetOperation | exp.CTE)
 
 
 def _flows(query: exp.Expr) -> Iterator[tuple[str, str]]:
-    """Pairs of a name and a new name for its values, which are given by AS or by position."""
+    """Yields pairs of a name and a new name for its values, which are given by AS or by position."""
     for column in columns_in(query):
         if isinstance(alias := _carrier(column).parent, exp.Alias):
             yield column.name, alias.alias

@@ -7,16 +7,17 @@ from sqlglot import exp
 from experiments_pipeline.names import fold
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.specs import ColumnSpec, Kind
-from experiments_pipeline.sources.sql.query_lists import nested_specs
+from experiments_pipeline.sources.sql.query_lists import known_as, nested_specs
 from experiments_pipeline.sources.sql.usage import QUANTITIES, as_quantity, in_arithmetic, is_ranked, read_as
 
 
 def query_specs(
     query: exp.Expr, header: Header, declared: Sequence[ColumnSpec], outer: Sequence[ColumnSpec]
 ) -> list[ColumnSpec]:
-    """The kind of each column that a query reads from a source, and a second where it is both text and a quantity.
+    """Returns the columns that a query reads from a source. One that is both text and a quantity is listed twice.
 
-    What the source declares comes first, then what the query's own SQL demands, then how its result is used (`outer`).
+    A column's kind is the first that is known of: the one `declared` by its role in the source, the one that the
+    query's own SQL demands, and the one in which the query's result is used (`outer`).
     """
     specs = nested_specs(query, header, outer)
     typed = {fold(spec.column) for spec in specs}
@@ -37,7 +38,7 @@ def query_specs(
         if (key in kinds or stars) and key not in typed:
             candidates = [spec.kind for spec in declared if fold(spec.column) == key]
             # An id that the query compares with a number must still keep its leading zeros.
-            names = _known_as(query, key)
+            names = known_as(query, key)
             uses = {
                 *(k for each in names for k in kinds.get(each, [])),
                 *(results.get(each) for each in names if stars),
@@ -58,18 +59,9 @@ def query_specs(
     return specs or [ColumnSpec(header[0], Kind.TEXT)]
 
 
-def _known_as(query: exp.Expr, name: str) -> set[str]:
-    """A column's name, and those under which the query passes it on."""
-    renamed = [(fold(a.this.name), fold(a.alias)) for a in query.find_all(exp.Alias) if isinstance(a.this, exp.Column)]
-    names = {name}
-    while new := {alias for old, alias in renamed if old in names} - names:
-        names |= new
-    return names
-
-
 def cast_quantities(query: exp.Expr, spec: ColumnSpec) -> None:
     """For a column that the query gets as text: casts it wherever it is computed with, tested or put in order."""
-    names = _known_as(query, fold(spec.column))
+    names = known_as(query, fold(spec.column))
     for column in [each for each in query.find_all(exp.Column) if fold(each.name) in names]:
         if is_ranked(column) or in_arithmetic(column) or read_as(column, Kind.ANY) in QUANTITIES:
             column.replace(as_quantity(column, spec.kind))

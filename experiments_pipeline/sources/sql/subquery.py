@@ -1,18 +1,21 @@
 """An `sql` source as a subquery of the warehouse, with the sources that it names opened inside it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import sqlalchemy as sa
 from sqlglot import exp
 
 from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.engines.engine import Engine
 from experiments_pipeline.engines.spelling import Spelling
-from experiments_pipeline.engines.sql import Engine, Sql, quoted, render, text, translate
+from experiments_pipeline.engines.sql import Sql, quoted, render, text
+from experiments_pipeline.engines.translation.rewriting import translate
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest, fold
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import native_statement, source_query, source_tables
-from experiments_pipeline.sources import relations
+from experiments_pipeline.sources.conversions import two_readings
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.relations import Relation
 from experiments_pipeline.sources.selection import declared_specs
@@ -36,9 +39,15 @@ def query_origin(
     outer: Sequence[ColumnSpec],
     open_source: Callable[[str, SpecsFor], Relation],
 ) -> tuple[Origin, list[Relation]]:
-    """The query in the warehouse's SQL, and the sources in it. `outer` is what is needed of its result."""
+    """Returns an `sql` source's query in the warehouse's SQL, and the sources that it reads.
+
+    Args:
+        name: The `sql` source.
+        outer: The columns that are needed of its result. Their kinds decide how the inner sources are read.
+        open_source: Opens a source that the query names, given a function from its header to the needed columns.
+    """
     source, engine = project.sources[name], warehouse.engine
-    written = source_query(source, project.engine)
+    written = source_query(source, engine)
     tables = {fold(each.alias_or_name) for each in written.find_all(exp.Table, exp.Subquery, exp.Unnest, exp.Lateral)}
 
     def specs_of(inner: str) -> SpecsFor:
@@ -59,24 +68,22 @@ def query_origin(
     nested = [*lists, *(each for own in lists for each in handed_on_as(query, fold(own)))]
     full_names = {last: path for path, last in short_names(query).items()}
     opened = {
-        inner: (relation, _one_each(warehouse, name, query, relation, specs_of(inner)(relation.header)))
+        inner: (relation, _one_kind_each(warehouse, name, query, relation, specs_of(inner)(relation.header)))
         for inner, relation in inners.items()
     }
     spelling = Spelling(engine, [column for _, columns in opened.values() for column in columns])
     if source.dialect == "native":
-        views = _views(opened, lambda column: spelling.as_written(column, written), engine)
-        # Under their own names only after all of them are defined, since one may read a table of such a name.
-        views += [
-            f"{quoted(spelling.as_written(each, written), engine)} AS (SELECT * FROM {_view(each)})" for each in named
-        ]
-        sql = f"({native_statement(str(source.sql), project.engine)}\n)"
+        views = _views(opened, spelt := partial(spelling.as_written, query=written), engine)
+        # The sources get their own names only after all are defined, since one may read a table of another's name.
+        views += [f"{quoted(spelt(each), engine)} AS (SELECT * FROM {_view(each)})" for each in named]
+        sql = f"({native_statement(str(source.sql), engine)}\n)"
     else:
         views = _views(opened, spelling.column, engine)
         for table, inner in source_tables(query, project.sources, name):
             table.set("alias", table.args.get("alias") or exp.TableAlias(this=table.this))
             table.set("this", exp.to_identifier(_view(inner)))
         full_names |= spelling.apply(query)
-        if engine == "duckdb":
+        if engine.reads_files:
             anchor_paths(query, project.root)
         warehouse.place_tables(query)
         sql = translate(query, engine)
@@ -89,6 +96,7 @@ def _view(source: str) -> str:
 
 
 def _views(opened: _Opened, spelt: Callable[[str], str], engine: Engine) -> list[str]:
+    """Returns a CTE for each source. If ids differ in type between sources, all become text, so that joins work."""
     ids = {each.type(spec) for each, columns in opened.values() for spec in columns.values() if spec.kind is Kind.ID}
 
     def value(relation: Relation, spec: ColumnSpec) -> Sql:
@@ -101,10 +109,14 @@ def _views(opened: _Opened, spelt: Callable[[str], str], engine: Engine) -> list
     return views
 
 
-def _one_each(
+def _one_kind_each(
     warehouse: Warehouse, name: str, query: exp.Expr, relation: Relation, specs: list[ColumnSpec]
 ) -> dict[str, ColumnSpec]:
-    """A query's column has one type. Where a number would lose something, as of 007, it stays text and is cast."""
+    """Returns the one kind in which the query sees each column of a source, and adapts the query to that.
+
+    A column may be used both as text and as a number. If the number would lose something, as 007 does, the column stays
+    text, and the query casts it where it computes with it.
+    """
     chosen: dict[str, ColumnSpec] = {}
     twins: dict[str, ColumnSpec] = {}
     for spec in specs:
@@ -115,7 +127,7 @@ def _one_each(
             use_twin(query, spec.column)
             continue
         as_text, quantity = (first, spec) if first.kind is Kind.TEXT else (spec, first)
-        lost, misread = warehouse.row(relations.two_readings(relation, quantity))
+        lost, misread = warehouse.row(two_readings(relation, quantity))
         if first is quantity and lost is None:
             continue
         if misread is not None:

@@ -28,7 +28,7 @@ _PASSES_ON = (exp.Paren, exp.Coalesce, exp.Greatest, exp.Least, exp.Min, exp.Max
 
 
 def read_as(column: exp.Expr, result: Kind) -> Kind:
-    """The kind that its place demands of a column. `result` is the kind of the whole expression."""
+    """Returns the kind that a column's place demands. `result` is the kind of the whole expression."""
     parent = column.parent
     if parent is None:
         return result
@@ -56,6 +56,7 @@ def read_as(column: exp.Expr, result: Kind) -> Kind:
 
 
 def _like(others: Sequence[exp.Expr], *, equality: bool) -> Kind:
+    """Returns the kind that a column takes from the values that it is compared with."""
     for other in others:
         if other.is_number or isinstance(other, _NUMERIC):
             return Kind.NUMBER
@@ -67,7 +68,7 @@ def _like(others: Sequence[exp.Expr], *, equality: bool) -> Kind:
 
 
 def in_arithmetic(column: exp.Expr) -> bool:
-    """Sums and differences take numbers and times alike, but never text."""
+    """Whether a column is a term of a sum or difference, which takes numbers and times alike, but never text."""
     parent = column.parent
     return isinstance(parent, exp.Add | exp.Sub) or (isinstance(parent, _PASSES_ON) and in_arithmetic(parent))
 
@@ -77,7 +78,7 @@ def is_ranked(column: exp.Expr) -> bool:
 
 
 def expression_tree(text: str, header: Header) -> exp.Expr:
-    """A column's exact name, or else SQL."""
+    """Parses a user's expression. Text that is a column's name means that column, even if it is also valid SQL."""
     if fold(text) in map(fold, header):
         return exp.column(text, quoted=True)
     try:
@@ -89,7 +90,7 @@ def expression_tree(text: str, header: Header) -> exp.Expr:
 def columns_used(
     tree: exp.Expr, result: Kind, header: Header, timestamp: str | None
 ) -> Iterator[tuple[exp.Column, ColumnSpec]]:
-    """The columns of an `expression_tree`."""
+    """Yields each column of an `expression_tree`, with the kind in which it is to be read."""
     flat = {fold(each): each for each in reversed(header)}
     for column in columns_in(tree):
         name, kind = fold(column.name), read_as(column, result)
@@ -102,7 +103,7 @@ def columns_used(
 
 
 def as_quantity(text: exp.Expr, kind: Kind) -> exp.Expr:
-    """Missing where the spelling is not plain. PostgreSQL has no TRY_CAST."""
+    """Reads text as a number or boolean, or as NULL if it is not plainly one. Not every engine has TRY_CAST."""
     word = "lower(CAST(x AS VARCHAR))"
     number = (
         f"CASE WHEN regexp_matches({word}, '{PLAIN_NUMBER}') THEN CAST(x AS DOUBLE) "

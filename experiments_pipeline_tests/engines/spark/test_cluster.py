@@ -13,7 +13,7 @@ from experiments_pipeline.engines.spark.client import stop_session
 from experiments_pipeline.experiment.lineage import EXPERIMENT_LINEAGE
 from experiments_pipeline.lineages import STEPS
 from experiments_pipeline.runtime.run import Run
-from experiments_pipeline_tests.engines.spark.shop import AS_OF, assert_same_results, write_shop, write_small
+from experiments_pipeline_tests.engines.conformance.shop import AS_OF, assert_same_results, write_shop, write_small
 from experiments_pipeline_tests.folder import Folder
 
 pytestmark = pytest.mark.spark

@@ -2,48 +2,18 @@
 
 import os
 import socket
-from contextlib import closing
 
-import duckdb
 import pytest
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.registry import open_warehouse
 from experiments_pipeline.engines.spark.warehouse import Spark
 from experiments_pipeline.errors import DatabaseError, DataError
-from experiments_pipeline_tests.engines.spark.shop import (
-    AS_OF,
-    HOSTILE,
-    TABLES_OF_THE_SHOP,
-    assert_same_results,
-    write_shop,
+from experiments_pipeline.runtime.connections import Connections
+from experiments_pipeline_tests.engines.conformance.shop import (
     write_small,
 )
-from experiments_pipeline_tests.experiment import untidy
-from experiments_pipeline_tests.folder import Folder
-from experiments_pipeline_tests.sources.sql.test_query_types import QUERIES, assert_rows_pass
 
 pytestmark = pytest.mark.spark
-
-
-def test_catalog_tables_and_files_give_duckdbs_results(folder, server, spark, expected):
-    write_shop(folder, server.url)
-    spark.rows("CREATE SCHEMA shop")
-    for name in TABLES_OF_THE_SHOP:
-        spark.rows(f"CREATE TABLE shop.{name} USING parquet LOCATION 'file:{folder.path / name}.parquet'")
-    filled = assert_same_results(folder.analyse(as_of=AS_OF), expected)
-    assert filled >= {"scorecard", "scorecard_daily", "projected_impact", "health_checks", "exposures", "geo_results"}
-    assert set(folder.table("scorecard", experiment="text ids").segment) == {"(all)", *HOSTILE}
-    assert folder.row("health_checks", experiment="integer_ids", check_name="split_changed").value == 2
-
-
-def test_untidy_logs_give_duckdbs_results(tmp_path, server):
-    found, expected = (untidy.write(Folder(tmp_path / name), url) for name, url in (("a", server.url), ("b", "duckdb")))
-    assert {"scorecard", "health_checks"} <= assert_same_results(found.analyse(), expected.analyse())
-
-
-def test_a_query_may_use_a_files_column_as_text_and_as_a_quantity(folder, server):
-    assert_rows_pass(folder, {name: QUERIES[name] for name in ("with_gaps", "flag")}, server.url)
 
 
 def test_only_aggregates_and_the_validation_sample_are_fetched(folder, server, monkeypatch):
@@ -83,11 +53,8 @@ def test_what_a_killed_run_left_does_not_block_the_next(folder, server, spark):
 
 def test_a_run_stops_when_another_takes_its_tables(folder, server):
     project = write_small(folder, server.url).project
-    with (
-        duckdb.connect() as local,
-        closing(open_warehouse(project, "shared", local)) as first,
-        closing(open_warehouse(project, "shared", local)) as second,
-    ):
+    with Connections(project, "shared", folder.path / "a") as a, Connections(project, "shared", folder.path / "b") as b:
+        first, second = a.warehouse, b.warehouse
         table = first.create("exposures", sa.select(sa.literal(1).label("n")))
         second.create("exposures", sa.select(sa.literal(2).label("n")))
         with pytest.raises(DatabaseError, match="Another run has taken over"):

@@ -4,7 +4,7 @@ import pytest
 
 from experiments_pipeline.engines.spark.launch import require_java
 from experiments_pipeline.errors import DatabaseError
-from experiments_pipeline_tests.engines.spark.shop import write_small
+from experiments_pipeline_tests.engines.conformance.shop import write_small
 
 
 @pytest.mark.skipif(find_spec("pyspark") is not None, reason="the extra is installed")

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import duckdb
 
+from experiments_pipeline.engines.duckdb.quoting import literal, matches, parquet_scan
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files import limits
 from experiments_pipeline.sources.files.formats.encoding import (
@@ -25,7 +26,6 @@ from experiments_pipeline.sources.files.formats.header import width
 from experiments_pipeline.sources.files.formats.layout import RULE, Layout, data_records, detect_layout
 from experiments_pipeline.sources.files.part import Part
 from experiments_pipeline.sources.files.staging import StagedRow, csv_scan, stage_rows, text_fields, write_parquet
-from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 
 # With its default buffers, DuckDB's memory grows with the file.
 _BUFFER_OPTIONS = f"max_line_size = {limits.LINE_LENGTH}, buffer_size = {4 * limits.LINE_LENGTH}"

@@ -10,13 +10,13 @@ from typing import Any
 
 import duckdb
 
+from experiments_pipeline.engines.duckdb.quoting import literal, parquet_scan
 from experiments_pipeline.names import fold
 from experiments_pipeline.sources.files.formats.json_records import records_of
 from experiments_pipeline.sources.files.formats.json_shapes import Shape
 from experiments_pipeline.sources.files.part import Field, Part
 from experiments_pipeline.sources.files.rows import Rows
 from experiments_pipeline.sources.files.staging import StagedRow, stage_rows, write_parquet
-from experiments_pipeline.sources.quoting import literal, parquet_scan
 
 _DECODER = json.JSONDecoder(parse_constant=lambda word: None if word == "NaN" else float(word), strict=False)
 _STARTS = {"[": "a list", "{": "an object"}

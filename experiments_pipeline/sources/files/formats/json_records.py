@@ -8,6 +8,7 @@ from typing import IO, Any
 
 import duckdb
 
+from experiments_pipeline.engines.duckdb.quoting import parquet_scan
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files import limits
@@ -15,7 +16,6 @@ from experiments_pipeline.sources.files.formats.encoding import SAMPLE_BYTES, de
 from experiments_pipeline.sources.files.formats.header import check_column_count
 from experiments_pipeline.sources.files.part import NUMBER_TAG, Field, Part
 from experiments_pipeline.sources.files.staging import StagedRow, stage_rows, text_fields
-from experiments_pipeline.sources.quoting import parquet_scan
 
 # Numbers stay text, so that a long id loses no digits. Objects become tuples of pairs, so that a repeated key is kept.
 _DECODER = json.JSONDecoder(

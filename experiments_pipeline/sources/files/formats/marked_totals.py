@@ -10,6 +10,7 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
+from experiments_pipeline.engines.duckdb.quoting import literals, matches, parquet_scan
 from experiments_pipeline.sources.files.formats.layout import data_records
 from experiments_pipeline.sources.files.formats.total_labels import (
     is_advertising_total,
@@ -21,7 +22,6 @@ from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values import dates
 from experiments_pipeline.sources.files.values.column import trimmed
 from experiments_pipeline.sources.files.values.numbers import bare_number, number_value
-from experiments_pipeline.sources.quoting import literals, matches, parquet_scan
 from experiments_pipeline.sources.specs import DASHES
 
 _END_ROWS = 10

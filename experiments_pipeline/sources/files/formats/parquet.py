@@ -8,10 +8,10 @@ from typing import Any
 import duckdb
 from duckdb.sqltypes import DuckDBPyType
 
+from experiments_pipeline.engines.duckdb.quoting import exact_path, literal, name_in_sql, parquet_scan
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.sources.files.formats.header import check_column_count
 from experiments_pipeline.sources.files.part import Field, Part
-from experiments_pipeline.sources.quoting import exact_path, literal, name_in_sql, parquet_scan
 
 INSTANT = "INSTANT"
 """Our name for the type of a timestamp that is in UTC, but which DuckDB reads as having no time zone."""

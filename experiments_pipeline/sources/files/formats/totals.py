@@ -5,12 +5,12 @@ from pathlib import Path
 
 import duckdb
 
+from experiments_pipeline.engines.duckdb.quoting import literal, matches, parquet_scan
 from experiments_pipeline.sources.files.formats.marked_totals import without_marked_totals
 from experiments_pipeline.sources.files.formats.total_labels import TOTAL
 from experiments_pipeline.sources.files.part import NUMBER_TAG, Part
 from experiments_pipeline.sources.files.values.column import trimmed
 from experiments_pipeline.sources.files.values.numbers import bare_number, number_value
-from experiments_pipeline.sources.quoting import literal, matches, parquet_scan
 from experiments_pipeline.sources.specs import DASHES
 
 _TAIL_ROWS = 10

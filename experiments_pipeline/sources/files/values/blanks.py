@@ -1,7 +1,7 @@
 """Treats the dashes that reports write for a missing number as missing values."""
 
+from experiments_pipeline.engines.duckdb.quoting import matches
 from experiments_pipeline.sources.files.values.column import RawColumn
-from experiments_pipeline.sources.quoting import matches
 from experiments_pipeline.sources.specs import DASHES
 
 # A pattern rather than an IN list, which DuckDB would turn into a join and then take seconds to plan for dates.

@@ -1,6 +1,6 @@
 """Patterns for the ways to write a date or time, and SQL that rewrites each as ISO 8601 text, or NULL if it fails."""
 
-from experiments_pipeline.sources.quoting import literal, literals, matches
+from experiments_pipeline.engines.duckdb.quoting import literal, literals, matches
 
 ISO_DATE = r"\d{4}-\d\d-\d\d"
 ISO_NAIVE = ISO_DATE + r"([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?"

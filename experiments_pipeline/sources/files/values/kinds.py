@@ -1,12 +1,12 @@
 """Chooses the parser for a column: that of the requested kind, or of the kind that its values suggest."""
 
+from experiments_pipeline.engines.duckdb.quoting import matches
 from experiments_pipeline.sources.files.values import dates, numbers
 from experiments_pipeline.sources.files.values.blanks import without_dashes_among_numbers
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn
 from experiments_pipeline.sources.files.values.labels import read_id, read_text
 from experiments_pipeline.sources.files.values.plain import plain_id, plain_number, plain_text, plain_time
 from experiments_pipeline.sources.files.values.times import TIMES, read_time
-from experiments_pipeline.sources.quoting import matches
 from experiments_pipeline.sources.specs import Kind
 
 # Versions and codes, which have three numbers as dates do.

@@ -1,8 +1,8 @@
 """Parses unit ids and labels, undoing what spreadsheets and data frames do to them where that is possible."""
 
+from experiments_pipeline.engines.duckdb.quoting import matches, replaced
 from experiments_pipeline.sources.files.rows import INTEGERS
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn
-from experiments_pipeline.sources.quoting import matches, replaced
 
 _ROUNDED = (
     "is an id that was stored as a floating-point number and has lost digits, so different units may share it. "

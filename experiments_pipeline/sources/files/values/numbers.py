@@ -1,9 +1,9 @@
 """Parses numbers and booleans as people and spreadsheets write them, such as `1.234,50 €`, `(12)` or `yes`."""
 
+from experiments_pipeline.engines.duckdb.quoting import literal, matches, replaced
 from experiments_pipeline.sources.files.rows import INTEGERS, is_fractional
 from experiments_pipeline.sources.files.values.blanks import without_blanks
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn, in_parts
-from experiments_pipeline.sources.quoting import literal, matches, replaced
 
 TRUE = "(?i)true|yes|wahr|vrai|verdadero|ja|oui"
 FALSE = "(?i)false|no|falsch|faux|falso|nein|non"

@@ -5,12 +5,12 @@ Each function returns a parsing with the same values as the full parser's, or No
 
 import re
 
+from experiments_pipeline.engines.duckdb.quoting import literal, matches
 from experiments_pipeline.sources.files.values import dates
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn
 from experiments_pipeline.sources.files.values.labels import ZERO_FILLED
 from experiments_pipeline.sources.files.values.numbers import MARK_NAMES, number_pattern
 from experiments_pipeline.sources.files.values.times import bad_times
-from experiments_pipeline.sources.quoting import literal, matches
 
 _SLASHED = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}( \d\d?:\d\d(:\d\d)?( [AP]M)?)?")
 _ISO_TYPES = {dates.ISO_DATE: "DATE", dates.ISO_NAIVE: "TIMESTAMP", dates.ISO_ZONED: "TIMESTAMPTZ"}

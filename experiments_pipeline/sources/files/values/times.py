@@ -4,12 +4,12 @@ import re
 
 import duckdb
 
+from experiments_pipeline.engines.duckdb.quoting import literal, matches
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.sources.files.rows import ZONED
 from experiments_pipeline.sources.files.values import dates
 from experiments_pipeline.sources.files.values.blanks import without_blanks
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn, in_parts
-from experiments_pipeline.sources.quoting import literal, matches
 
 TIMES = ("DATE", "TIMESTAMP", ZONED)
 _START = r"(?i)(?:[a-z]+\.?,? +)?"

@@ -1,3 +1,5 @@
+"""Fixtures for a Spark Connect server. engines/conftest.py shares them with the conformance suite."""
+
 import os
 import socket
 import subprocess
@@ -9,8 +11,7 @@ from pathlib import Path
 import pytest
 
 from experiments_pipeline.engines.spark.client import SparkClient, stop_session
-from experiments_pipeline_tests.engines.spark.shop import ZONE, analysed_on_duckdb
-from experiments_pipeline_tests.folder import Folder
+from experiments_pipeline_tests.engines.conformance.shop import ZONE
 
 # On tiny data the time goes into compiling, which these keep short.
 QUICK = {
@@ -88,8 +89,3 @@ def spark(server):
     session.configure(ZONE)
     yield session
     session.stop()
-
-
-@pytest.fixture(scope="session")
-def expected(tmp_path_factory):
-    return analysed_on_duckdb(Folder(tmp_path_factory.mktemp("duckdb")))

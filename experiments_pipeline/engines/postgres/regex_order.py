@@ -5,46 +5,24 @@ longest, or the shortest if the pattern's first repeat is lazy. So `a|ab` finds 
 tests are sufficient, not necessary: they may doubt a pattern that is safe.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 
-from experiments_pipeline.engines.translation.regex_syntax import (
-    Characters,
-    Piece,
-    Position,
-    Ranges,
-    Repeat,
-    Subpattern,
-)
-
-
-def walk(piece: Piece) -> Iterator[Piece]:
-    yield piece
-    if isinstance(piece, Repeat):
-        yield from walk(piece.piece)
-    elif isinstance(piece, Subpattern):
-        for branch in piece.branches:
-            for each in branch:
-                yield from walk(each)
-
-
-def may_be_empty(piece: Piece) -> bool:
-    if isinstance(piece, Subpattern):
-        return any(all(map(may_be_empty, branch)) for branch in piece.branches)
-    return isinstance(piece, Position) or (isinstance(piece, Repeat) and (not piece.least or may_be_empty(piece.piece)))
+from experiments_pipeline.engines.translation import regex_syntax as syntax
+from experiments_pipeline.engines.translation.regex_syntax import Characters, Piece, Position, Repeat, Subpattern
 
 
 def is_fixed(piece: Piece) -> bool:
-    """Whether it leaves no choice."""
+    """Whether a piece has no alternatives and no repeat of varying length."""
     return not any(
         (isinstance(each, Repeat) and each.least != each.most)
         or (isinstance(each, Subpattern) and len(each.branches) > 1)
-        for each in walk(piece)
+        for each in syntax.walk(piece)
     )
 
 
 def _flat(pieces: Sequence[Piece]) -> list[Piece]:
-    """Without the brackets that change nothing, and without positions."""
+    """Returns the pieces without positions, and without the brackets that change nothing."""
     flat: list[Piece] = []
     for piece in pieces:
         if isinstance(piece, Subpattern) and len(piece.branches) == 1:
@@ -54,13 +32,13 @@ def _flat(pieces: Sequence[Piece]) -> list[Piece]:
     return flat
 
 
-def _meet(a: Ranges, b: Ranges) -> bool:
+def _meet(a: syntax.Ranges, b: syntax.Ranges) -> bool:
     return any(low <= top and bottom <= high for low, high in a for bottom, top in b)
 
 
-def _first(pieces: Sequence[Piece]) -> Ranges:
+def _first(pieces: Sequence[Piece]) -> syntax.Ranges:
     """The characters with which a match may start."""
-    ranges: Ranges = ()
+    ranges: syntax.Ranges = ()
     for piece in pieces:
         if isinstance(piece, Characters):
             ranges += piece.ranges
@@ -68,15 +46,15 @@ def _first(pieces: Sequence[Piece]) -> Ranges:
             ranges += _first([piece.piece])
         elif isinstance(piece, Subpattern):
             ranges += tuple(each for branch in piece.branches for each in _first(branch))
-        if not may_be_empty(piece):
+        if not syntax.may_be_empty(piece):
             break
     return ranges
 
 
 def _exclude(a: Sequence[Piece], b: Sequence[Piece]) -> bool:
-    """Whether they never both match at one place."""
+    """Whether two sequences can never both match at one place."""
     a, b = _flat(a), _flat(b)
-    if any(all(map(may_be_empty, each)) for each in (a, b)):
+    if any(all(map(syntax.may_be_empty, each)) for each in (a, b)):
         return False
     if not _meet(_first(a), _first(b)):
         return True
@@ -96,7 +74,7 @@ def _settled(piece: Piece, rest: Sequence[Piece]) -> bool:
         apart = piece.least == piece.most or not _meet(_first(inner), _first(rest))
         apart = apart or (piece.most == 1 and _exclude(inner, rest))
         onwards = rest if piece.most == 1 else [Repeat(piece.piece, 0, None, False), *rest]
-        return apart and not may_be_empty(piece.piece) and _settled(piece.piece, onwards)
+        return apart and not syntax.may_be_empty(piece.piece) and _settled(piece.piece, onwards)
     if isinstance(piece, Subpattern):
         return all(_exclude(a, b) for a, b in combinations(piece.branches, 2)) and all(
             _settled(each, [*branch[n + 1 :], *rest]) for branch in piece.branches for n, each in enumerate(branch)
@@ -105,6 +83,7 @@ def _settled(piece: Piece, rest: Sequence[Piece]) -> bool:
 
 
 def _longest_first(pieces: Sequence[Piece]) -> bool:
+    """Whether the first match in RE2's order is also the longest."""
     pieces = _flat(pieces)
     # Among repeats of single characters, taking more never costs a longer match.
     if all(isinstance(each.piece if isinstance(each, Repeat) else each, Characters) for each in pieces):
@@ -120,7 +99,8 @@ def _longest_first(pieces: Sequence[Piece]) -> bool:
 
 
 def same_match(piece: Piece) -> bool:
-    lazy = {each.lazy for each in walk(piece) if isinstance(each, Repeat) and each.least != each.most}
+    """Whether PostgreSQL is sure to choose the match that RE2 does."""
+    lazy = {each.lazy for each in syntax.walk(piece) if isinstance(each, Repeat) and each.least != each.most}
     if True not in lazy:
         return _longest_first([piece])
     singles = (each.piece if isinstance(each, Repeat) else each for each in _flat([piece]))

@@ -1,0 +1,191 @@
+"""Converts the columns of a table, query or loaded file in the warehouse to the kinds that an experiment needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import sqlalchemy as sa
+from sqlglot import exp
+
+from experiments_pipeline.engines.base import Native, Warehouse
+from experiments_pipeline.engines.sql import Query, Sql, UserSql, count_if, double, finite, primitive, rows_of, text
+from experiments_pipeline.errors import DataError
+from experiments_pipeline.names import digest
+from experiments_pipeline.project.source import Source
+from experiments_pipeline.sources.nesting import Header
+from experiments_pipeline.sources.relations import NESTED, TIMES, Relation, spec_key
+from experiments_pipeline.sources.specs import DASHES, MISSING_WORDS, PLAIN_NUMBER, ROW, ColumnSpec, Kind, TypedParquet
+from experiments_pipeline.sources.sql.origins import Described
+from experiments_pipeline.sources.sql.usage import as_quantity
+from experiments_pipeline.sources.weeks import is_week, week_date
+
+_MISSING = ("", *MISSING_WORDS, *DASHES)
+_TIME = "[ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]+)?)?"
+_OFFSET = "(Z| UTC|[-+][0-9]{2}(:?[0-9]{2})?)"
+_MOMENT = f"^[0-9]{{4}}-(0[1-9]|1[0-2])-(0[1-9]|[12][0-9]|3[01])({_TIME}{_OFFSET}?)?$"
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """The SQL that turns a column into the needed kind, and the type of the result."""
+
+    value: Sql
+    type: Native
+    bad: Sql | None = None
+    """The condition for a row whose value cannot be converted, if there can be one."""
+
+
+Conversions = Mapping[ColumnSpec, Conversion]
+_Checks = Mapping[ColumnSpec, tuple[Sql, Sql]]
+"""For each column that may fail to convert: the column, and the condition for its bad rows."""
+
+
+def from_files(warehouse: Warehouse, name: str, source: Source, header: Header, typed: TypedParquet) -> Relation:
+    """Loads files that the file reader has checked and typed, and returns them as a relation."""
+    raw, types = warehouse.typed(warehouse.load(typed.paths, typed.columns.values()))
+    conversions = {spec: _clean(raw.c[column], types[column], spec.kind) for spec, column in typed.columns.items()}
+    relation = _relation(name, source, header, raw, conversions)
+    return replace(relation, skipped=typed.skipped, first_skipped=typed.first_skipped, detected=typed.detected)
+
+
+def from_table(warehouse: Warehouse, name: str, source: Source, table: Described, specs: list[ColumnSpec]) -> Relation:
+    """Returns a warehouse table or query as a relation. A value that cannot be converted makes a bad row."""
+    raw = rows_of(table.sql, table.types, "raw")
+    columns = {spec: raw.c[table.column(name, spec)] for spec in specs if spec != ROW}
+    conversions = {spec: _convert(warehouse, name, spec, c, table.types[c.name]) for spec, c in columns.items()}
+    checks = {spec: (columns[spec], each.bad) for spec, each in conversions.items() if each.bad is not None}
+    skipped, first = _bad_rows(warehouse, name, source, checks) if checks else (0, None)
+    if ROW in specs:
+        order = [each.value for each in conversions.values()] or [sa.literal_column("1 + 1")]
+        conversions[ROW] = Conversion(sa.cast(sa.func.row_number().over(order_by=order), sa.BigInteger), "integer")
+    relation = replace(_relation(name, source, table.header, raw, conversions), skipped=skipped, first_skipped=first)
+    if ROW not in specs:
+        return relation
+    # Numbered once, or two scans of a changing table would give one number to different rows.
+    rows = warehouse.create(f"rows_{digest(name, specs)}", sa.select(relation.rows), scratch=True)
+    return replace(relation, rows=rows)
+
+
+def _relation(name: str, source: Source, header: Header, raw: sa.FromClause, conversions: Conversions) -> Relation:
+    rows = sa.select(*(each.value.label(f"c{n}") for n, each in enumerate(conversions.values()))).select_from(raw)
+    if source.on_bad_rows == "skip" and (bad := [each.bad for each in conversions.values() if each.bad is not None]):
+        rows = rows.where(sa.not_(sa.func.coalesce(sa.or_(*bad), False)))
+    columns = {spec_key(spec): (f"c{n}", each.type) for n, (spec, each) in enumerate(conversions.items())}
+    return Relation(name, source, header, rows.subquery(), columns)
+
+
+def _convert(warehouse: Warehouse, name: str, spec: ColumnSpec, column: Sql, native: Native) -> Conversion:
+    spelling: Native = "timestamp"
+    if native == "text" and spec.kind in (Kind.TIME, Kind.TIMESTAMP):
+        # The column's values decide whether it holds dates, timestamps or timestamps with offsets.
+        found = (count_if(primitive("matches", sa.func.trim(column), end)) for end in (_TIME, f"{_TIME}{_OFFSET}$"))
+        times, offsets = warehouse.row(sa.select(*found))
+        spelling = "instant" if offsets else "timestamp" if times else "date"
+    if (conversion := _conversion(column, native, spec.kind, spelling)) is None:
+        raise DataError(
+            f"In the source {name!r}, the column {spec.column!r} is of type {native} and cannot be read as a "
+            f"{spec.kind}. Convert it in a `sql` source."
+        )
+    return conversion
+
+
+def _bad_rows(warehouse: Warehouse, name: str, source: Source, checks: _Checks) -> tuple[int, str | None]:
+    """Returns the number of bad rows and a description of one. Raises if there are any that may not be skipped."""
+    pairs = [(count_if(bad), sa.func.min(sa.case((bad, text(column))))) for column, bad in checks.values()]
+    in_all = count_if(sa.or_(*(bad for _, bad in checks.values())))
+    total, *found = warehouse.row(sa.select(in_all, *(each for pair in pairs for each in pair)))
+    for spec, rows, example in zip(checks, found[::2], found[1::2], strict=True):
+        if rows:
+            value = "a missing value" if example is None else repr(example)
+            fault = f"the source {name!r}, column {spec.column!r}: {value} cannot be read as a {spec.kind}"
+            if source.on_bad_rows == "skip":
+                return total, fault
+            raise DataError(f"In {fault} (rows: {rows:,}). Mend it, or drop such rows with `on_bad_rows: skip`.")
+    return 0, None
+
+
+def two_readings(relation: Relation, quantity: ColumnSpec) -> Query:
+    """For a column that is read both as text and as a number or boolean, selects two examples, each NULL if none.
+
+    The first is a text that reading it as a quantity would change, such as 007. The second is a text for which a plain
+    cast in a query would give another quantity than our own reading does.
+    """
+    as_text = ColumnSpec(quantity.column, Kind.TEXT)
+    written, value = relation.column(as_text), relation.column(quantity)
+    spelt = _label(value, relation.type(quantity), Kind.TEXT).value
+    cast = UserSql(as_quantity(exp.column(relation.columns[spec_key(as_text)][0]), quantity.kind))
+    differing = written.is_distinct_from(spelt), value.is_distinct_from(cast)
+    return sa.select(*(sa.func.min(sa.case((each, written))) for each in differing))
+
+
+def _clean(column: Sql, native: Native, kind: Kind) -> Conversion:
+    """Converts a column that the file reader has already checked and trimmed."""
+    if native == "integer":
+        return Conversion(sa.cast(column, sa.BigInteger), native)
+    return Conversion(double(column), "float") if kind is Kind.NUMBER else Conversion(column, native)
+
+
+def _conversion(column: Sql, native: Native, kind: Kind, spelling: Native) -> Conversion | None:
+    """Returns None if the column's type cannot give that kind. `spelling` is the type of the times in a text column."""
+    if kind is Kind.NESTED and native in NESTED:
+        return Conversion(column, native)
+    if kind in (Kind.ID, Kind.TEXT, Kind.NESTED) or (kind is Kind.ANY and native == "text"):
+        return _label(column, native, kind)
+    if kind is Kind.ANY:
+        return Conversion(_without_nan(column, native), native)
+    if kind in (Kind.TIME, Kind.TIMESTAMP):
+        return _time(column, native, spelling, required=kind is Kind.TIMESTAMP)
+    if kind is Kind.BOOLEAN and native == "boolean":
+        return Conversion(column, native)
+    number = _number(column, native)
+    return Conversion(number.value != 0, "boolean", number.bad) if number and kind is Kind.BOOLEAN else number
+
+
+def _without_nan(column: Sql, native: Native) -> Sql:
+    return sa.func.nullif(double(column), double(float("nan"))) if native == "float" else column
+
+
+def _label(column: Sql, native: Native, kind: Kind) -> Conversion:
+    """Converts to an id or a label. A whole number loses its `.0`, and an id in a double beyond 2**53 is bad."""
+    if native == "integer" and kind is Kind.ID:
+        return Conversion(sa.cast(column, sa.BigInteger), native)
+    if native in ("float", "decimal"):
+        value = _without_nan(column, native)
+        exact = sa.func.abs(value) <= 2**53 if native == "float" else sa.true()
+        whole = sa.cast(value, sa.BigInteger) if native == "float" else sa.func.round(value, 0)
+        label = sa.case((sa.not_(exact), text(value)), (value == whole, text(whole)), else_=text(value))
+        return Conversion(label, "text", sa.not_(exact) if native == "float" and kind is Kind.ID else None)
+    label: Sql = sa.func.nullif(sa.func.trim(text(column)), "")  # type: ignore[no-redef]
+    if kind is Kind.ID and native == "text":
+        as_float = sa.and_(label.like("%.0"), primitive("matches", label, "^-?[0-9]+[.]0$"))
+        label = sa.case((as_float, sa.func.substr(label, 1, sa.func.length(label) - 2)), else_=label)
+    return Conversion(label, "text")
+
+
+def _number(column: Sql, native: Native) -> Conversion | None:
+    if native in ("integer", "boolean"):
+        return _clean(sa.cast(column, sa.Integer) if native == "boolean" else column, "integer", Kind.NUMBER)
+    if native in ("float", "decimal"):
+        value = _without_nan(column, "float")
+        return Conversion(value, "float", sa.not_(finite(value)))
+    if native != "text":
+        return None
+    word = sa.func.lower(sa.func.trim(column))
+    value = sa.case(
+        (primitive("matches", word, PLAIN_NUMBER), double(word)),
+        (word.in_(("true", "yes")), double(1)),
+        (word.in_(("false", "no")), double(0)),
+    )
+    return Conversion(value, "float", sa.and_(value.is_(None), word.not_in(_MISSING)))
+
+
+def _time(column: Sql, native: Native, spelling: Native, *, required: bool) -> Conversion | None:
+    if native in TIMES:
+        value = column if native == "date" else primitive(f"plain_{native}", column)
+        return Conversion(value, native, column.is_(None) if required else None)
+    if native != "text":
+        return None
+    word = sa.func.trim(column)
+    week = is_week(word), primitive(f"to_{spelling}", week_date(word))
+    value = sa.case((primitive("matches", word, _MOMENT), primitive(f"to_{spelling}", word)), week)
+    must_convert = sa.true() if required else sa.func.lower(word).not_in(_MISSING)
+    return Conversion(value, spelling, value.is_(None) & must_convert)
