@@ -65,11 +65,9 @@ class PostgresSession:
         """Yields a connection in a transaction that holds `lock`. `mode` is what follows ISOLATION LEVEL."""
         with self._database.explained():
             connection = self._begin_with(lock, mode) if lock else self._begin(mode)
+        driver_error = connection.dialect.loaded_dbapi.Error
         try:
-            with (
-                self._database.explained(connection.dialect.loaded_dbapi.Error),
-                watched(partial(self._look_for_blockers, self._pid)),
-            ):
+            with self._database.explained(driver_error), watched(partial(self._look_for_blockers, self._pid)):
                 yield connection
                 # A query that only reads can still change a setting, which a rollback undoes.
                 connection.rollback() if "READ ONLY" in mode else connection.commit()

@@ -1,6 +1,6 @@
 """Building blocks for the pipeline's queries, which are written once in SQLAlchemy and rendered for any engine."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pkgutil import resolve_name
 from typing import Any, ClassVar
@@ -50,36 +50,29 @@ def rows_of(origin: str, names: Iterable[str], alias: str) -> sa.FromClause:
     return sa.table(sa.quoted_name(origin, quote=False), *columns).alias(alias)
 
 
-class _Primitive(FunctionElement[Any]):
+class _PerEngine(FunctionElement[Any]):
+    """An expression whose SQL is written only once the engine is known, from that and its arguments' SQL."""
+
     inherit_cache: ClassVar[bool] = False  # type: ignore[misc]
-    template: str
+
+    def __init__(self, write: Callable[..., str], *arguments: Sql | str | int) -> None:
+        super().__init__(*arguments)
+        self.write = write
+
+
+@compiles(_PerEngine)
+def _compile(expression: _PerEngine, sql: compiler.SQLCompiler, **kw: Any) -> str:
+    return expression.write(kw["engine"], *(sql.process(argument, **kw) for argument in expression.clauses))
 
 
 def primitive(name: str, *arguments: Sql | str | int) -> Sql:
     """Returns a call of one of the fields of `Primitives`, such as `primitive("whole_division", micros, DAY)`."""
-    call = _Primitive(*arguments)
-    call.template = name
-    return call
+    return _PerEngine(lambda engine, *texts: getattr(engine.primitives, name).format(*texts), *arguments)
 
 
-class UserSql(sa.ColumnElement[Any]):
-    """A user's expression inside one of our queries, translated when that is rendered. A refusal quotes `shown`."""
-
-    inherit_cache = False
-
-    def __init__(self, tree: exp.Expr, shown: str = "") -> None:
-        self.tree, self.shown = tree, shown
-
-
-@compiles(_Primitive)
-def _primitive(call: _Primitive, sql: compiler.SQLCompiler, **kw: Any) -> str:
-    template: str = getattr(kw["engine"].primitives, call.template)
-    return template.format(*(sql.process(argument, **kw) for argument in call.clauses))
-
-
-@compiles(UserSql)
-def _user_sql(expression: UserSql, sql: compiler.SQLCompiler, **kw: Any) -> str:
-    return translate(expression.tree, kw["engine"], expression.shown)
+def translated(tree: exp.Expr, shown: str = "") -> Sql:
+    """Returns a user's expression for use in one of our queries. If rendering refuses it, the error quotes `shown`."""
+    return _PerEngine(lambda engine: translate(tree, engine, shown))
 
 
 def double(value: Sql | float) -> Sql:

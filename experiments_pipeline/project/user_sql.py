@@ -71,15 +71,12 @@ def source_query(source: Source, engine: Engine) -> exp.Expr:
     statement = native_statement(str(source.sql), engine)
     try:
         # Only the warehouse can judge its own SQL. It is parsed to find the sources that it names.
-        trees = [sqlglot.parse_one(statement, read=engine.dialect)]
+        tree = sqlglot.parse_one(statement, read=engine.dialect)
     except (SqlglotError, RecursionError):
-        trees = []
-    if any(
-        tree.find(exp.DML, exp.DDL, exp.Into) or not isinstance(tree, exp.Query | exp.Pivot | exp.Values)
-        for tree in trees
-    ):
+        return _outline(statement, engine)
+    if tree.find(exp.DML, exp.DDL, exp.Into) or not isinstance(tree, exp.Query | exp.Pivot | exp.Values):
         raise ValueError(_ONLY_READS)
-    return trees[0] if trees else _outline(statement, engine)
+    return tree
 
 
 def native_statement(text: str, engine: Engine) -> str:
@@ -149,8 +146,5 @@ def other_tables(query: exp.Expr, sources: Iterable[str], own: str) -> list[exp.
     """Returns what a query reads besides sources and its CTEs: the warehouse's tables, paths and table functions."""
     known = {id(table) for table, _ in source_tables(query, sources, own)}
     ctes = {fold(cte.alias) for cte in query.find_all(exp.CTE)}
-    return [
-        table
-        for table in query.find_all(exp.Table)
-        if id(table) not in known and (table.db or fold(table.name) not in ctes)
-    ]
+    others = (table for table in query.find_all(exp.Table) if id(table) not in known)
+    return [table for table in others if table.db or fold(table.name) not in ctes]

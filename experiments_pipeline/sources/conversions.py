@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from sqlglot import exp
 
 from experiments_pipeline.engines.base import Native, Warehouse
-from experiments_pipeline.engines.sql import Query, Sql, UserSql, count_if, double, finite, primitive, rows_of, text
+from experiments_pipeline.engines.sql import Query, Sql, count_if, double, finite, primitive, rows_of, text, translated
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.source import Source
@@ -112,7 +112,7 @@ def two_readings(relation: Relation, quantity: ColumnSpec) -> Query:
     as_text = ColumnSpec(quantity.column, Kind.TEXT)
     written, value = relation.column(as_text), relation.column(quantity)
     spelt = _label(value, relation.type(quantity), Kind.TEXT).value
-    cast = UserSql(as_quantity(exp.column(relation.columns[spec_key(as_text)][0]), quantity.kind))
+    cast = translated(as_quantity(exp.column(relation.columns[spec_key(as_text)][0]), quantity.kind))
     differing = written.is_distinct_from(spelt), value.is_distinct_from(cast)
     return sa.select(*(sa.func.min(sa.case((each, written))) for each in differing))
 

@@ -4,24 +4,16 @@ Nested values are never loaded there. The local DuckDB opens the source and eval
 one, such as `len(items)`, and the warehouse gets the results as ordinary columns.
 """
 
-import uuid
 from collections.abc import Iterable
-from dataclasses import replace
-from pathlib import Path
 
-import duckdb
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.base import Warehouse
-from experiments_pipeline.engines.duckdb import ENGINE as DUCKDB
-from experiments_pipeline.engines.duckdb.warehouse import explained
-from experiments_pipeline.engines.sql import render, text
+from experiments_pipeline.engines.sql import Query, text
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, other_tables, source_query
-from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.relations import NESTED, Relation, computed
-from experiments_pipeline.sources.specs import Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Kind
 from experiments_pipeline.sources.sql.usage import columns_used, expression_tree
 
 
@@ -47,14 +39,11 @@ def _reads_only_files(project: Project, name: str) -> bool:
     return all(_reads_only_files(project, inner) for inner in named_sources(query, project.sources, name))
 
 
-def handed_over(
-    relation: Relation,
-    expressions: Iterable[tuple[str, Kind]],
-    local: duckdb.DuckDBPyConnection,
-    warehouse: Warehouse,
-    scratch: Path,
-) -> Relation:
-    """Copies a relation from the local DuckDB to the warehouse, adding each expression that uses a nested column."""
+def plain_values(relation: Relation, expressions: Iterable[tuple[str, Kind]]) -> tuple[Query, dict[ColumnSpec, str]]:
+    """Returns a query for what the warehouse gets of a relation, and the names of its columns by their keys.
+
+    That is each column, as text if it is nested, and the value of each expression that uses a nested column.
+    """
     values = {
         spec: text(relation.column(spec)) if native in (*NESTED, "other") else relation.column(spec)
         for spec, (_, native) in relation.columns.items()
@@ -66,9 +55,4 @@ def handed_over(
             cast = {Kind.BOOLEAN: sa.cast(value, sa.Boolean), Kind.ANY: text(value)}
             values[computed(written, kind)] = cast.get(kind, value)
     names = {spec: f"c{n}" for n, spec in enumerate(values)}
-    select = sa.select(*(value.label(names[spec]) for spec, value in values.items())).select_from(relation.rows)
-    path = scratch / f"{uuid.uuid4().hex}.parquet"
-    with explained():
-        write_parquet(render(select, DUCKDB), len(names), path, local)
-    raw, types = warehouse.typed(warehouse.load([path], names.values()))
-    return replace(relation, rows=sa.select(raw).subquery(), columns={key: (c, types[c]) for key, c in names.items()})
+    return sa.select(*(value.label(names[spec]) for spec, value in values.items())).select_from(relation.rows), names

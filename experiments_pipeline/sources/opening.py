@@ -1,5 +1,6 @@
 """Opens sources as typed relations in the warehouse, with only the columns that are wanted."""
 
+import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -8,17 +9,20 @@ from datetime import date
 from pathlib import Path
 
 import duckdb
+import sqlalchemy as sa
 
 from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.duckdb.warehouse import DuckDB, explained
+from experiments_pipeline.engines.sql import render
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.names import digest, fold
 from experiments_pipeline.project.columns import column_names
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.sources import conversions, unique
 from experiments_pipeline.sources.files.locate import files_version
+from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.table import FileTable, open_files, open_parquet
-from experiments_pipeline.sources.handover import NeedsDuckDB, handed_over, require_only_files
+from experiments_pipeline.sources.handover import NeedsDuckDB, plain_values, require_only_files
 from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.relations import NESTED, Dropped, Relation, spec_key
 from experiments_pipeline.sources.remote.databases import open_remote
@@ -29,7 +33,7 @@ from experiments_pipeline.sources.sql.subquery import SpecsFor, query_origin
 from experiments_pipeline.sources.sql.usage import columns_used, expression_tree, in_arithmetic
 from experiments_pipeline.sources.wide_tables import copy_table
 
-Chosen = Callable[[str], bool]
+Also = Callable[[str], bool] | None
 """Picks further columns by name, to be read as text. A column that cannot be read is passed over."""
 Days = tuple[date | None, date | None]
 ALL_DAYS: Days = (None, None)
@@ -45,14 +49,14 @@ class _Request:
     known: set[ColumnSpec]
     """The columns that are needed whatever the source's header turns out to be."""
     days: Days = ALL_DAYS
-    also: Chosen = lambda _: False
+    also: Also = None
 
     def columns(self, header: Header, readable: Sequence[str] | None = None) -> list[ColumnSpec]:
         """Returns the needed columns, and then those that `also` picks among the `readable` ones."""
         times = Counter(map(fold, header))
         readable = [name for name in header if times[fold(name)] == 1] if readable is None else readable
         needed = self.specs(header)
-        more = [ColumnSpec(name, Kind.TEXT) for name in readable if self.also(name)][:_MOST_FURTHER]
+        more = [ColumnSpec(name, Kind.TEXT) for name in readable if self.also and self.also(name)][:_MOST_FURTHER]
         return [*needed, *(spec for spec in more if spec_key(spec) not in map(spec_key, needed))]
 
 
@@ -71,13 +75,7 @@ class Sources:
     _queries: dict[object, tuple[Origin, list[Relation]]] = field(default_factory=dict)
 
     def open(
-        self,
-        name: str,
-        selection: Selection,
-        days: Days = ALL_DAYS,
-        *,
-        also: Chosen = lambda _: False,
-        every_row: bool = False,
+        self, name: str, selection: Selection, days: Days = ALL_DAYS, *, also: Also = None, every_row: bool = False
     ) -> Relation:
         """Returns a source as a relation in the warehouse.
 
@@ -116,7 +114,7 @@ class Sources:
         except NeedsDuckDB:
             with self._in_duckdb(name) as local:
                 relation = local.open(name, selection, also=also, every_row=every_row)
-                return handed_over(relation, selection.expressions, self.local, self.warehouse, self.scratch)
+                return self._handed_over(relation, selection.expressions)
         aliases = {spec_key(old): relation.columns[spec_key(new)] for old, new in numbers.items()}
         return replace(relation, columns={**relation.columns, **aliases})
 
@@ -140,6 +138,15 @@ class Sources:
             yield replace(self, warehouse=warehouse, _queries={})
             warehouse.drop_all()
 
+    def _handed_over(self, relation: Relation, expressions: Iterable[tuple[str, Kind]]) -> Relation:
+        """Copies a relation from the local DuckDB to the warehouse."""
+        select, names = plain_values(relation, expressions)
+        with explained():
+            write_parquet(render(select, DuckDB.engine), len(names), path := self._new_file(), self.local)
+        raw, types = self.warehouse.typed(self.warehouse.load([path], names.values()))
+        columns = {spec: (name, types[name]) for spec, name in names.items()}
+        return replace(relation, rows=sa.select(raw).subquery(), columns=columns)
+
     def _open_in_query(self, name: str, specs: SpecsFor) -> Relation:
         request = _Request(specs, set())
         try:
@@ -149,7 +156,7 @@ class Sources:
                 relation = local._open(name, request)
                 if any(native in NESTED for _, native in relation.columns.values()):
                     raise  # The query around it needs the nested values, so that must run in DuckDB too.
-                return handed_over(relation, (), self.local, self.warehouse, self.scratch)
+                return self._handed_over(relation, ())
 
     def _open(self, name: str, request: _Request) -> Relation:
         """Opens a source without the repeats that its `unique` drops."""
@@ -192,7 +199,7 @@ class Sources:
         return conversions.from_files(self.warehouse, name, self.project.sources[name], header, typed)
 
     def _from_url(self, name: str, specs: SpecsFor, days: Days) -> Relation:
-        project, source, path = self.project, self.project.sources[name], self._new_file(name)
+        project, source, path = self.project, self.project.sources[name], self._new_file()
         with open_remote(name, source, project.root, self.scratch, column_names(project)) as remote:
             header = Header(remote.columns, remote.lists)
             if source.layout == "wide":
@@ -208,8 +215,8 @@ class Sources:
             remote.copy([spec.column for spec in wanted], *days, path, exact)
         return self._from_copy(name, path, specs, header)
 
-    def _new_file(self, name: str) -> Path:
-        return self.scratch / f"{digest(name, len(list(self.scratch.iterdir())))}.parquet"
+    def _new_file(self) -> Path:
+        return self.scratch / f"{uuid.uuid4().hex}.parquet"
 
     def _from_copy(self, name: str, path: Path, specs: SpecsFor, header: Header | None = None) -> Relation:
         """Reads a table's copy as a file. `header` is the table's, if the copy has only some of its columns."""
@@ -242,7 +249,7 @@ class Sources:
 
     def _from_origin(self, name: str, origin: Origin, specs: SpecsFor) -> Relation:
         if (source := self.project.sources[name]).layout == "wide":
-            copy_table(self.warehouse, origin.sql, path := self._new_file(name))
+            copy_table(self.warehouse, origin.sql, path := self._new_file())
             return self._from_copy(name, path, specs)
         table = describe(self.warehouse, origin)
         return conversions.from_table(self.warehouse, name, source, table, specs(table.header))

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from sqlglot import exp
 
 from experiments_pipeline.engines.base import Native
-from experiments_pipeline.engines.sql import Sql, UserSql, double, text
+from experiments_pipeline.engines.sql import Sql, double, text, translated
 from experiments_pipeline.engines.translation.rules import KIND
 from experiments_pipeline.names import digest, fold
 from experiments_pipeline.project.source import Source
@@ -110,7 +110,7 @@ class Relation:
             name, native = self.columns[spec_key(spec)]
             column.replace(exp.column(name)).meta[KIND] = native
         condition = isinstance(tree.unnest(), exp.Predicate | exp.Connector | exp.Not | exp.Boolean)
-        sql = UserSql(tree, written)
+        sql = translated(tree, written)
         if kind is Kind.NUMBER:
             return double(sa.cast(sql, sa.Integer) if condition else sql)
         return sql

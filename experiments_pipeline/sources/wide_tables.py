@@ -14,10 +14,7 @@ from experiments_pipeline.sources.relations import TIMES
 def copy_table(warehouse: Warehouse, origin: str, path: Path) -> None:
     """Writes all rows to a Parquet file; there is only one for each date. Times come as integers, the rest as text."""
     raw, types = warehouse.typed(origin)
-    values = [
-        primitive(f"{native}_micros", raw.c[name]) if native in TIMES else text(raw.c[name])
-        for name, native in types.items()
-    ]
+    values = [primitive(f"{types[c.name]}_micros", c) if types[c.name] in TIMES else text(c) for c in raw.c]
     rows = warehouse.rows(sa.select(*(value.label(f"c{at}") for at, value in enumerate(values))).select_from(raw))
     columns = [_array([row[at] for row in rows], native) for at, native in enumerate(types.values())]
     pq.write_table(pa.table(columns, names=list(types)), path)

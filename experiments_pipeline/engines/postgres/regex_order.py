@@ -14,11 +14,8 @@ from experiments_pipeline.engines.translation.regex_syntax import Characters, Pi
 
 def is_fixed(piece: Piece) -> bool:
     """Whether a piece has no alternatives and no repeat of varying length."""
-    return not any(
-        (isinstance(each, Repeat) and each.least != each.most)
-        or (isinstance(each, Subpattern) and len(each.branches) > 1)
-        for each in syntax.walk(piece)
-    )
+    varies = any(isinstance(each, Repeat) and each.least != each.most for each in syntax.walk(piece))
+    return not varies and not any(isinstance(each, Subpattern) and each.branches[1:] for each in syntax.walk(piece))
 
 
 def _flat(pieces: Sequence[Piece]) -> list[Piece]:

@@ -38,10 +38,9 @@ def _series(call: Call) -> str:
     return f"explode({items})" if isinstance(call.node.parent, exp.Table | exp.Lateral) else items
 
 
+_PRESENT = "array_compact({0})"  # The elements that are not NULL.
 _HAS_ALL = "array_size(array_except(array_compact({1}), {0})) = 0"
-_JOIN = (
-    "IF(array_size(array_compact({0})) > 0, array_join(transform(array_compact({0}), element_ -> {text}), {1}), NULL)"
-)
+_JOIN = f"IF(array_size({_PRESENT}) > 0, array_join(transform({_PRESENT}, element_ -> {{text}}), {{1}}), NULL)"
 
 FORMS: dict[str, Form | None] = {
     "row": "struct({all})",
@@ -54,8 +53,8 @@ FORMS: dict[str, Form | None] = {
     "list_prepend": "concat(array({0}), coalesce({1}, array()))",
     "list_sort array_reverse_sort": _sort,
     "list_reverse": "reverse({0})",
-    "list_distinct": "array_distinct(array_compact({0}))",
-    "list_unique": "array_size(array_distinct(array_compact({0})))",
+    "list_distinct": f"array_distinct({_PRESENT})",
+    "list_unique": f"array_size(array_distinct({_PRESENT}))",
     "list_sum list_aggregate": _aggregate,
     "list_first": "try_element_at({0}, 1)",
     "list_last": "try_element_at({0}, -1)",

@@ -60,11 +60,8 @@ def _group_by_all(select: exp.Select) -> None:
     group = select.args.get("group")
     if not (group and group.args.get("all") and not group.expressions) or select.is_star:
         return
-    places = [
-        exp.Literal.number(n)
-        for n, column in enumerate(select.expressions, 1)
-        if column.find(exp.Column) and not any(map(_is_aggregate, column.walk()))
-    ]
+    grouped = [each.find(exp.Column) and not any(map(_is_aggregate, each.walk())) for each in select.expressions]
+    places = [exp.Literal.number(n) for n, is_grouped in enumerate(grouped, 1) if is_grouped]
     select.set("group", exp.Group(expressions=places) if places else None)
 
 

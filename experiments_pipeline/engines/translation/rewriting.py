@@ -127,9 +127,7 @@ class _Rewriter:
             written = node.sql("duckdb")
             head = written.partition("(")[0]
             raise Refused(name=head.lower() if head.isidentifier() else written)
-        for child in list(node.iter_expressions()):
-            if isinstance(child, exp.DataType):
-                continue
+        for child in [each for each in node.iter_expressions() if not isinstance(each, exp.DataType)]:
             if made := self._by_rule(child):
                 bare = isinstance(node, exp.Table | exp.Lateral | exp.WindowSpec)
                 self._put(child, made.sql[1:-1] if bare and made.sql.startswith("(") else made.sql, made.kind)

@@ -123,7 +123,5 @@ def _subscript(node: exp.Bracket) -> tuple[str, list[exp.Expr]]:
     # sqlglot takes 1 from a place that it knows to be a number, and adds it again as it writes.
     written = node.sql("duckdb")
     place = written[len(node.this.sql("duckdb")) + 1 : -1]
-    return "[]", [
-        node.this,
-        key if place == key.sql("duckdb") else with_plain_calls(sqlglot.parse_one(f"({place})", read="duckdb")),
-    ]
+    key = key if place == key.sql("duckdb") else with_plain_calls(sqlglot.parse_one(f"({place})", read="duckdb"))
+    return "[]", [node.this, key]

@@ -39,10 +39,8 @@ def query_specs(
             candidates = [spec.kind for spec in declared if fold(spec.column) == key]
             # An id that the query compares with a number must still keep its leading zeros.
             names = known_as(query, key)
-            uses = {
-                *(k for each in names for k in kinds.get(each, [])),
-                *(results.get(each) for each in names if stars),
-            }
+            uses = {use for each in names for use in kinds.get(each, [])}
+            uses |= {results[each] for each in names if stars and each in results}
             candidates += [Kind.ID] if Kind.ID in uses else []
             candidates += [*kinds.get(key, []), *([results.get(key, Kind.ANY)] if stars else [])]
             unused = Kind.ANY if key in kinds or key in results else Kind.TEXT

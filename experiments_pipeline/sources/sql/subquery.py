@@ -28,16 +28,13 @@ from experiments_pipeline.sources.sql.query_usage import cast_quantities, query_
 
 SpecsFor = Callable[[Header], list[ColumnSpec]]
 """From a source's column names to what is needed of it."""
+_Opener = Callable[[str, SpecsFor], Relation]
 _Opened = Mapping[str, tuple[Relation, Mapping[str, ColumnSpec]]]
 """Each source that a query names, with the columns that the query sees."""
 
 
 def query_origin(
-    project: Project,
-    warehouse: Warehouse,
-    name: str,
-    outer: Sequence[ColumnSpec],
-    open_source: Callable[[str, SpecsFor], Relation],
+    project: Project, warehouse: Warehouse, name: str, outer: Sequence[ColumnSpec], open_source: _Opener
 ) -> tuple[Origin, list[Relation]]:
     """Returns an `sql` source's query in the warehouse's SQL, and the sources that it reads.
 
