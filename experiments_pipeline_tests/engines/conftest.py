@@ -5,9 +5,7 @@ from contextlib import contextmanager
 import pytest
 
 from experiments_pipeline.waiting import waits_told_to
-from experiments_pipeline_tests.engines.conformance.shop import analysed_on_duckdb
 from experiments_pipeline_tests.engines.spark.server import server, spark, spark_environment  # noqa: F401
-from experiments_pipeline_tests.folder import Folder
 
 
 @pytest.fixture
@@ -36,9 +34,3 @@ def blocked(impatient):
         yield future
 
     return start
-
-
-@pytest.fixture(scope="session")
-def expected(tmp_path_factory):
-    """The conformance suite's shop, analysed on DuckDB."""
-    return analysed_on_duckdb(Folder(tmp_path_factory.mktemp("duckdb")))

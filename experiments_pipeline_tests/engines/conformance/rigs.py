@@ -22,6 +22,8 @@ class Rig:
     """The mark that keeps its tests out of `make test`, if they need more than the `test` extra."""
     has_structs = True
     """Whether `add_table` can make columns of lists, maps and structs."""
+    bad_day = "2026-02-30"
+    """A text in a column of dates that must make a bad row, and not stop the run."""
     random_patterns = 400, 100
     """How many random regular expressions to draw, and how many at least must not be refused."""
     own_functions = ()
@@ -65,6 +67,7 @@ class DuckDBRig(Rig):
 
 class PostgresRig(Rig):
     has_structs = False
+    bad_day = "2026-02-32"  # 30 February looks like a date, and its cast is an error here.
     own_functions = (
         "to_char(t, 'YYYY-MM \"week\" IW')",
         "to_char(x, '999D9')",
@@ -172,8 +175,11 @@ def rig_class(engine):
     return RIGS.get(engine.dialect, Rig)
 
 
-def on_each_engine(mark=None, where=lambda engine: True):
-    """Runs a test with each engine's `rig`. `mark` goes on those that meet `where` and have no mark of their own."""
+def on_each_engine(mark=None, where=lambda engine: True, but=None):
+    """Runs a test with each engine's `rig`.
+
+    `mark` goes on the engines that meet `where` and have no mark of their own. The engine `but` is left out.
+    """
     marks = {engine: rig_class(engine).mark or (mark if where(engine) else None) or () for engine in ENGINES}
-    engines = [pytest.param(engine, id=engine.dialect, marks=marks[engine]) for engine in ENGINES]
+    engines = [pytest.param(engine, id=engine.dialect, marks=marks[engine]) for engine in ENGINES if engine is not but]
     return pytest.mark.parametrize("rig", engines, indirect=True, scope="module")

@@ -84,8 +84,8 @@ geo_tests:
 """
 
 
-def write_shop(folder, warehouse, *, tables_as_paths=False):
-    """Each of the shop's tables is left as a Parquet file of its name."""
+def write_shop(folder, warehouse, *, tables_as_paths=False, bad_day="2026-02-30"):
+    """Each of the shop's tables is left as a Parquet file of its name. `bad_day` is a text that is no date."""
     random = np.random.default_rng(8)
 
     def times(rows, first, days):
@@ -136,7 +136,7 @@ def write_shop(folder, warehouse, *, tables_as_paths=False):
     folder.write("sales.csv", sales.assign(region=[HOSTILE[n] for n in sales.region]))
 
     signups = {
-        "day": some(["2026-03-07", " 2026-03-08", "2026-03-09", "2026-02-30"], 300),
+        "day": some(["2026-03-07", " 2026-03-08", "2026-03-09", bad_day], 300),
         "arm": some([1.0, 2.0, np.nan], 300).astype(float),
         "paid": some(["12.5", " 3 ", "1e2", "yes", "NA", "twelve"], 300),
         "fee": [Decimal(int(cents)) / 100 for cents in random.integers(1, 999, 300)],
@@ -151,8 +151,8 @@ def write_shop(folder, warehouse, *, tables_as_paths=False):
     return folder
 
 
-def analysed_on_duckdb(folder):
-    write_shop(folder, "duckdb:///tables.duckdb")
+def analysed_on_duckdb(folder, **options):
+    write_shop(folder, "duckdb:///tables.duckdb", **options)
     with duckdb.connect(folder.path / "tables.duckdb") as database:
         database.execute("CREATE SCHEMA shop")
         for name in TABLES_OF_THE_SHOP:

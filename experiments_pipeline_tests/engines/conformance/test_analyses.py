@@ -2,12 +2,14 @@
 
 import pytest
 
+from experiments_pipeline.engines.duckdb import ENGINE as DUCKDB
 from experiments_pipeline_tests import nested, tiny
 from experiments_pipeline_tests.engines.conformance.rigs import on_each_engine
 from experiments_pipeline_tests.engines.conformance.shop import (
     AS_OF,
     HOSTILE,
     TABLES_OF_THE_SHOP,
+    analysed_on_duckdb,
     assert_same_results,
     write_shop,
 )
@@ -17,11 +19,13 @@ from experiments_pipeline_tests.geo.test_layouts import assert_weeks_and_dashes_
 from experiments_pipeline_tests.sources.sql.test_query_types import QUERIES, assert_rows_pass
 
 slow_on_each_engine = on_each_engine(pytest.mark.slow)
+against_duckdb = on_each_engine(pytest.mark.slow, but=DUCKDB)
 
 
-@slow_on_each_engine
-def test_tables_and_files_give_duckdbs_results(rig, folder, expected):
-    write_shop(folder, address := rig.address())
+@against_duckdb
+def test_tables_and_files_give_duckdbs_results(rig, tmp_path):
+    expected = analysed_on_duckdb(Folder(tmp_path / "duckdb"), bad_day=rig.bad_day)
+    folder = write_shop(Folder(tmp_path / "engine"), address := rig.address(), bad_day=rig.bad_day)
     for name in TABLES_OF_THE_SHOP:
         rig.add_table(address, name, folder.path / f"{name}.parquet")
     filled = assert_same_results(folder.analyse(as_of=AS_OF), expected)
@@ -30,7 +34,7 @@ def test_tables_and_files_give_duckdbs_results(rig, folder, expected):
     assert folder.row("health_checks", experiment="integer_ids", check_name="split_changed").value == 2
 
 
-@slow_on_each_engine
+@against_duckdb
 def test_untidy_logs_give_duckdbs_results(rig, tmp_path):
     found, due = untidy.write(Folder(tmp_path / "a"), rig.address()), untidy.write(Folder(tmp_path / "b"), "duckdb")
     assert {"scorecard", "health_checks"} <= assert_same_results(found.analyse(), due.analyse())

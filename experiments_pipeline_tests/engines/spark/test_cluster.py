@@ -13,7 +13,13 @@ from experiments_pipeline.engines.spark.client import stop_session
 from experiments_pipeline.experiment.lineage import EXPERIMENT_LINEAGE
 from experiments_pipeline.lineages import STEPS
 from experiments_pipeline.runtime.run import Run
-from experiments_pipeline_tests.engines.conformance.shop import AS_OF, assert_same_results, write_shop, write_small
+from experiments_pipeline_tests.engines.conformance.shop import (
+    AS_OF,
+    analysed_on_duckdb,
+    assert_same_results,
+    write_shop,
+    write_small,
+)
 from experiments_pipeline_tests.folder import Folder
 
 pytestmark = pytest.mark.spark
@@ -66,7 +72,8 @@ def cluster(tmp_path_factory, spark_environment):
     return shop
 
 
-def test_after_a_killed_run_a_cluster_gives_duckdbs_results(cluster, expected):
+def test_after_a_killed_run_a_cluster_gives_duckdbs_results(cluster, folder):
+    expected = analysed_on_duckdb(folder)
     assert {"scorecard", "scorecard_daily", "unit_metrics", "geo_results"} <= assert_same_results(cluster, expected)
 
 
