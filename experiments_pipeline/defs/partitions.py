@@ -34,10 +34,8 @@ def register_partitions(
         existing = set(instance.get_dynamic_partitions(partitions))
         others = {key for owner, keys in added_by.items() if owner != project_id for key in keys}
         if project_id not in added_by:
-            job = naming.job(kind)
-            added_by[project_id] = [
-                name for name in names if name in existing and _has_run(instance, project, job, name)
-            ]
+            job, present = naming.job(kind), [name for name in names if name in existing]
+            added_by[project_id] = [name for name in present if _has_run(instance, project, job, name)]
         own = existing & {*added_by[project_id], *inherited}
         for gone in sorted(own - {*names} - others):
             instance.delete_dynamic_partition(partitions, gone)

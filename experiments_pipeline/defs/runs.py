@@ -22,7 +22,9 @@ from experiments_pipeline.store.runs import end_run, unfinished_runs
 PARTITION_TAG = "dagster/partition"
 _DIED = "The run's process ended before the run did."
 _STARTING_SECONDS = 180
+"""A run that has left the queue is taken for dead if it has not taken its lock after this long."""
 _SILENT_SECONDS = 900
+"""A run without a living process here stops counting as active once it has logged nothing for this long."""
 _UNFINISHED = [dg.DagsterRunStatus[each] for each in ("QUEUED", "NOT_STARTED", "STARTING", "STARTED", "CANCELING")]
 # Runs from `execute_in_process`, such as the command line's, record no executor.
 _ONE_PROCESS = ("in_process", None)

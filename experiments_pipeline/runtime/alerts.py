@@ -5,8 +5,8 @@ experiment, a geo test, a source, the store or the project file. Each subject's 
 output/alerts and not in the store, because the store may be what has failed.
 
 With `send=False` a message is only saved, for `send_pending` to send later. The sensor and the schedules use that,
-since one tick has no time to wait for the webhook repeatedly. Every function that sends returns why the webhook was not
-reached, or None if there was no failure.
+since one tick has no time to wait for the webhook repeatedly. `notify`, `notify_of_run` and `send_pending` return why
+the webhook was not reached, or None if there was no failure.
 """
 
 import time
@@ -92,9 +92,8 @@ def load_or_notify(root: Path) -> Project:
     try:
         return load_project(root)
     except ProjectError as error:
-        notify(
-            load_webhook(root), _PROJECT_FILE_SUBJECT, {"broken": f"Nothing is refreshed until it is mended. {error}"}
-        )
+        message = f"Nothing is refreshed until it is mended. {error}"
+        notify(load_webhook(root), _PROJECT_FILE_SUBJECT, {"broken": message})
         raise
 
 

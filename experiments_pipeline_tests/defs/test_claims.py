@@ -61,7 +61,7 @@ def test_an_edit_that_is_undone_during_a_run_is_a_change(folder, instance, tick,
     assert tick() == ["trial"]
 
 
-def test_the_sensor_makes_up_for_a_refresh_that_the_schedule_put_off(folder, instance, tick, job):
+def test_the_sensor_makes_up_for_a_refresh_that_the_schedule_deferred(folder, instance, tick, job):
     tick()
     run = leave_run(instance, job, "trial")
     assert scheduled(folder, instance) == ["other"] and tick() == []
