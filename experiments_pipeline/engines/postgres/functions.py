@@ -97,6 +97,7 @@ FORMS: dict[str, Form | None] = {
     "isfinite": "{0:TEXT} NOT IN ('NaN', 'Infinity', '-Infinity', 'infinity', '-infinity')",
     "isinf": "lower({0:TEXT}) IN ('infinity', '-infinity')",
     "length": _length,
+    "encode": "convert_to({0}, 'UTF8')",  # sqlglot 30.30 writes ENCODE, which means something else here.
     "decode": "convert_from({0}, 'UTF8')",
     "sha256": "encode(sha256(convert_to({0}, 'UTF8')), 'hex')",
     "str_split": _split,

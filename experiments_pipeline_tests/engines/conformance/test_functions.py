@@ -2,6 +2,7 @@
 
 import pytest
 
+from experiments_pipeline.engines.duckdb import ENGINE as DUCKDB
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline_tests.differential import disagreements, on_duckdb, random_pattern_cases, translated
 from experiments_pipeline_tests.engines.conformance.rigs import on_each_engine
@@ -15,7 +16,7 @@ def test_expressions_give_duckdbs_values(rig, run, subject):
     assert disagreements(subject, rig.engine, run) == []
 
 
-@on_each_engine(pytest.mark.e2e)
+@on_each_engine(pytest.mark.e2e, but=DUCKDB)
 def test_random_patterns_give_duckdbs_matches_or_are_refused(rig, run):
     drawn, least = rig.random_patterns
     cases = random_pattern_cases(rig.engine, drawn)
