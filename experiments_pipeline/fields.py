@@ -3,10 +3,19 @@
 import re
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
 
 from experiments_pipeline.names import fold, suggest
 
@@ -147,3 +156,18 @@ Weights = Annotated[dict[Label, _Weight], AfterValidator(_weights)]
 
 
 Expression = Annotated[Label, Field(description="A column's name, or an SQL expression written as for DuckDB.")]
+
+
+class Displayed(Model):
+    """The keys that say how a metric's or a geo test's values are shown."""
+
+    format: Literal["number", "percent", "currency", "duration"] | None = None
+    """How values are shown. A duration is in seconds. Proportions default to percent."""
+    currency: str | None = None
+    """The symbol or code shown with `format: currency`; $ by default."""
+
+    @model_validator(mode="after")
+    def _currency_needs_format(self) -> Self:
+        if self.currency and self.format != "currency":
+            raise KeyProblem("currency goes with `format: currency`", "currency")
+        return self

@@ -1,9 +1,11 @@
 """The committed files that come from the models and contracts. `make generated` rewrites them."""
 
+import json
+
 from experiments_pipeline.lineages import LINEAGES
 from experiments_pipeline.project.schema import SCHEMA_FILE, json_schema
-from experiments_pipeline.store.catalog import CATALOG_FILE, RUNS, catalog_text
-from experiments_pipeline.store.contract import PROVENANCE
+from experiments_pipeline.store.catalog import CATALOG_FILE, RUNS
+from experiments_pipeline.store.contract import PROVENANCE, Column
 from experiments_pipeline_tests.folder import REPOSITORY
 
 RESULT_TABLES = [table for lineage in LINEAGES.values() for table in lineage.tables]
@@ -40,6 +42,19 @@ def _section(table, earlier):
     return _columns(own)
 
 
+def catalog():
+    """For each table, a line with its name, description and options, and then a line for each column."""
+
+    def lines(table):
+        options = {name: value for name in ("per_unit", "history_of") if (value := getattr(table, name))}
+        yield json.dumps([table.name, table.description, options], ensure_ascii=False)[1:-1]
+        for column in table.columns:
+            given = {name: value for name, value in vars(column).items() if value != getattr(Column, name, None)}
+            yield json.dumps(given, ensure_ascii=False)
+
+    return "[[" + "],\n [".join(",\n  ".join(lines(table)) for table in RESULT_TABLES) + "]]\n"
+
+
 def tables_page():
     tables = [*(table.published for table in RESULT_TABLES), RUNS]
     contents = "\n".join(f"| [{table.name}](#{table.name}) | {table.description} |" for table in tables)
@@ -50,7 +65,7 @@ def tables_page():
 
 
 FILES = {
-    CATALOG_FILE: lambda: catalog_text(RESULT_TABLES),
+    CATALOG_FILE: catalog,
     REPOSITORY / "docs" / "tables.md": tables_page,
     REPOSITORY / "seeds" / SCHEMA_FILE: json_schema,
 }

@@ -26,13 +26,11 @@ MAX_CELLS = 10_000_000
 GEO_SERIES = Table(
     "geo_series",
     "The source summed by day and geo.",
-    (
-        Column("day", "date", "A day in the project's time zone.", required=True),
-        text("geo", "The geo's label, as the source spells it."),
-        number("value", "The sum of the test's value."),
-        number("cost", "The sum of its cost."),
-        Column("as_of", "date", "The day of the analysis, which tells whether a week is over."),
-    ),
+    Column("day", "date", "A day in the project's time zone.", required=True),
+    text("geo", "The geo's label, as the source spells it."),
+    number("value", "The sum of the test's value."),
+    number("cost", "The sum of its cost."),
+    Column("as_of", "date", "The day of the analysis, which tells whether a week is over."),
 )
 
 

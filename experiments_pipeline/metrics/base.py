@@ -2,11 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal
 
-from pydantic import model_validator
-
-from experiments_pipeline.fields import KeyProblem, Label, Model
+from experiments_pipeline.fields import Displayed, Label
 from experiments_pipeline.metrics.aggregates import Aggregate, RowFilter
 from experiments_pipeline.metrics.options import Cap, Prior, Window
 
@@ -14,17 +12,13 @@ StoredKeys = Mapping[str, Any]
 """A metric's keys as the store has them, in the column `definition` of `experiment_metrics`."""
 
 
-class Metric(Model):
+class Metric(Displayed):
     """The keys of every metric, and what the rest of the product may ask about a type."""
 
     type: str
     better: Literal["higher", "lower"] = "higher"
     description: str | None = None
     prior: Prior | None = None
-    format: Literal["number", "percent", "currency", "duration"] | None = None
-    """How values are shown. A duration is in seconds. Proportions default to percent."""
-    currency: str | None = None
-    """The symbol or code shown with `format: currency`; $ by default."""
 
     phrase: ClassVar[str] = "a metric of the type {type}"
     """What it measures, for the report. Keys in braces are filled in."""
@@ -41,12 +35,6 @@ class Metric(Model):
     """Advice for a user who gives it a key of another type, by that key."""
     growth: ClassVar[Literal["amounts", "proportion"] | None] = None
     """For power planning: how the variance follows a lift. By default, its first aggregate says."""
-
-    @model_validator(mode="after")
-    def _currency_needs_format(self) -> Self:
-        if self.currency and self.format != "currency":
-            raise KeyProblem("currency goes with `format: currency`", "currency")
-        return self
 
     @property
     def inputs(self) -> dict[str, str]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from experiments_pipeline.fields import MAX_DAYS, Day, KeyProblem, Label, Labels, Model, Probability, Share
+from experiments_pipeline.fields import MAX_DAYS, Day, Displayed, KeyProblem, Label, Labels, Model, Probability, Share
 from experiments_pipeline.names import fold
 
 MAX_DURATIONS = 20
@@ -113,7 +113,7 @@ class Search(Model):
         return self
 
 
-class GeoTest(Model):
+class GeoTest(Displayed):
     """A comparison of treated regions with what the other regions predict for them."""
 
     source: Label
@@ -150,10 +150,6 @@ class GeoTest(Model):
     """What to do about a geo with no value in a period."""
     iroas: float | None = Field(default=None, gt=0)
     """The expected incremental value for each unit of spend. It turns the MDE into a budget."""
-    format: Literal["number", "percent", "currency", "duration"] | None = None
-    """How values are shown. A duration is in seconds."""
-    currency: str | None = None
-    """The symbol or code shown with `format: currency`; $ by default."""
 
     @property
     def last_day(self) -> date | None:
@@ -185,12 +181,6 @@ class GeoTest(Model):
             if self.test and day and day >= self.test.start:
                 message = f"the pretest overlaps the test: it must end before the test starts on {self.test.start}"
                 raise KeyProblem(message, "pretest", key)
-        return self
-
-    @model_validator(mode="after")
-    def _currency_has_format(self) -> Self:
-        if self.currency and self.format != "currency":
-            raise KeyProblem("currency goes with `format: currency`", "currency")
         return self
 
 

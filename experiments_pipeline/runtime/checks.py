@@ -56,7 +56,7 @@ def checks_table(name: str, description: str, owner: Column, subjects: str) -> T
         number("value", "What the check measured."),
         text("detail", "The finding in plain words.", required=True),
     )
-    return Table(name, description, columns)
+    return Table(name, description, *columns)
 
 
 def checks_step(table: Table, group: str, description: str, checks: Sequence[Check]) -> Step:

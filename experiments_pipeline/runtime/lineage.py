@@ -3,8 +3,8 @@
 Besides other steps and a lineage's own providers, these names are always known:
 
 - what is being analysed: `project`, `name`, and `as_of`, the last day that may be analysed;
-- the open connections: `warehouse`, `sources`, and `local`, the DuckDB on this machine;
-- for publishing: `store` and `publisher`.
+- the open connections: `warehouse` and `sources`;
+- for publishing: `store` and `stamps`.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,7 +14,8 @@ from experiments_pipeline.runtime.connections import Connections
 from experiments_pipeline.runtime.publishing import publishing_steps
 from experiments_pipeline.runtime.step import Step, parameters_of
 
-_GIVEN = ("project", "name", "as_of", "warehouse", "sources", "local", "store", "publisher")
+_CONNECTIONS = ("project", "warehouse", "sources")
+_GIVEN = (*_CONNECTIONS, "name", "as_of", "store", "stamps")
 
 
 class Lineage:
@@ -63,22 +64,30 @@ class Lineage:
 class Inputs:
     """The values that a lineage's functions ask for by name. Each is computed or opened on first use.
 
-    `given` overrides the lineage's own functions. That is how a `Run` supplies earlier steps' staged results.
+    Args:
+        earlier: Gives the result of an asset that has not been computed here. Without it, that asset is computed.
+        given: Functions for the other inputs, such as `name`. They override the lineage's own.
     """
 
-    def __init__(self, lineage: Lineage, connections: Connections, **given: Callable[[], Any]) -> None:
-        opened: dict[str, Callable[[], Any]] = {
-            "project": lambda: connections.project,
-            "warehouse": lambda: connections.warehouse,
-            "sources": lambda: connections.sources,
-            "local": lambda: connections.local,
-        }
-        self._functions = lineage.functions | opened | given
-        self._values: dict[str, Any] = {}
+    def __init__(
+        self,
+        lineage: Lineage,
+        connections: Connections,
+        earlier: Callable[[Step], Any] | None = None,
+        **given: Callable[[], Any],
+    ) -> None:
+        self._functions, self._connections = lineage.functions | given, connections
+        self._earlier, self._values = earlier, dict[str, Any]()
 
     def __getitem__(self, name: str) -> Any:
+        if name in _CONNECTIONS:
+            return getattr(self._connections, name)
         if name not in self._values:
-            self._values[name] = self.call(self._functions[name])
+            function = self._functions[name]
+            if self._earlier and isinstance(function, Step) and function.group:
+                self._values[name] = self._earlier(function)
+            else:
+                self._values[name] = self.call(function)
         return self._values[name]
 
     def call(self, function: Callable[..., Any]) -> Any:

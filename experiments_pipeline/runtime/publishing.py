@@ -1,44 +1,32 @@
 """The two last steps of every lineage: one makes its tables public, and one writes its page of the report."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any, cast
 
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.pages import write_pages
+from experiments_pipeline.runtime.stamps import Stamps
 from experiments_pipeline.runtime.step import Step, step
 from experiments_pipeline.store.contract import PROVENANCE, Row, Table, text
 from experiments_pipeline.store.database import Store
-from experiments_pipeline.store.publish import Provenance, publish
-from experiments_pipeline.store.runs import now
+from experiments_pipeline.store.publish import publish
 
-PUBLISHED = Table("published", "What every public row is stamped with.", PROVENANCE)
-REPORT = Table("report", "One self-contained HTML file.", (text("path", "Where it is."),))
-
-
-@dataclass(frozen=True)
-class Publisher:
-    """Writes one run's results to the store."""
-
-    store: Store
-    name: str
-    run_id: str
-    fingerprint: str
-
-    def publish(self, tables: Mapping[str, Iterable[Sequence[Row]]], last_day: date | None) -> int:
-        return publish(self.store, self.name, tables, Provenance(last_day, self.run_id, now()), self.fingerprint)
+PUBLISHED = Table("published", "What every public row is stamped with.", *PROVENANCE)
+REPORT = Table("report", "One self-contained HTML file.", text("path", "Where it is."))
 
 
 def publishing_steps(kind: str, tables: Sequence[Step], group: str) -> tuple[Step, Step]:
     """For a lineage with these result tables: the steps `published_<kind>`, and `experiment_report` or `geo_report`."""
 
-    def replace_rows(publisher: Publisher, last_day: date | None, **results: Any) -> int:
-        return publisher.publish({each.stored[0].name: _batches(each, results[each.name]) for each in tables}, last_day)
+    def replace_rows(store: Store, name: str, last_day: date | None, stamps: Stamps, **results: Any) -> int:
+        rows = {each.stored[0].name: _batches(each, results[each.name]) for each in tables}
+        return publish(store, name, rows, last_day, stamps.run_id, stamps.fingerprint)
 
     noun = kind.replace("_", " ")
     about = f"Replaces the {noun}'s public rows in one transaction, if all staged results come from the same inputs."
-    parameters = ("publisher", "last_day", *(each.name for each in tables))
+    parameters = ("store", "name", "last_day", "stamps", *(each.name for each in tables))
     published = Step(f"published_{kind}", about, replace_rows, parameters, int, PUBLISHED, group, rows=int)
     report = step(REPORT, group, rows=lambda _: 1, after=(published,))(_report)
     about = f"The {noun}'s page of the HTML report, and the index, built from the store alone."

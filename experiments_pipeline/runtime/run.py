@@ -16,7 +16,6 @@ from experiments_pipeline.runtime.checks import failing_checks
 from experiments_pipeline.runtime.connections import Connections, work_folder
 from experiments_pipeline.runtime.lineage import Inputs, Lineage
 from experiments_pipeline.runtime.locks import experiment_lock
-from experiments_pipeline.runtime.publishing import Publisher
 from experiments_pipeline.runtime.record import RunRecord
 from experiments_pipeline.runtime.stage import Stage
 from experiments_pipeline.runtime.stamps import Stamps
@@ -108,16 +107,5 @@ class Run:
         connections = held.enter_context(Connections(project, name, work_folder(project, name)))
         stage = held.enter_context(closing(Stage(connections.local)))
 
-        def staged(step: Step) -> Callable[[], Any]:
-            return lambda: stage.result(step)
-
-        inputs = Inputs(
-            self._lineage,
-            connections,
-            name=lambda: name,
-            as_of=lambda: stamps.as_of,
-            store=lambda: store,
-            publisher=lambda: Publisher(store, name, self._record.run_id, stamps.fingerprint),
-            **{each.name: staged(each) for each in self._lineage.analysis},
-        )
-        return inputs, stage
+        given = {"name": lambda: name, "as_of": lambda: stamps.as_of, "store": lambda: store, "stamps": lambda: stamps}
+        return Inputs(self._lineage, connections, stage.result, **given), stage

@@ -29,7 +29,7 @@ class Stamps:
     """
 
     def __init__(self, project: Project, name: str, run_id: str, as_of: date | None) -> None:
-        self._project, self._name, self._run_id = project, name, run_id
+        self._project, self._name, self.run_id = project, name, run_id
         self.as_of, self._day_is_fixed = as_of or yesterday(project.timezone), as_of is not None
         self.definition = definition_hash(project, name)
         self.current: Stamp = {}
@@ -54,8 +54,8 @@ class Stamps:
             stamp["files"] = self._version.files
             if self._version.live:
                 # Each reading of a database may differ from the last, so it is a version of its own.
-                stamp[step] = self._run_id
-                stamp |= {"row_numbers": self._run_id} if self._numbers_rows else {}
+                stamp[step] = self.run_id
+                stamp |= {"row_numbers": self.run_id} if self._numbers_rows else {}
         for name, theirs in upstream.items():
             clashes = [key for key, value in (theirs or {}).items() if stamp.setdefault(key, value) != value]
             if theirs is None or clashes:

@@ -6,8 +6,6 @@ contracts into catalog.json, and the store reads that. A test fails while the co
 """
 
 import json
-from collections.abc import Iterable
-from dataclasses import fields
 from pathlib import Path
 
 from experiments_pipeline.store.contract import Column, Table, key, number, text
@@ -17,38 +15,25 @@ CATALOG_FILE = Path(__file__).with_name("catalog.json")
 RUNS = Table(
     "runs",
     "Every run of an experiment or geo test.",
-    (
-        key("run_id", "The Dagster run."),
-        text("name", "The experiment or geo test.", required=True),
-        text("kind", "Which of the two it is.", "experiment", "geo_test", required=True),
-        text("status", "How it ended.", "running", "success", "failure", required=True),
-        Column("published", "boolean", "Whether it replaced the public rows.", required=True),
-        Column("computed_at", "timestamp", "When it started, in UTC.", required=True),
-        number("duration", "Seconds from its start to its end.", 0),
-        text("error", "Why it failed."),
-        text("definition_hash", "A hash of everything in the project file that the results depend on."),
-        text("fingerprint", "A hash of the definition, the files, the last day and the product version."),
-        text("product_version", "The version of experiments-pipeline.", required=True),
-        Column("as_of", "date", "The last day analysed, if it published and the data has days."),
-    ),
+    key("run_id", "The Dagster run."),
+    text("name", "The experiment or geo test.", required=True),
+    text("kind", "Which of the two it is.", "experiment", "geo_test", required=True),
+    text("status", "How it ended.", "running", "success", "failure", required=True),
+    Column("published", "boolean", "Whether it replaced the public rows.", required=True),
+    Column("computed_at", "timestamp", "When it started, in UTC.", required=True),
+    number("duration", "Seconds from its start to its end.", 0),
+    text("error", "Why it failed."),
+    text("definition_hash", "A hash of everything in the project file that the results depend on."),
+    text("fingerprint", "A hash of the definition, the files, the last day and the product version."),
+    text("product_version", "The version of experiments-pipeline.", required=True),
+    Column("as_of", "date", "The last day analysed, if it published and the data has days."),
 )
 
 
-def catalog_text(tables: Iterable[Table]) -> str:
-    """The content of catalog.json: one line for each column, without the fields that have their default."""
-
-    def line(item: Table | Column) -> str:
-        given = (each for each in fields(item) if each.name != "columns" and getattr(item, each.name) != each.default)
-        return json.dumps({each.name: getattr(item, each.name) for each in given}, ensure_ascii=False)
-
-    entries = (",\n  ".join([line(table), *map(line, table.columns)]) for table in tables)
-    return "[[" + "],\n [".join(entries) + "]]\n"
-
-
-RESULT_TABLES = tuple(
-    Table(**table, columns=tuple(Column(**each | {"choices": tuple(each.get("choices", ()))}) for each in columns))
-    for table, *columns in json.loads(CATALOG_FILE.read_text(encoding="utf-8"))
-)
+RESULT_TABLES = [
+    Table(name, description, *(Column(**column) for column in columns), **options)
+    for name, description, options, *columns in json.loads(CATALOG_FILE.read_text(encoding="utf-8"))
+]
 STORE_TABLES = (*(table.published for table in RESULT_TABLES), RUNS)
 SHOWN_TABLES = {table.name: table.published for table in RESULT_TABLES if not table.per_unit}
 """The tables that `show` exports and that the report may read."""

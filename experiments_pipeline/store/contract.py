@@ -6,8 +6,8 @@ the store start quickly.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -48,7 +48,7 @@ class Column:
     required: bool = False
     lowest: float | None = None
     highest: float | None = None
-    choices: tuple[str, ...] = ()
+    choices: Sequence[str] = ()
 
     @property
     def nullable(self) -> bool:
@@ -98,31 +98,27 @@ PROVENANCE = (
 """The columns that publishing adds to every row."""
 
 
-@dataclass(frozen=True)
 class Table:
-    """The contract of a table."""
+    """The contract of a table.
 
-    name: str
-    description: str
-    columns: tuple[Column, ...]
-    """In a result table, the first is the key `experiment` or `geo_test`."""
-    per_unit: bool = False
-    """Whether it has rows for single units. Such a table is too large for `show` and the report."""
-    history_of: str | None = None
-    """For a history table, the table and column whose changes it records, such as `decisions.recommendation`."""
+    Args:
+        columns: In a result table, the first is the key `experiment` or `geo_test`.
+        per_unit: Whether it has rows for single units. Such a table is too large for `show` and the report.
+        history_of: For a history table, the table and column whose changes it records, as `decisions.recommendation`.
+    """
 
-    @property
-    def names(self) -> list[str]:
-        return [column.name for column in self.columns]
-
-    @property
-    def keys(self) -> list[str]:
-        return [column.name for column in self.columns if column.key]
+    def __init__(
+        self, name: str, description: str, *columns: Column, per_unit: bool = False, history_of: str = ""
+    ) -> None:
+        self.name, self.description, self.columns = name, description, columns
+        self.per_unit, self.history_of = per_unit, history_of
+        self.names = [column.name for column in columns]
+        self.keys = [column.name for column in columns if column.key]
 
     @property
     def published(self) -> Table:
         """The table as the store holds it, with the provenance columns added."""
-        return replace(self, columns=self.columns + PROVENANCE)
+        return Table(self.name, self.description, *self.columns, *PROVENANCE)
 
     def frame(self, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
         """The rows as a frame with this table's columns and types. A key that a row lacks becomes a missing value."""
@@ -142,8 +138,7 @@ class Table:
         for column in self.columns:
             values = [None if each is pd.NA or each != each else each for each in frame[column.name].tolist()]
             columns.append([each and each.date() for each in values] if column.type == "date" else values)
-        names = self.names
-        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Casts a frame, such as one read from a database, to this table's types."""

@@ -3,8 +3,7 @@
 import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import Any
@@ -14,30 +13,21 @@ import sqlalchemy as sa
 from experiments_pipeline.store.catalog import RESULT_TABLES
 from experiments_pipeline.store.contract import Row, Table
 from experiments_pipeline.store.database import Store
+from experiments_pipeline.store.runs import now
 from experiments_pipeline.store.tables import TABLES
 
+TableRows = Mapping[str, Iterable[Sequence[Row]]]
 Batches = Iterable[tuple[str, Sequence[Row]]]
 _IN_MEMORY_BYTES = 20_000_000
 
 
-@dataclass(frozen=True)
-class Provenance:
-    """The values of the provenance columns, which are the same in every row that a run publishes."""
-
-    as_of: date | None
-    run_id: str
-    computed_at: datetime
-
-
-def publish(
-    store: Store, name: str, tables: Mapping[str, Iterable[Sequence[Row]]], provenance: Provenance, fingerprint: str
-) -> int:
+def publish(store: Store, name: str, tables: TableRows, as_of: date | None, run_id: str, fingerprint: str) -> int:
     """Replaces all the results of `name`, extends its history tables, and marks the run as published.
 
     `tables` gives each table's rows in batches, and `fingerprint` identifies the run's inputs. Returns the number of
     rows written.
     """
-    stamp, written = asdict(provenance), 0
+    stamp, written = {"as_of": as_of, "run_id": run_id, "computed_at": now()}, 0
     batches = ((table_name, rows) for table_name, each in tables.items() for rows in each)
     with _prefetched(batches, store.spool_folder) as ready, store.writing() as connection:
         _delete(connection, name, [table for table in RESULT_TABLES if not table.history_of])
@@ -47,8 +37,8 @@ def publish(
         for history in (table for table in RESULT_TABLES if table.history_of):
             _append_history(connection, name, history)
         runs = TABLES["runs"]
-        this_run = runs.update().where(runs.c.run_id == provenance.run_id)
-        connection.execute(this_run.values(published=True, fingerprint=fingerprint, as_of=provenance.as_of))
+        this_run = runs.update().where(runs.c.run_id == run_id)
+        connection.execute(this_run.values(published=True, fingerprint=fingerprint, as_of=as_of))
     return written
 
 
@@ -97,7 +87,7 @@ def _insert(connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None
 
 def _append_history(connection: sa.Connection, name: str, contract: Table) -> None:
     """Copies each new row into the history table, if its watched column differs from the last revision's."""
-    source, _, watched = str(contract.history_of).partition(".")
+    source, _, watched = contract.history_of.partition(".")
     current, history = TABLES[source], TABLES[contract.name]
     owner, *keys = (column.name for column in current.primary_key)
     earlier = connection.execute(history.select().where(history.c[owner] == name).order_by(history.c.revision))

@@ -10,7 +10,7 @@ from experiments_pipeline.runtime.step import result_table, step
 from experiments_pipeline.store.contract import Table, count, key
 
 OWNER = key("experiment", "Its name.")
-SIZES = Table("sizes", "A size.", (OWNER, count("size", "How many.")))
+SIZES = Table("sizes", "A size.", OWNER, count("size", "How many."))
 
 
 @step(SIZES, "raw")

@@ -7,8 +7,7 @@ from contextlib import closing
 import pytest
 
 from experiments_pipeline.store.database import Store
-from experiments_pipeline.store.publish import Provenance, publish
-from experiments_pipeline.store.runs import now
+from experiments_pipeline.store.publish import publish
 from experiments_pipeline_tests import tiny
 
 RUN_IDS = """
@@ -40,7 +39,7 @@ def test_a_failure_while_publishing_leaves_the_earlier_rows(folder, store):
         raise OSError("No space left on device")
 
     with Store(folder.project) as opened, pytest.raises(OSError, match="No space"):
-        publish(opened, "trial", {"decisions": batches()}, Provenance(None, "broken", now()), "")
+        publish(opened, "trial", {"decisions": batches()}, None, "broken", "")
     assert (folder.row("decisions")["recommendation"], folder.row("scorecard")["delta"]) == ("ship", pytest.approx(1))
 
 

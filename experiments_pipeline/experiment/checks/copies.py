@@ -1,6 +1,6 @@
 """Counts a source's identical rows, day by day, for the checks `duplicate_rows` and `missing_days`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -15,6 +15,7 @@ from experiments_pipeline.engines.duckdb.warehouse import DuckDB, explained
 from experiments_pipeline.engines.sql import Query, Sql, constant, count_if, primitive, text
 from experiments_pipeline.experiment.logs import Logs
 from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.units.raw import Profiles
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, source_query
@@ -65,7 +66,7 @@ _BEFORE = timedelta(days=14)
 _LONG_AGO = date(1990, 1, 1)
 
 
-def copies(logs: Logs, exposures: Enrolment, profiles: Mapping[str, SourceProfile]) -> dict[str, Copies]:
+def copies(logs: Logs, exposures: Enrolment, profiles: Profiles) -> dict[str, Copies]:
     """The copies in each metric's source, and in the files that such a source queries. Checks take this as `copies`.
 
     A source with `unique` is left out, since it has dropped its copies.

@@ -10,6 +10,7 @@ from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive, te
 from experiments_pipeline.experiment.logs import Logs
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.units.raw import Profiles
 from experiments_pipeline.experiment.units.unit_totals import JoinCounts, unmatched_table
 from experiments_pipeline.formats import percent
 from experiments_pipeline.runtime.checks import Finding, check, status_of
@@ -47,7 +48,7 @@ def join_rate(
     warehouse: Warehouse,
     logs: Logs,
     exposures: Enrolment,
-    profiles: Mapping[str, SourceProfile],
+    profiles: Profiles,
     unit_totals: Mapping[str, JoinCounts],
 ) -> Iterator[Finding]:
     """The share of exposed units that appear in a source at all."""

@@ -13,6 +13,7 @@ from experiments_pipeline.experiment.checks.copies import Copies
 from experiments_pipeline.experiment.logs import Logs
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment, Scope
+from experiments_pipeline.experiment.units.raw import Profiles
 from experiments_pipeline.formats import counted
 from experiments_pipeline.runtime.checks import Finding, check, some
 from experiments_pipeline.sources import timestamps
@@ -27,12 +28,7 @@ AROUND = timedelta(days=366)
 
 @check()
 def missing_days(
-    plan: Plan,
-    warehouse: Warehouse,
-    logs: Logs,
-    exposures: Enrolment,
-    profiles: Mapping[str, SourceProfile],
-    copies: Mapping[str, Copies],
+    plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolment, profiles: Profiles, copies: Mapping[str, Copies]
 ) -> Iterator[Finding]:
     """Days of the experiment on which a source has no rows."""
 

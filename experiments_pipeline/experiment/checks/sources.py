@@ -4,16 +4,16 @@ from collections.abc import Iterator, Mapping
 
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.units.raw import Profiles
 from experiments_pipeline.experiment.units.unit_totals import JoinCounts
 from experiments_pipeline.formats import counted, percent
 from experiments_pipeline.runtime.checks import Finding, check, skipped_rows
-from experiments_pipeline.sources.profile import SourceProfile
 
 _ALLOCATION_SLACK = 0.1
 
 
 @check()
-def bad_rows(plan: Plan, profiles: Mapping[str, SourceProfile]) -> Iterator[Finding]:
+def bad_rows(plan: Plan, profiles: Profiles) -> Iterator[Finding]:
     """Rows dropped under on_bad_rows: skip."""
     for name, profile in profiles.items():
         if profile.skipped or plan.project.sources[name].on_bad_rows == "skip":
@@ -21,7 +21,7 @@ def bad_rows(plan: Plan, profiles: Mapping[str, SourceProfile]) -> Iterator[Find
 
 
 @check()
-def freshness(plan: Plan, exposures: Enrolment, profiles: Mapping[str, SourceProfile]) -> Iterator[Finding]:
+def freshness(plan: Plan, exposures: Enrolment, profiles: Profiles) -> Iterator[Finding]:
     """Days by which a source ends early."""
     experiment, scope = plan.experiment, exposures.scope
     for name, profile in profiles.items():

@@ -16,16 +16,14 @@ from experiments_pipeline.store.contract import Table, count, number
 ALLOCATION_HISTORY = Table(
     "allocation_history",
     "Each group's share of traffic and its enrolment, day by day.",
-    (
-        EXPERIMENT_KEY,
-        DAY_KEY,
-        GROUP_KEY,
-        number("layer_allocation", "The share of eligible traffic in the experiment.", 0, 1),
-        number("group_share", "The group's part of the weights.", 0, 1),
-        number("population_share", "The group's share of eligible traffic.", 0, 1),
-        count("new_units", "Units first exposed on the day."),
-        count("cumulative_units", "Units exposed up to its end."),
-    ),
+    EXPERIMENT_KEY,
+    DAY_KEY,
+    GROUP_KEY,
+    number("layer_allocation", "The share of eligible traffic in the experiment.", 0, 1),
+    number("group_share", "The group's part of the weights.", 0, 1),
+    number("population_share", "The group's share of eligible traffic.", 0, 1),
+    count("new_units", "Units first exposed on the day."),
+    count("cumulative_units", "Units exposed up to its end."),
 )
 
 

@@ -31,17 +31,15 @@ _DECISION = (
     number("projected_impact", "That metric's projected impact."),
 )
 
-DECISIONS = Table("decisions", "A recommendation for each treatment group.", (EXPERIMENT_KEY, GROUP_KEY, *_DECISION))
+DECISIONS = Table("decisions", "A recommendation for each treatment group.", EXPERIMENT_KEY, GROUP_KEY, *_DECISION)
 
 DECISION_HISTORY = Table(
     "decision_history",
     "Each change of recommendation, with the figures at the time.",
-    (
-        EXPERIMENT_KEY,
-        GROUP_KEY,
-        key("revision", "1 for the group's first recommendation, and so on.", "integer"),
-        *_DECISION,
-    ),
+    EXPERIMENT_KEY,
+    GROUP_KEY,
+    key("revision", "1 for the group's first recommendation, and so on.", "integer"),
+    *_DECISION,
     history_of="decisions.recommendation",
 )
 

@@ -15,18 +15,16 @@ from experiments_pipeline.store.contract import Table, count, text
 EXPERIMENT_METRICS = Table(
     "experiment_metrics",
     "Each metric of an experiment as it was defined when it was analysed.",
-    (
-        EXPERIMENT_KEY,
-        METRIC_KEY,
-        count("position", "Its place in the experiment's lists, from 1."),
-        ROLE,
-        text("type", "The metric's type.", required=True),
-        text("better", "Which direction is good.", "higher", "lower", required=True),
-        text("format", "How its values are shown.", "number", "percent", "currency", "duration", required=True),
-        text("currency", "The symbol or code of a currency."),
-        text("description", "From the project file."),
-        text("definition", "JSON: its keys in the project file, with those of a ratio's sides.", required=True),
-    ),
+    EXPERIMENT_KEY,
+    METRIC_KEY,
+    count("position", "Its place in the experiment's lists, from 1."),
+    ROLE,
+    text("type", "The metric's type.", required=True),
+    text("better", "Which direction is good.", "higher", "lower", required=True),
+    text("format", "How its values are shown.", "number", "percent", "currency", "duration", required=True),
+    text("currency", "The symbol or code of a currency."),
+    text("description", "From the project file."),
+    text("definition", "JSON: its keys in the project file, with those of a ratio's sides.", required=True),
 )
 
 

@@ -13,17 +13,15 @@ from experiments_pipeline.store.contract import Column, Table, count, text
 EXPERIMENTS = Table(
     "experiments",
     "Each experiment as it was last analysed.",
-    (
-        EXPERIMENT_KEY,
-        text("description", "From the project file."),
-        text("status", "Whether its end is still ahead; open when it has none.", "running", "ended", "open"),
-        text("control", "The control group's label.", required=True),
-        Column("start_day", "date", "The first day analysed."),
-        Column("end_day", "date", "The planned last day."),
-        count("days", "The number of days analysed."),
-        count("units", "Exposed units in all groups."),
-        text("settings", "JSON: groups, dimensions, time zone, allocation and the analysis keys.", required=True),
-    ),
+    EXPERIMENT_KEY,
+    text("description", "From the project file."),
+    text("status", "Whether its end is still ahead; open when it has none.", "running", "ended", "open"),
+    text("control", "The control group's label.", required=True),
+    Column("start_day", "date", "The first day analysed."),
+    Column("end_day", "date", "The planned last day."),
+    count("days", "The number of days analysed."),
+    count("units", "Exposed units in all groups."),
+    text("settings", "JSON: groups, dimensions, time zone, allocation and the analysis keys.", required=True),
 )
 
 

@@ -28,17 +28,15 @@ from experiments_pipeline.store.contract import REASON, Table, count, number, te
 GROUP_SUMMARIES = Table(
     "group_summaries",
     "Each group's estimate of each metric, and the moments behind it.",
-    (
-        EXPERIMENT_KEY,
-        METRIC_KEY,
-        GROUP_KEY,
-        *SEGMENT_KEYS,
-        count("units", "Units that the metric counts."),
-        MEAN,
-        number("se", "Its standard error.", 0),
-        text("moments", "JSON: units, means and covariances in each period with its own split.", required=True),
-        REASON,
-    ),
+    EXPERIMENT_KEY,
+    METRIC_KEY,
+    GROUP_KEY,
+    *SEGMENT_KEYS,
+    count("units", "Units that the metric counts."),
+    MEAN,
+    number("se", "Its standard error.", 0),
+    text("moments", "JSON: units, means and covariances in each period with its own split.", required=True),
+    REASON,
 )
 
 

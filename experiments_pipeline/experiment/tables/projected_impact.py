@@ -5,14 +5,16 @@ import pandas as pd
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.experiment.tables.topline_impact import IMPACT_COLUMNS, impact_rows
-from experiments_pipeline.experiment.units.topline_totals import Topline
+from experiments_pipeline.experiment.units.topline_totals import Topline, Toplines
 from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.store.contract import REASON, Table, number
 
 PROJECTED_IMPACT = Table(
     "projected_impact",
     "What launching each group to all eligible traffic would do to the company-wide metric.",
-    (*IMPACT_COLUMNS, number("launch_factor", "All eligible traffic over the group's share of it.", 0), REASON),
+    *IMPACT_COLUMNS,
+    number("launch_factor", "All eligible traffic over the group's share of it.", 0),
+    REASON,
 )
 
 
@@ -21,7 +23,7 @@ def projected_impact(
     plan: Plan,
     exposures: Enrolment,
     group_summaries: pd.DataFrame,
-    topline_totals: dict[str, Topline],
+    topline_totals: Toplines,
     allocation_history: pd.DataFrame,
 ) -> pd.DataFrame:
     """What launching each group to all eligible traffic would do to the company-wide metric."""

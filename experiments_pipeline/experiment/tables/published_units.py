@@ -25,27 +25,23 @@ _UNIT = key("unit", "The unit's id.")
 EXPOSURES = Table(
     "exposures",
     "Each unit's first exposure. Filled only with publish_units.",
-    (
-        EXPERIMENT_KEY,
-        _UNIT,
-        text("group_name", "The group's label.", required=True),
-        Column("exposed_at", "timestamp", "The first exposure, in the project's time zone."),
-        text("dimensions", "JSON: the unit's segment in each dimension."),
-    ),
+    EXPERIMENT_KEY,
+    _UNIT,
+    text("group_name", "The group's label.", required=True),
+    Column("exposed_at", "timestamp", "The first exposure, in the project's time zone."),
+    text("dimensions", "JSON: the unit's segment in each dimension."),
     per_unit=True,
 )
 
 UNIT_METRICS = Table(
     "unit_metrics",
     "Each unit's value of each metric, after caps. Filled only with publish_units.",
-    (
-        EXPERIMENT_KEY,
-        _UNIT,
-        METRIC_KEY,
-        text("group_name", "The group's label.", required=True),
-        Column("value", "number", "The unit's value, or its numerator.", required=True),
-        number("denominator", "The unit's denominator in a ratio or mean."),
-    ),
+    EXPERIMENT_KEY,
+    _UNIT,
+    METRIC_KEY,
+    text("group_name", "The group's label.", required=True),
+    Column("value", "number", "The unit's value, or its numerator.", required=True),
+    number("denominator", "The unit's denominator in a ratio or mean."),
     per_unit=True,
 )
 

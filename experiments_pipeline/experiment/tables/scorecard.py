@@ -61,17 +61,15 @@ ESTIMATES = (
 SCORECARD = Table(
     "scorecard",
     "Each treatment group against control, for every metric and segment.",
-    (
-        EXPERIMENT_KEY,
-        METRIC_KEY,
-        GROUP_KEY,
-        *SEGMENT_KEYS,
-        *ESTIMATES,
-        number("mde", "For overall rows of primary metrics: the effect that today's units detect with 80% power.", 0),
-        number("mde_rel", "mde over the absolute control mean.", 0),
-        REASON,
-        number("confirm_p_value", "The test that a verdict must also pass; NULL where there is none to confirm.", 0, 1),
-    ),
+    EXPERIMENT_KEY,
+    METRIC_KEY,
+    GROUP_KEY,
+    *SEGMENT_KEYS,
+    *ESTIMATES,
+    number("mde", "For overall rows of primary metrics: the effect that today's units detect with 80% power.", 0),
+    number("mde_rel", "mde over the absolute control mean.", 0),
+    REASON,
+    number("confirm_p_value", "The test that a verdict must also pass; NULL where there is none to confirm.", 0, 1),
 )
 
 

@@ -17,11 +17,11 @@ from experiments_pipeline.experiment.tables.columns import DAY_KEY, EXPERIMENT_K
 from experiments_pipeline.experiment.tables.scorecard import ESTIMATES, SCORECARD, comparisons, judge
 from experiments_pipeline.experiment.units import daily, shards
 from experiments_pipeline.experiment.units.events import Timeline
+from experiments_pipeline.experiment.units.raw import Profiles
 from experiments_pipeline.experiment.units.scans import group_into_scans
 from experiments_pipeline.experiment.units.unit_metrics import UnitValues
 from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.step import result_table
-from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.stats.cells import pool, through_days
 from experiments_pipeline.stats.summary import Summary
 from experiments_pipeline.store.contract import REASON, Row, Table
@@ -30,7 +30,12 @@ from experiments_pipeline.store.read import is_unconfirmed
 SCORECARD_DAILY = Table(
     "scorecard_daily",
     "The scorecard's overall rows on the data up to each day.",
-    (EXPERIMENT_KEY, METRIC_KEY, GROUP_KEY, DAY_KEY, *ESTIMATES, REASON),
+    EXPERIMENT_KEY,
+    METRIC_KEY,
+    GROUP_KEY,
+    DAY_KEY,
+    *ESTIMATES,
+    REASON,
 )
 
 
@@ -39,7 +44,7 @@ def scorecard_daily(
     plan: Plan,
     warehouse: Warehouse,
     logs: Logs,
-    raw_events: dict[str, SourceProfile],
+    raw_events: Profiles,
     exposures: Enrolment,
     unit_metrics: UnitValues,
     scorecard: pd.DataFrame,

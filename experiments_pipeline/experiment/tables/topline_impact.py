@@ -1,6 +1,6 @@
 """The table `topline_impact`: what each group does to the company-wide metric at its present share of traffic."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,7 @@ from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment, Scope
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, GROUP_KEY, METRIC_KEY
 from experiments_pipeline.experiment.tables.group_summaries import overall_periods
-from experiments_pipeline.experiment.units.topline_totals import Topline
+from experiments_pipeline.experiment.units.topline_totals import Topline, Toplines
 from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.stats.impact import Impact, impact
 from experiments_pipeline.store.contract import REASON, Table, count, number
@@ -32,13 +32,13 @@ IMPACT_COLUMNS = (
 )
 
 TOPLINE_IMPACT = Table(
-    "topline_impact", "What each group does to the company-wide metric now.", (*IMPACT_COLUMNS, REASON)
+    "topline_impact", "What each group does to the company-wide metric now.", *IMPACT_COLUMNS, REASON
 )
 
 
 @result_table(TOPLINE_IMPACT, "results")
 def topline_impact(
-    plan: Plan, exposures: Enrolment, group_summaries: pd.DataFrame, topline_totals: dict[str, Topline]
+    plan: Plan, exposures: Enrolment, group_summaries: pd.DataFrame, topline_totals: Toplines
 ) -> pd.DataFrame:
     """What each group does to the company-wide metric each day, as the experiment stands."""
     rows = impact_rows(plan, exposures.scope, group_summaries, topline_totals, lambda *_: 1.0)
@@ -49,7 +49,7 @@ def impact_rows(
     plan: Plan,
     scope: Scope,
     summaries: pd.DataFrame,
-    toplines: Mapping[str, Topline],
+    toplines: Toplines,
     factor_of: Callable[[Topline, str], float | None],
 ) -> Iterator[tuple[dict[str, Any], float | None]]:
     """Yields a row for each metric and treatment group, and the factor by which its impact was scaled.

@@ -21,10 +21,7 @@ KEYS = ("_group", "_period", "_since", "_until")
 
 
 def spells(
-    metrics: Sequence[MetricPlan],
-    timelines: Mapping[str, Timeline],
-    units: sa.FromClause,
-    caps: Mapping[str, float],
+    metrics: Sequence[MetricPlan], timelines: Mapping[str, Timeline], units: sa.FromClause, caps: Mapping[str, float]
 ) -> sa.FromClause:
     """Each spell with the columns of unit_metrics. `_until` is the first day after it, and NULL for the last."""
     aggregates = list(dict.fromkeys(side.scanned for metric in metrics for side in metric.sides))

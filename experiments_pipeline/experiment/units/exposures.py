@@ -21,6 +21,7 @@ from experiments_pipeline.experiment.scope import (
     source_ends,
 )
 from experiments_pipeline.experiment.units import exposures_sql as queries
+from experiments_pipeline.experiment.units.raw import Profiles
 from experiments_pipeline.names import suggest
 from experiments_pipeline.runtime.step import step
 from experiments_pipeline.sources.profile import SourceProfile, day_of_micros
@@ -30,11 +31,9 @@ from experiments_pipeline.store.contract import Column, Table, key, text
 FIRST_EXPOSURES = Table(
     "exposures",
     "Each unit's first exposure, with a column for each dimension.",
-    (
-        key("unit", "The unit's id."),
-        text("group_name", "The group's label."),
-        Column("exposed_at", "timestamp", "The first exposure, in the project's time zone."),
-    ),
+    key("unit", "The unit's id."),
+    text("group_name", "The group's label."),
+    Column("exposed_at", "timestamp", "The first exposure, in the project's time zone."),
 )
 
 
@@ -48,9 +47,7 @@ class GroupLabel(NamedTuple):
 
 
 @step(FIRST_EXPOSURES, "units", rows=lambda enrolment: enrolment.units)
-def exposures(
-    plan: Plan, as_of: date, warehouse: Warehouse, logs: Logs, profiles: dict[str, SourceProfile]
-) -> Enrolment:
+def exposures(plan: Plan, as_of: date, warehouse: Warehouse, logs: Logs, profiles: Profiles) -> Enrolment:
     """Each unit's first exposure within the experiment's days. Units seen in two groups are dropped."""
     relation, keys = logs.exposure_log, logs.keys[0]
     last = find_last_day(plan, as_of, profiles.values())

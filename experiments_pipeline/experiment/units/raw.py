@@ -13,14 +13,23 @@ _TIMESTAMP = Column("timestamp", "timestamp", "The row's date or time, if the so
 RAW_EXPOSURES = Table(
     "raw_exposures",
     "The exposure source's typed columns, read in place.",
-    (_UNIT, _TIMESTAMP, text("experiment", "The experiment's label."), text("group", "The group's label.")),
+    _UNIT,
+    _TIMESTAMP,
+    text("experiment", "The experiment's label."),
+    text("group", "The group's label."),
 )
 
 RAW_EVENTS = Table(
     "raw_events",
     "The other sources' typed columns, read in place.",
-    (_UNIT, _TIMESTAMP, number("value", "Each column that a metric uses.")),
+    _UNIT,
+    _TIMESTAMP,
+    number("value", "Each column that a metric uses."),
 )
+
+
+Profiles = dict[str, SourceProfile]
+"""Sources' rows and days, by their names."""
 
 
 @step(RAW_EXPOSURES, "raw", rows=lambda profile: profile.rows)
@@ -30,14 +39,12 @@ def raw_exposures(plan: Plan, logs: Logs) -> SourceProfile:
 
 
 @step(RAW_EVENTS, "raw", rows=lambda profiles: sum(each.rows for each in profiles.values()))
-def raw_events(plan: Plan, logs: Logs) -> dict[str, SourceProfile]:
+def raw_events(plan: Plan, logs: Logs) -> Profiles:
     """The sources of metrics, dimensions and allocation changes, with the columns in use read and checked."""
     others = [name for name in plan.sources if name != plan.experiment.exposures or name in plan.event_sources]
     return {name: logs.profile(name, dated=name in plan.event_sources) for name in others}
 
 
-def profiles(
-    plan: Plan, raw_exposures: SourceProfile, raw_events: dict[str, SourceProfile]
-) -> dict[str, SourceProfile]:
+def profiles(plan: Plan, raw_exposures: SourceProfile, raw_events: Profiles) -> Profiles:
     """Every source's profile by its name, for the steps and checks that take `profiles`."""
     return {plan.experiment.exposures: raw_exposures, **raw_events}

@@ -22,7 +22,8 @@ from experiments_pipeline.store.contract import Table, key, text
 TOPLINE_TOTALS = Table(
     "topline_totals",
     "Each additive metric over all units.",
-    (key("metric", "The metric's name."), text("totals", "Its total, or those of a ratio's two sides.")),
+    key("metric", "The metric's name."),
+    text("totals", "Its total, or those of a ratio's two sides."),
 )
 
 
@@ -36,8 +37,11 @@ class Topline:
     """Its events by day ordinal, where the launch factor is weighted by traffic."""
 
 
+Toplines = dict[str, Topline]
+
+
 @step(TOPLINE_TOTALS, "summaries", after=(unit_totals,))
-def topline_totals(plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolment) -> dict[str, Topline]:
+def topline_totals(plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolment) -> Toplines:
     """Each additive metric over every unit of its source, exposed or not, in the experiment's days."""
     additive = [metric for metric in plan.metrics if metric.additive and exposures.scope.days]
     places, by_table, sums = find_totals(plan, warehouse), dict[sa.FromClause, dict[str, Sql]](), dict[str, float]()

@@ -91,7 +91,7 @@ def _contract(plan: Plan, groups: Sequence[str]) -> Table:
             part = name.partition("__")[2].replace("__", ", ")
             description = f"{metric.name} ({part})" if part else metric.name
             columns.append(Column(name, "number", description, False, not metric.windowed, lowest, highest))
-    return Table("unit_metrics", "Each exposed unit's value of each metric.", tuple(columns))
+    return Table("unit_metrics", "Each exposed unit's value of each metric.", *columns)
 
 
 def _violations(table: sa.FromClause, columns: Sequence[Column]) -> Query:

@@ -17,11 +17,11 @@ from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.experiment.units import shards
 from experiments_pipeline.experiment.units.events import Events, Timeline
+from experiments_pipeline.experiment.units.raw import Profiles
 from experiments_pipeline.experiment.units.scans import group_into_scans
 from experiments_pipeline.fields import Span
 from experiments_pipeline.metrics.aggregates import Aggregate, RowCount, RowFilter
 from experiments_pipeline.runtime.step import step
-from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.sources.relations import Relation, is_id
 from experiments_pipeline.store.contract import Column, Table, number, text
 
@@ -36,14 +36,12 @@ EARLY = Span(1, "m")
 UNIT_TOTALS = Table(
     "unit_totals",
     "For each source, a row for every unit with events.",
-    (
-        text("unit", "The unit's id."),
-        Column("exposed", "boolean", "Whether the unit is in the experiment."),
-        Column("active", "boolean", "Whether it has events in the days analysed."),
-        number("post_N", "Each aggregate after exposure."),
-        number("pre_N", "Each aggregate in the pre-period."),
-        number("days_N", "Each aggregate over the days analysed."),
-    ),
+    text("unit", "The unit's id."),
+    Column("exposed", "boolean", "Whether the unit is in the experiment."),
+    Column("active", "boolean", "Whether it has events in the days analysed."),
+    number("post_N", "Each aggregate after exposure."),
+    number("pre_N", "Each aggregate in the pre-period."),
+    number("days_N", "Each aggregate over the days analysed."),
 )
 
 
@@ -64,7 +62,7 @@ class JoinCounts:
 
 @step(UNIT_TOTALS, "units", rows=lambda counts: sum(each.rows for each in counts.values()))
 def unit_totals(
-    plan: Plan, warehouse: Warehouse, logs: Logs, raw_events: dict[str, SourceProfile], exposures: Enrolment
+    plan: Plan, warehouse: Warehouse, logs: Logs, raw_events: Profiles, exposures: Enrolment
 ) -> dict[str, JoinCounts]:
     """From each source, every unit's totals after exposure, before it, and over the experiment's days."""
     counts = {}

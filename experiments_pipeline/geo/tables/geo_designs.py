@@ -21,15 +21,13 @@ _SHORTLIST = 100
 GEO_DESIGNS = Table(
     "geo_designs",
     "The best treatment and control geos that the search found for each duration.",
-    (
-        GEO_TEST_KEY,
-        DURATION_KEY,
-        key("position", "The design's rank by mde_rel, from 1.", "integer"),
-        *DESIGN_COLUMNS,
-        number("search_inflation", "The inflation of the search's picks, each on a window that it had not seen.", 1),
-        count("search_windows", "The number of windows before which the search was replayed."),
-        REASON,
-    ),
+    GEO_TEST_KEY,
+    DURATION_KEY,
+    key("position", "The design's rank by mde_rel, from 1.", "integer"),
+    *DESIGN_COLUMNS,
+    number("search_inflation", "The inflation of the search's picks, each on a window that it had not seen.", 1),
+    count("search_windows", "The number of windows before which the search was replayed."),
+    REASON,
 )
 
 

@@ -12,14 +12,12 @@ from experiments_pipeline.store.contract import REASON, Column, Table, number
 GEO_FIT = Table(
     "geo_fit",
     "The regression of treatment on control in each pretest period.",
-    (
-        GEO_TEST_KEY,
-        PERIOD_KEY,
-        OBSERVED,
-        Column("control", "number", "The control geos' total.", required=True),
-        number("fitted", "The treatment total that the control geos predict."),
-        REASON,
-    ),
+    GEO_TEST_KEY,
+    PERIOD_KEY,
+    OBSERVED,
+    Column("control", "number", "The control geos' total.", required=True),
+    number("fitted", "The treatment total that the control geos predict."),
+    REASON,
 )
 
 

@@ -9,7 +9,10 @@ from experiments_pipeline.store.contract import REASON, Row, Table
 GEO_MDE = Table(
     "geo_mde",
     "The effect that a test of each duration can detect: for the given treatment, or else the search's best.",
-    (GEO_TEST_KEY, DURATION_KEY, *DESIGN_COLUMNS, REASON),
+    GEO_TEST_KEY,
+    DURATION_KEY,
+    *DESIGN_COLUMNS,
+    REASON,
 )
 
 
