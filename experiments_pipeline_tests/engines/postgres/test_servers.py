@@ -67,7 +67,7 @@ def test_a_run_elsewhere_waits_for_as_long_as_the_first_lives(folder, pooled, bl
         with blocked(lambda: second.warehouse.rows(ONE), "claimed experiments_pipeline_work.trial") as future:
             threading.Event().wait(2.5)  # Longer than the lease, and without a statement.
             assert first.warehouse.rows(ONE) == [(1,)] and not future.done()
-        first.close()
+        first.__exit__(None, None, None)
         assert future.result() == [(1,)]
 
 
@@ -78,7 +78,7 @@ def test_a_run_that_was_taken_for_dead_stops_and_spares_its_successors_tables(fo
         ranks = second.warehouse.create("ranks", sa.select(sa.literal(2).label("n")), scratch=True)
         with pytest.raises(DatabaseError, match="lost its claim"):
             first.warehouse.rows(sa.select(ranks))
-        first.close()
+        first.__exit__(None, None, None)
         assert second.warehouse.rows(sa.select(ranks)) == [(2,)]
 
 
