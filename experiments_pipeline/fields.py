@@ -155,9 +155,6 @@ _Weight = Annotated[float, Field(ge=0), BeforeValidator(_percent_as_fraction, js
 Weights = Annotated[dict[Label, _Weight], AfterValidator(_weights)]
 
 
-Expression = Annotated[Label, Field(description="A column's name, or an SQL expression written as for DuckDB.")]
-
-
 class Displayed(Model):
     """The keys that say how a metric's or a geo test's values are shown."""
 

@@ -4,7 +4,9 @@ import difflib
 import hashlib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+
+from experiments_pipeline.errors import ProjectError
 
 ALL = "(all)"
 NONE = "(none)"
@@ -59,3 +61,10 @@ def printable(text: str) -> str:
     """The text with control characters escaped, so that it cannot move a terminal's cursor or reorder its line."""
     unsafe = "[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
     return re.sub(unsafe, lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def require_known(names: Iterable[str], known: Collection[str], what: str = "experiment or geo test") -> None:
+    """Raises ProjectError, with a suggestion, for the first of `names` that is not in `known`."""
+    for name in names:
+        if name not in known:
+            raise ProjectError(f"There is no {what} {name!r}. {suggest(name, known)}")

@@ -17,8 +17,8 @@ from experiments_pipeline.cli.main import main
 from experiments_pipeline.lineages import lineage_of
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.runtime.run import Run
+from experiments_pipeline.store.catalog import TABLES
 from experiments_pipeline.store.database import Store
-from experiments_pipeline.store.tables import TABLES
 
 REPOSITORY = Path(__file__).parents[1]
 PROGRAM = str(Path(sys.executable).with_name("experiments-pipeline"))

@@ -2,14 +2,12 @@
 
 import os
 import sys
-from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import IO
 
 from rich.console import Console
 
-from experiments_pipeline.errors import ProjectError
-from experiments_pipeline.names import printable, suggest
+from experiments_pipeline.names import printable
 from experiments_pipeline.report.direction import Isolator, as_plain_text
 
 _PIPED_WIDTH = 100
@@ -56,10 +54,3 @@ def say(text: str, isolator: Isolator | None = None) -> None:
 def complain(text: str) -> None:
     """Prints a line on standard error."""
     write(f"{as_plain_text(text)}\n", sys.stderr)
-
-
-def require_known(names: Iterable[str], known: Collection[str], what: str = "experiment or geo test") -> None:
-    """Raises ProjectError, with a suggestion, for the first of `names` that is not in `known`."""
-    for name in names:
-        if name not in known:
-            raise ProjectError(f"There is no {what} {name!r}. {suggest(name, known)}")

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from experiments_pipeline.clock import yesterday
 from experiments_pipeline.engines.sql import count_if
 from experiments_pipeline.errors import DatabaseError, DataError
-from experiments_pipeline.experiment.logs import experiment_keys, experiment_selections
+from experiments_pipeline.experiment.inputs import experiment_keys, experiment_selections
 from experiments_pipeline.experiment.plan import plan_experiment, sides_of
 from experiments_pipeline.experiment.units.events import require_times
 from experiments_pipeline.experiment.units.exposures import find_groups, with_units
@@ -19,8 +19,7 @@ from experiments_pipeline.runtime.connections import Connections, temporary_conn
 from experiments_pipeline.runtime.lineage import Inputs
 from experiments_pipeline.sources.profile import SourceProfile, has_times, profile_source
 from experiments_pipeline.sources.relations import Relation
-from experiments_pipeline.sources.selection import Selection, declared_specs
-from experiments_pipeline.sources.specs import ROW, Kind
+from experiments_pipeline.sources.specs import ROW, Kind, Selection, declared_specs
 
 
 def examine(connections: Connections, name: str, selection: Selection) -> tuple[Relation, SourceProfile]:

@@ -3,11 +3,12 @@
 from argparse import Namespace
 from datetime import date
 
-from experiments_pipeline.cli.console import complain, console, require_known, say
+from experiments_pipeline.cli.console import complain, console, say
 from experiments_pipeline.cli.in_process import materialize_here
 from experiments_pipeline.cli.progress import Progress
 from experiments_pipeline.cli.workers import default_jobs, share
 from experiments_pipeline.clock import yesterday
+from experiments_pipeline.names import require_known
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.report.terminal import print_results

@@ -5,8 +5,9 @@ from argparse import Namespace
 import sqlglot
 from sqlglot.errors import SqlglotError
 
-from experiments_pipeline.cli.console import require_known, say
+from experiments_pipeline.cli.console import say
 from experiments_pipeline.cli.inspection import statements
+from experiments_pipeline.names import require_known
 from experiments_pipeline.project.load import load_project
 
 

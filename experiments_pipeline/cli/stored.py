@@ -4,8 +4,9 @@ import shutil
 import sys
 from argparse import Namespace
 
-from experiments_pipeline.cli.console import complain, console, require_known, say, write
+from experiments_pipeline.cli.console import complain, console, say, write
 from experiments_pipeline.errors import PipelineError, ProjectError
+from experiments_pipeline.names import require_known
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.report import export, terminal

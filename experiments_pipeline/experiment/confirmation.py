@@ -14,12 +14,11 @@ import pandas as pd
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Sql
+from experiments_pipeline.experiment.inputs import Enrolment, Plan, Warehouse
 from experiments_pipeline.experiment.moments import MomentTable, fetch_moments, in_buckets, moments_by_metric
-from experiments_pipeline.experiment.plan import MetricPlan, Plan
+from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.quantiles import Distribution, quantile_values, shares_below
-from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.experiment.tables.group_summaries import periods_of
 from experiments_pipeline.experiment.units.values import segment_column
 from experiments_pipeline.names import ALL

@@ -17,8 +17,7 @@ from experiments_pipeline.sources import timestamps as times
 from experiments_pipeline.sources.opening import Sources
 from experiments_pipeline.sources.profile import profile_source
 from experiments_pipeline.sources.relations import Relation
-from experiments_pipeline.sources.selection import Selection
-from experiments_pipeline.sources.specs import Kind
+from experiments_pipeline.sources.specs import Kind, Selection
 from experiments_pipeline.store.contract import Column, Table, number, text
 
 MAX_CELLS = 10_000_000

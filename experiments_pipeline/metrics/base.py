@@ -2,11 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
 
 from experiments_pipeline.fields import Displayed, Label
 from experiments_pipeline.metrics.aggregates import Aggregate, RowFilter
 from experiments_pipeline.metrics.options import Cap, Prior, Window
+
+Expression = Annotated[Label, Field(description="A column's name, or an SQL expression written as for DuckDB.")]
 
 StoredKeys = Mapping[str, Any]
 """A metric's keys as the store has them, in the column `definition` of `experiment_metrics`."""

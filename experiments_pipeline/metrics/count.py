@@ -2,9 +2,8 @@
 
 from typing import Literal
 
-from experiments_pipeline.fields import Expression
 from experiments_pipeline.metrics.aggregates import Aggregate, RowCount
-from experiments_pipeline.metrics.base import CappedMetric, StoredKeys
+from experiments_pipeline.metrics.base import CappedMetric, Expression, StoredKeys
 
 
 class Count(CappedMetric):

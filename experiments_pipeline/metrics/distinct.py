@@ -2,9 +2,8 @@
 
 from typing import Literal
 
-from experiments_pipeline.fields import Expression
 from experiments_pipeline.metrics.aggregates import Aggregate, DistinctValues
-from experiments_pipeline.metrics.base import CappedMetric
+from experiments_pipeline.metrics.base import CappedMetric, Expression
 
 
 class Distinct(CappedMetric):

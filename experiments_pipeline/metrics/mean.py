@@ -2,9 +2,8 @@
 
 from typing import Literal
 
-from experiments_pipeline.fields import Expression
 from experiments_pipeline.metrics.aggregates import Aggregate, NumberCount, Total
-from experiments_pipeline.metrics.base import SourceMetric
+from experiments_pipeline.metrics.base import Expression, SourceMetric
 
 
 class Mean(SourceMetric):

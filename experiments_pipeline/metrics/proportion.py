@@ -2,9 +2,8 @@
 
 from typing import Literal
 
-from experiments_pipeline.fields import Expression
 from experiments_pipeline.metrics.aggregates import Aggregate, AnyRow, Total
-from experiments_pipeline.metrics.base import StoredKeys, UnitMetric
+from experiments_pipeline.metrics.base import Expression, StoredKeys, UnitMetric
 
 
 class Proportion(UnitMetric):

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from experiments_pipeline.fields import Expression, Probability
+from experiments_pipeline.fields import Probability
 from experiments_pipeline.metrics.aggregates import Aggregate, NumberCount, Total
-from experiments_pipeline.metrics.base import SourceMetric, StoredKeys
+from experiments_pipeline.metrics.base import Expression, SourceMetric, StoredKeys
 
 
 class Quantile(SourceMetric):

@@ -9,16 +9,8 @@ from experiments_pipeline.fields import KeyProblem, Model
 from experiments_pipeline.metrics import active_days, count, distinct, mean, proportion, quantile, ratio, sum
 from experiments_pipeline.metrics.base import Metric
 
-_CLASSES: tuple[type[Metric], ...] = (
-    count.Count,
-    sum.Sum,
-    proportion.Proportion,
-    distinct.Distinct,
-    active_days.ActiveDays,
-    mean.Mean,
-    ratio.Ratio,
-    quantile.Quantile,
-)
+_PER_UNIT = (count.Count, sum.Sum, proportion.Proportion, distinct.Distinct, active_days.ActiveDays)
+_CLASSES: tuple[type[Metric], ...] = (*_PER_UNIT, mean.Mean, ratio.Ratio, quantile.Quantile)
 METRIC_TYPES = {get_args(each.model_fields["type"].annotation)[0]: each for each in _CLASSES}
 
 

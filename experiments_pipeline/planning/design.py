@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from experiments_pipeline.errors import ProjectError
-from experiments_pipeline.names import fold, suggest
+from experiments_pipeline.names import fold, require_known, suggest
 from experiments_pipeline.project.experiment import Analysis, Experiment
 from experiments_pipeline.project.model import Project
 
@@ -57,8 +57,7 @@ def design_of(
     """What is not given comes from `experiment`, or else is the project's default."""
     analysis = project.analysis
     if experiment is not None:
-        if experiment not in project.experiments:
-            raise ProjectError(f"There is no experiment {experiment!r}. {suggest(experiment, project.experiments)}")
+        require_known([experiment], project.experiments, "experiment")
         like, analysis = project.experiments[experiment], project.settings(experiment)
         metrics, split = metrics or like.primary, split or _last_split(like)
         allocation = allocation or _last_allocation(experiment, like)
@@ -87,7 +86,7 @@ def _known(project: Project, metrics: Sequence[str]) -> tuple[str, ...]:
             raise ProjectError(f"{name!r} is an experiment, not a metric: write --experiment {name}")
         if name in project.geo_tests:
             raise ProjectError(f"{name!r} is a geo test: `run` gives its MDE for each duration.")
-        raise ProjectError(f"There is no metric {name!r}. {suggest(name, project.metrics)}")
+        require_known([name], project.metrics, "metric")
     return tuple(dict.fromkeys(metrics))
 
 
@@ -100,8 +99,7 @@ def _population(project: Project, metrics: Sequence[str], given: str | None) -> 
             "units would enter the experiment."
         )
     population = own[0] if given is None else given
-    if population not in project.sources:
-        raise ProjectError(f"There is no source {population!r}. {suggest(population, project.sources)}")
+    require_known([population], project.sources, "source")
     for source in (part.source for metric in metrics for part in project.parts(metric)):
         for side in (each for each in (population, source) if source != population and not project.sources[each].unit):
             raise ProjectError(f"The source {side!r} has no unit, so {population!r} cannot be joined to {source!r}.")

@@ -12,7 +12,7 @@ from experiments_pipeline.clock import yesterday
 from experiments_pipeline.engines.sql import Query, text
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.checks.missing_days import rows_by_day
-from experiments_pipeline.experiment.logs import Logs
+from experiments_pipeline.experiment.inputs import Logs
 from experiments_pipeline.experiment.moments import moments_by_metric
 from experiments_pipeline.experiment.plan import Plan, plan_experiment
 from experiments_pipeline.experiment.scope import Enrolment, Scope, Traffic
@@ -29,8 +29,7 @@ from experiments_pipeline.runtime.connections import temporary_connections
 from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.sources.relations import Relation, spec_key
-from experiments_pipeline.sources.selection import Selection
-from experiments_pipeline.sources.specs import ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Kind, Selection
 from experiments_pipeline.stats.effect import Group
 
 _GROUP = "_planned_group"

@@ -10,7 +10,7 @@ import pandas as pd
 
 from experiments_pipeline.clock import today
 from experiments_pipeline.errors import PipelineError, ProjectError
-from experiments_pipeline.names import suggest
+from experiments_pipeline.names import require_known
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.checks import failing_checks
 from experiments_pipeline.runtime.connections import Connections, work_folder
@@ -45,8 +45,7 @@ class Run:
         warn: Callable[[str], None],
         planned: Iterable[str] = (),
     ) -> None:
-        if name not in project.names:
-            raise ProjectError(f"There is no experiment or geo test {name!r}. {suggest(name, project.names)}")
+        require_known([name], project.names)
         if as_of and (end := end_of(project, name)) and today(project.timezone) < end <= as_of:
             raise ProjectError(f"It runs until {end}, but as of {as_of} it would count as ended. Give an earlier day.")
         self.stamps = Stamps(project, name, run_id, as_of)

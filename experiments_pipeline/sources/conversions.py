@@ -11,9 +11,17 @@ from experiments_pipeline.engines.sql import Query, Sql, count_if, double, finit
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.relations import NESTED, TIMES, Relation, spec_key
-from experiments_pipeline.sources.specs import DASHES, MISSING_WORDS, PLAIN_NUMBER, ROW, ColumnSpec, Kind, TypedParquet
+from experiments_pipeline.sources.specs import (
+    DASHES,
+    MISSING_WORDS,
+    PLAIN_NUMBER,
+    ROW,
+    ColumnSpec,
+    Header,
+    Kind,
+    TypedParquet,
+)
 from experiments_pipeline.sources.sql.origins import Described
 from experiments_pipeline.sources.sql.usage import as_quantity
 from experiments_pipeline.sources.weeks import is_week, week_date

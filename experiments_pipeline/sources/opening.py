@@ -23,11 +23,18 @@ from experiments_pipeline.sources.files.locate import files_version
 from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.table import FileTable, open_files, open_parquet
 from experiments_pipeline.sources.handover import NeedsDuckDB, plain_values, require_only_files
-from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.relations import NESTED, Dropped, Relation, spec_key
 from experiments_pipeline.sources.remote.databases import open_remote
-from experiments_pipeline.sources.selection import Selection, declared_specs, role_spec, unique_specs
-from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind
+from experiments_pipeline.sources.specs import (
+    ROW,
+    ColumnSpec,
+    Header,
+    Kind,
+    Selection,
+    declared_specs,
+    role_spec,
+    unique_specs,
+)
 from experiments_pipeline.sources.sql.origins import Origin, describe
 from experiments_pipeline.sources.sql.subquery import SpecsFor, query_origin
 from experiments_pipeline.sources.sql.usage import columns_used, expression_tree, in_arithmetic

@@ -11,9 +11,7 @@ from experiments_pipeline.engines.sql import Sql, double, text, translated
 from experiments_pipeline.engines.translation.rules import KIND
 from experiments_pipeline.names import digest, fold
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.nesting import Header
-from experiments_pipeline.sources.selection import role_spec
-from experiments_pipeline.sources.specs import NO_ID_WORDS, ROW, ColumnSpec, Kind
+from experiments_pipeline.sources.specs import NO_ID_WORDS, ROW, ColumnSpec, Header, Kind, role_spec
 from experiments_pipeline.sources.sql.usage import columns_used, expression_tree
 
 NESTED: tuple[Native, ...] = ("list", "map", "struct")

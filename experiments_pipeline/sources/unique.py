@@ -5,8 +5,7 @@ import sqlalchemy as sa
 from experiments_pipeline.engines.sql import Query, Sql, constant, primitive
 from experiments_pipeline.names import fold
 from experiments_pipeline.sources.relations import Relation, is_id, spec_key
-from experiments_pipeline.sources.selection import role_spec, unique_specs
-from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind, role_spec, unique_specs
 
 
 def disagreeing(relation: Relation) -> Query:

@@ -1,4 +1,4 @@
-"""The contract of every table in the store.
+"""Every table in the store: its contract, and the SQLAlchemy table that the migrations must create.
 
 A result table's contract is written beside the step that makes it. Importing those modules loads pandas, SciPy and
 DuckDB, which would double the time of `show` and of a `run` with nothing to do. So `make generated` copies the
@@ -7,8 +7,11 @@ contracts into catalog.json, and the store reads that. A test fails while the co
 
 import json
 from pathlib import Path
+from typing import Any
 
-from experiments_pipeline.store.contract import Column, Table, key, number, text
+import sqlalchemy as sa
+
+from experiments_pipeline.store.contract import Column, ColumnType, Table, key, number, text
 
 CATALOG_FILE = Path(__file__).with_name("catalog.json")
 
@@ -37,3 +40,32 @@ RESULT_TABLES = [
 STORE_TABLES = (*(table.published for table in RESULT_TABLES), RUNS)
 SHOWN_TABLES = {table.name: table.published for table in RESULT_TABLES if not table.per_unit}
 """The tables that `show` exports and that the report may read."""
+
+
+_TYPES: dict[ColumnType, sa.types.TypeEngine[Any]] = {
+    "text": sa.Text(),
+    "integer": sa.BigInteger(),
+    "number": sa.Double(),
+    "boolean": sa.Boolean(),
+    "date": sa.Date(),
+    "timestamp": sa.DateTime(),
+}
+
+
+def _sql_column(column: Column) -> sa.Column[Any]:
+    return sa.Column(
+        column.name,
+        _TYPES[column.type],
+        primary_key=column.key,
+        nullable=column.nullable,
+        autoincrement=False,
+        comment=column.description,
+    )
+
+
+METADATA = sa.MetaData()
+TABLES = {
+    table.name: sa.Table(table.name, METADATA, *map(_sql_column, table.columns), comment=table.description)
+    for table in STORE_TABLES
+}
+sa.Index("runs_by_name", TABLES["runs"].c.name, TABLES["runs"].c.computed_at)

@@ -11,7 +11,7 @@ from experiments_pipeline.connections import Database
 from experiments_pipeline.connections.postgres import Lock, PostgresSession
 from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.store.tables import METADATA
+from experiments_pipeline.store.catalog import METADATA
 from experiments_pipeline.waiting import file_lock, waiting_for
 
 _MIGRATIONS = Path(__file__).with_name("migrations")

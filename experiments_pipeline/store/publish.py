@@ -10,11 +10,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from experiments_pipeline.store.catalog import RESULT_TABLES
+from experiments_pipeline.store.catalog import RESULT_TABLES, TABLES
 from experiments_pipeline.store.contract import Row, Table
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import now
-from experiments_pipeline.store.tables import TABLES
 
 TableRows = Mapping[str, Iterable[Sequence[Row]]]
 Batches = Iterable[tuple[str, Sequence[Row]]]

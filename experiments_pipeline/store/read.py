@@ -4,11 +4,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from experiments_pipeline.store.catalog import SHOWN_TABLES
+from experiments_pipeline.store.catalog import SHOWN_TABLES, TABLES
 from experiments_pipeline.store.contract import Row
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import latest_failures
-from experiments_pipeline.store.tables import TABLES
 
 ResultKind = Literal["experiment", "geo_test"]
 

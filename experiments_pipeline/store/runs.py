@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime
 import sqlalchemy as sa
 
 from experiments_pipeline import __version__
+from experiments_pipeline.store.catalog import TABLES
 from experiments_pipeline.store.database import Store
-from experiments_pipeline.store.tables import TABLES
 
 _RUNS = TABLES["runs"]
 

@@ -15,8 +15,7 @@ from experiments_pipeline.errors import DatabaseError
 from experiments_pipeline.runtime.connections import temporary_connections
 from experiments_pipeline.runtime.locks import experiment_lock
 from experiments_pipeline.sources.remote.databases import open_remote
-from experiments_pipeline.sources.selection import Selection
-from experiments_pipeline.sources.specs import ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Kind, Selection
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.runs import begin_run
 from experiments_pipeline_tests import tiny

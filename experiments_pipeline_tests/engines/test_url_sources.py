@@ -14,8 +14,7 @@ from experiments_pipeline.errors import DatabaseError, DataError, PipelineError
 from experiments_pipeline.runtime.connections import temporary_connections
 from experiments_pipeline.sources.remote.databases import open_remote
 from experiments_pipeline.sources.remote.statements import one_query
-from experiments_pipeline.sources.selection import Selection
-from experiments_pipeline.sources.specs import ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Kind, Selection
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.postgres_server import connect, home_of
 

@@ -6,8 +6,7 @@ import pytest
 import sqlalchemy as sa
 
 from experiments_pipeline.runtime.connections import temporary_connections
-from experiments_pipeline.sources.selection import Selection
-from experiments_pipeline.sources.specs import ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Kind, Selection
 from experiments_pipeline_tests.sources.sql.test_database_sources import load
 
 TEST = {"value": "value", "treatment": ["007"], "durations": [2], "test": {"start": "2024-06-03", "end": "2024-07-22"}}

@@ -10,8 +10,8 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from experiments_pipeline.store.catalog import METADATA, TABLES
 from experiments_pipeline.store.database import FORMAT_VERSION, Store
-from experiments_pipeline.store.tables import METADATA, TABLES
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.store.dump import dump
 

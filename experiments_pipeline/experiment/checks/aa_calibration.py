@@ -6,12 +6,11 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query
+from experiments_pipeline.experiment.inputs import Enrolment, Plan, Warehouse
 from experiments_pipeline.experiment.moments import HASH_RANGE, MomentTable, in_buckets, moments_by_metric, unit_hash
-from experiments_pipeline.experiment.plan import MetricPlan, Plan
+from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.quantiles import quantile_values
-from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.formats import percent
 from experiments_pipeline.runtime.checks import Finding, check
 from experiments_pipeline.stats.effect import Group

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.inputs import Enrolment, Plan
 from experiments_pipeline.formats import counted, percent
 from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.checks import Finding, check

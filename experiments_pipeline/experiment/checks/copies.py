@@ -10,21 +10,17 @@ import sqlalchemy as sa
 from sqlglot import exp
 
 from experiments_pipeline.clock import Clock
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.duckdb.warehouse import DuckDB, explained
 from experiments_pipeline.engines.sql import Query, Sql, constant, count_if, primitive, text
-from experiments_pipeline.experiment.logs import Logs
-from experiments_pipeline.experiment.scope import Enrolment
-from experiments_pipeline.experiment.units.raw import Profiles
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Profiles, Warehouse
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import named_sources, source_query
 from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.files.row_hashes import sampling_step
-from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.sources.relations import Relation, spec_key
-from experiments_pipeline.sources.selection import role_spec
+from experiments_pipeline.sources.specs import Header, role_spec
 
 TRICKLE = 0.05
 """The share of a day's rows that may be copies without a fault."""

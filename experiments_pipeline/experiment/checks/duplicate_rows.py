@@ -11,9 +11,7 @@ import numpy as np
 from scipy import special
 
 from experiments_pipeline.experiment.checks.copies import TRICKLE, Copies, DayCopies
-from experiments_pipeline.experiment.logs import Logs
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan
 from experiments_pipeline.formats import counted, percent
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.runtime.checks import Finding, check, some, status_of

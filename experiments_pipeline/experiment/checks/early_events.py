@@ -11,11 +11,8 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query, count_if
-from experiments_pipeline.experiment.logs import Logs
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
 from experiments_pipeline.experiment.units.unit_totals import early_columns, totals_table
 from experiments_pipeline.formats import percent
 from experiments_pipeline.runtime.checks import Finding, check, p_text, status_of

@@ -5,12 +5,8 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive, text
-from experiments_pipeline.experiment.logs import Logs
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment
-from experiments_pipeline.experiment.units.raw import Profiles
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Profiles, Warehouse
 from experiments_pipeline.experiment.units.unit_totals import JoinCounts, unmatched_table
 from experiments_pipeline.formats import percent
 from experiments_pipeline.runtime.checks import Finding, check, status_of

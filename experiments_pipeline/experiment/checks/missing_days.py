@@ -7,13 +7,10 @@ from statistics import median
 import sqlalchemy as sa
 
 from experiments_pipeline.clock import Clock, midnight
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query
 from experiments_pipeline.experiment.checks.copies import Copies
-from experiments_pipeline.experiment.logs import Logs
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment, Scope
-from experiments_pipeline.experiment.units.raw import Profiles
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Profiles, Warehouse
+from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.formats import counted
 from experiments_pipeline.runtime.checks import Finding, check, some
 from experiments_pipeline.sources import timestamps

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query, double
-from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.inputs import Plan, Warehouse
 from experiments_pipeline.experiment.tables.group_summaries import overall_periods
 from experiments_pipeline.formats import percent
 from experiments_pipeline.runtime.checks import Finding, check

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.inputs import Plan
 from experiments_pipeline.experiment.tables.group_summaries import overall_periods
 from experiments_pipeline.runtime.checks import Finding, check, p_text, status_of
 from experiments_pipeline.stats import compare

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment, Scope
+from experiments_pipeline.experiment.inputs import Enrolment, Plan
+from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.formats import percent
 from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.checks import Finding, check, p_text, some, status_of

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment
-from experiments_pipeline.experiment.units.raw import Profiles
+from experiments_pipeline.experiment.inputs import Enrolment, Plan, Profiles
 from experiments_pipeline.experiment.units.unit_totals import JoinCounts
 from experiments_pipeline.formats import counted, percent
 from experiments_pipeline.runtime.checks import Finding, check, skipped_rows

@@ -9,7 +9,6 @@ from contextlib import suppress
 
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.experiment.checks.row_patterns import (
@@ -20,10 +19,9 @@ from experiments_pipeline.experiment.checks.row_patterns import (
     rows_for_each_id,
     summary_keys,
 )
-from experiments_pipeline.experiment.logs import Logs
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
 from experiments_pipeline.experiment.moments import HASH_RANGE
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment, last_entry_day
+from experiments_pipeline.experiment.scope import last_entry_day
 from experiments_pipeline.experiment.units.exposures_sql import own_rows
 from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL, fold

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from experiments_pipeline.clock import midnight
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.inputs import Enrolment, Plan
 from experiments_pipeline.experiment.tables.columns import DAY_KEY, EXPERIMENT_KEY, GROUP_KEY
 from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.store.contract import Table, count, number

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from experiments_pipeline.experiment.plan import MetricPlan, Plan
-from experiments_pipeline.experiment.scope import Enrolment, Scope
+from experiments_pipeline.experiment.inputs import Enrolment, Plan
+from experiments_pipeline.experiment.plan import MetricPlan
+from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, GROUP_KEY
 from experiments_pipeline.experiment.tables.experiments import status
 from experiments_pipeline.experiment.tables.health_checks import HEALTH_CHECKS, invalidates

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from experiments_pipeline.experiment.plan import MetricPlan, Plan
+from experiments_pipeline.experiment.inputs import Plan
+from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, METRIC_KEY, ROLE
 from experiments_pipeline.experiment.units.unit_metrics import UnitValues
 from experiments_pipeline.runtime.step import result_table

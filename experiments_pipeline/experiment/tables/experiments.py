@@ -4,8 +4,8 @@ import json
 
 import pandas as pd
 
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment, Scope
+from experiments_pipeline.experiment.inputs import Enrolment, Plan
+from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY
 from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.store.contract import Column, Table, count, text

@@ -10,11 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from experiments_pipeline.engines.base import Warehouse
+from experiments_pipeline.experiment.inputs import Enrolment, Plan, Warehouse
 from experiments_pipeline.experiment.moments import MomentTable, moments_by_metric, zeros
-from experiments_pipeline.experiment.plan import MetricPlan, Plan
+from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.quantiles import quantile_estimates, quantile_values
-from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, GROUP_KEY, MEAN, METRIC_KEY, SEGMENT_KEYS
 from experiments_pipeline.experiment.units.unit_metrics import unit_metrics
 from experiments_pipeline.experiment.units.values import segment_column

@@ -15,26 +15,11 @@ from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY
 from experiments_pipeline.runtime.checks import checks_step, checks_table
 from experiments_pipeline.store.contract import Row
 
-CHECKS = (
-    sample_ratio.sample_ratio,
-    sample_ratio.daily_ratio,
-    sample_ratio.segment_ratio,
-    assignment.crossover,
-    assignment.unknown_group,
-    assignment.carry_over,
-    assignment.split_changed,
-    unit_rows,
-    sources.bad_rows,
-    sources.freshness,
-    missing_days,
-    duplicate_rows,
-    join_rate,
-    sources.allocation,
-    early_events,
-    pre_exposure_bias,
-    outliers,
-    aa_calibration,
-)
+_OF_THE_SPLIT = (sample_ratio.sample_ratio, sample_ratio.daily_ratio, sample_ratio.segment_ratio)
+_OF_THE_UNITS = (assignment.crossover, assignment.unknown_group, assignment.carry_over, assignment.split_changed)
+_OF_THE_SOURCES = (unit_rows, sources.bad_rows, sources.freshness, missing_days, duplicate_rows, join_rate)
+_OF_THE_METRICS = (sources.allocation, early_events, pre_exposure_bias, outliers, aa_calibration)
+CHECKS = (*_OF_THE_SPLIT, *_OF_THE_UNITS, *_OF_THE_SOURCES, *_OF_THE_METRICS)
 """In the order in which a recommendation names them."""
 
 HEALTH_CHECKS = checks_table(

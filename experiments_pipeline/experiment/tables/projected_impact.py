@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.inputs import Enrolment, Plan
 from experiments_pipeline.experiment.tables.topline_impact import IMPACT_COLUMNS, impact_rows
 from experiments_pipeline.experiment.units.topline_totals import Topline, Toplines
 from experiments_pipeline.runtime.step import result_table

@@ -9,9 +9,8 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from experiments_pipeline.engines import sql
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query
-from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.inputs import Plan, Warehouse
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, METRIC_KEY
 from experiments_pipeline.experiment.units.exposures import exposures
 from experiments_pipeline.experiment.units.unit_metrics import unit_metrics

@@ -4,11 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.experiment.checks.sample_ratio import broken_segments
 from experiments_pipeline.experiment.confirmation import confirm_verdicts
-from experiments_pipeline.experiment.plan import MetricPlan, Plan
-from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.inputs import Enrolment, Plan, Warehouse
+from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.tables.columns import (
     EXPERIMENT_KEY,
     GROUP_KEY,

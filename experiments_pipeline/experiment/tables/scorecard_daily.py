@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.base import Warehouse
-from experiments_pipeline.experiment.logs import Logs
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Profiles, Warehouse
 from experiments_pipeline.experiment.moments import MomentTable, moments_by_metric
-from experiments_pipeline.experiment.plan import MetricPlan, Plan
-from experiments_pipeline.experiment.scope import Enrolment, Scope
+from experiments_pipeline.experiment.plan import MetricPlan
+from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.tables.columns import DAY_KEY, EXPERIMENT_KEY, GROUP_KEY, METRIC_KEY
 from experiments_pipeline.experiment.tables.scorecard import ESTIMATES, SCORECARD, comparisons, judge
 from experiments_pipeline.experiment.units import daily, shards
 from experiments_pipeline.experiment.units.events import Timeline
-from experiments_pipeline.experiment.units.raw import Profiles
 from experiments_pipeline.experiment.units.scans import group_into_scans
 from experiments_pipeline.experiment.units.unit_metrics import UnitValues
 from experiments_pipeline.names import ALL

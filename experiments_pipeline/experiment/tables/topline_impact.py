@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment, Scope
+from experiments_pipeline.experiment.inputs import Enrolment, Plan
+from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, GROUP_KEY, METRIC_KEY
 from experiments_pipeline.experiment.tables.group_summaries import overall_periods
 from experiments_pipeline.experiment.units.topline_totals import Topline, Toplines

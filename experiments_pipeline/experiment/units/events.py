@@ -17,8 +17,7 @@ from experiments_pipeline.metrics.aggregates import Aggregate
 from experiments_pipeline.metrics.options import Window
 from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.relations import Relation
-from experiments_pipeline.sources.selection import expressions_of, value_kind
-from experiments_pipeline.sources.specs import Kind
+from experiments_pipeline.sources.specs import Kind, expressions_of, value_kind
 
 
 def require_times(spans: Iterable[Span | None], source: str) -> None:

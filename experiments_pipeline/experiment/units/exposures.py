@@ -7,21 +7,19 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from experiments_pipeline.clock import instant, wall_time
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment import labels
-from experiments_pipeline.experiment.logs import Logs, experiment_keys, fetch_labels
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import (
+from experiments_pipeline.experiment.inputs import (
     Enrolment,
-    LogEntry,
-    find_last_day,
-    find_scope,
-    last_entry_day,
-    source_ends,
+    Logs,
+    Plan,
+    Profiles,
+    Warehouse,
+    experiment_keys,
+    fetch_labels,
 )
+from experiments_pipeline.experiment.scope import LogEntry, find_last_day, find_scope, last_entry_day, source_ends
 from experiments_pipeline.experiment.units import exposures_sql as queries
-from experiments_pipeline.experiment.units.raw import Profiles
 from experiments_pipeline.names import suggest
 from experiments_pipeline.runtime.step import step
 from experiments_pipeline.sources.profile import SourceProfile, day_of_micros

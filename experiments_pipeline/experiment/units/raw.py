@@ -1,7 +1,6 @@
 """The first steps: each source is opened, and the columns in use are read and checked."""
 
-from experiments_pipeline.experiment.logs import Logs
-from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.inputs import Logs, Plan, Profiles
 from experiments_pipeline.runtime.step import step
 from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.store.contract import Column, Table, number, text
@@ -28,10 +27,6 @@ RAW_EVENTS = Table(
 )
 
 
-Profiles = dict[str, SourceProfile]
-"""Sources' rows and days, by their names."""
-
-
 @step(RAW_EXPOSURES, "raw", rows=lambda profile: profile.rows)
 def raw_exposures(plan: Plan, logs: Logs) -> SourceProfile:
     """The source of exposures, with the columns that the experiment uses read and checked."""
@@ -43,8 +38,3 @@ def raw_events(plan: Plan, logs: Logs) -> Profiles:
     """The sources of metrics, dimensions and allocation changes, with the columns in use read and checked."""
     others = [name for name in plan.sources if name != plan.experiment.exposures or name in plan.event_sources]
     return {name: logs.profile(name, dated=name in plan.event_sources) for name in others}
-
-
-def profiles(plan: Plan, raw_exposures: SourceProfile, raw_events: Profiles) -> Profiles:
-    """Every source's profile by its name, for the steps and checks that take `profiles`."""
-    return {plan.experiment.exposures: raw_exposures, **raw_events}

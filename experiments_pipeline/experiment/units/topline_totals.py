@@ -5,12 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query, Sql, double
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.experiment.logs import Logs
-from experiments_pipeline.experiment.plan import MetricPlan, Plan, Side
-from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
+from experiments_pipeline.experiment.plan import MetricPlan, Side
 from experiments_pipeline.experiment.units.events import Events, Timeline
 from experiments_pipeline.experiment.units.unit_metrics import NOT_FINITE
 from experiments_pipeline.experiment.units.unit_totals import find_totals, unit_totals

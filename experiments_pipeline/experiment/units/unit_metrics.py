@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query, Sql, count_if, finite
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.experiment.logs import Logs
-from experiments_pipeline.experiment.plan import MetricPlan, Plan
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
+from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.quantiles import Distribution
-from experiments_pipeline.experiment.scope import Enrolment
 from experiments_pipeline.experiment.units.events import Events, Timeline
 from experiments_pipeline.experiment.units.exposures_sql import units_in
 from experiments_pipeline.experiment.units.unit_totals import find_totals, unit_totals

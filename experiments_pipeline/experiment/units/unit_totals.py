@@ -10,14 +10,10 @@ from typing import Literal
 
 import sqlalchemy as sa
 
-from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive
-from experiments_pipeline.experiment.logs import Logs
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Enrolment
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Profiles, Warehouse
 from experiments_pipeline.experiment.units import shards
 from experiments_pipeline.experiment.units.events import Events, Timeline
-from experiments_pipeline.experiment.units.raw import Profiles
 from experiments_pipeline.experiment.units.scans import group_into_scans
 from experiments_pipeline.fields import Span
 from experiments_pipeline.metrics.aggregates import Aggregate, RowCount, RowFilter

@@ -18,7 +18,7 @@ from experiments_pipeline.runtime.versions import sources_of
 from experiments_pipeline.sources.files.wide import NO_REGIONS
 from experiments_pipeline.sources.opening import Sources
 from experiments_pipeline.sources.relations import Relation
-from experiments_pipeline.sources.selection import Selection, declared_specs
+from experiments_pipeline.sources.specs import Selection, declared_specs
 
 _MOST_SENTENCES = 5
 _MOST_NAMES = 60

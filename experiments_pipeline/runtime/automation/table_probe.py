@@ -23,8 +23,7 @@ from experiments_pipeline.runtime.connections import Connections
 from experiments_pipeline.runtime.timeouts import in_background
 from experiments_pipeline.sources import timestamps as times
 from experiments_pipeline.sources.remote.databases import open_remote
-from experiments_pipeline.sources.selection import Selection, role_spec
-from experiments_pipeline.sources.specs import ROW
+from experiments_pipeline.sources.specs import ROW, Selection, role_spec
 
 _HEAD_START_SECONDS = 1
 _PARTING_SECONDS = 5

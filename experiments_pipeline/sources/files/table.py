@@ -22,8 +22,7 @@ from experiments_pipeline.sources.files.row_hashes import write_row_hashes
 from experiments_pipeline.sources.files.rows import Rows
 from experiments_pipeline.sources.files.typed import TypedColumns, type_columns
 from experiments_pipeline.sources.files.wide import WideRows, as_long
-from experiments_pipeline.sources.nesting import Header
-from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind, TypedParquet
+from experiments_pipeline.sources.specs import ROW, ColumnSpec, Header, Kind, TypedParquet
 
 _PARTS = TypeAdapter(tuple[Part, ...])
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from sqlglot import exp
 
 from experiments_pipeline.names import fold
-from experiments_pipeline.sources.nesting import Header
+from experiments_pipeline.sources.specs import Header
 
 _TAKES_NESTED = re.compile(
     r"(list|array|map|struct)_\w+|len|length|cardinality|unnest|explode|flatten|element_at|generate_subscripts"

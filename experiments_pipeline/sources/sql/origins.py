@@ -7,9 +7,8 @@ from experiments_pipeline.engines.base import Native, Warehouse
 from experiments_pipeline.engines.sql import quoted
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold, suggest
-from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.relations import NESTED
-from experiments_pipeline.sources.specs import ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Header, Kind
 from experiments_pipeline.sources.sql.query_lists import AS_TEXT
 
 

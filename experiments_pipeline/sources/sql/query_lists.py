@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from sqlglot import exp
 
 from experiments_pipeline.names import fold
-from experiments_pipeline.sources.nesting import Header
-from experiments_pipeline.sources.specs import ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Header, Kind
 from experiments_pipeline.sources.sql.nested import HANDS_ON, columns_in, is_selected, looks_inside
 from experiments_pipeline.sources.sql.usage import read_as
 

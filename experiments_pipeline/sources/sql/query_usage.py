@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from sqlglot import exp
 
 from experiments_pipeline.names import fold
-from experiments_pipeline.sources.nesting import Header
-from experiments_pipeline.sources.specs import ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Header, Kind
 from experiments_pipeline.sources.sql.query_lists import known_as, nested_specs
 from experiments_pipeline.sources.sql.usage import QUANTITIES, as_quantity, in_arithmetic, is_ranked, read_as
 

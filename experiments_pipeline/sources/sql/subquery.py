@@ -16,10 +16,8 @@ from experiments_pipeline.names import digest, fold
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.user_sql import native_statement, source_query, source_tables
 from experiments_pipeline.sources.conversions import two_readings
-from experiments_pipeline.sources.nesting import Header
 from experiments_pipeline.sources.relations import Relation
-from experiments_pipeline.sources.selection import declared_specs
-from experiments_pipeline.sources.specs import ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Header, Kind, declared_specs
 from experiments_pipeline.sources.sql.nested import name_fields, short_names
 from experiments_pipeline.sources.sql.origins import Origin
 from experiments_pipeline.sources.sql.paths import anchor_paths

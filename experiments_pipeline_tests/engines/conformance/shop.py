@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from experiments_pipeline.store.tables import TABLES
+from experiments_pipeline.store.catalog import TABLES
 
 AS_OF = "2026-03-20"
 ZONE = "America/New_York"  # Its clocks skip from 02:00 to 03:00 on 8 March 2026.

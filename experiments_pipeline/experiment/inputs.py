@@ -1,4 +1,8 @@
-"""An experiment's sources, opened with the columns and days that it needs."""
+"""What an experiment's steps and checks can ask for by the names of their parameters, and the types of those.
+
+`plan` is a `Plan`, `warehouse` a `Warehouse`, `logs` a `Logs`, `profiles` a `Profiles`, and the result of the step
+`exposures` an `Enrolment`.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -12,23 +16,28 @@ from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.labels import spellings
-from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.experiment.scope import Scope
+from experiments_pipeline.experiment.plan import Plan, plan_experiment
+from experiments_pipeline.experiment.scope import Enrolment, Scope
 from experiments_pipeline.experiment.units import exposures_sql
 from experiments_pipeline.experiment.units.events import Timeline
+from experiments_pipeline.project.model import Project
 from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.opening import ALL_DAYS, Days, Sources
 from experiments_pipeline.sources.profile import SourceProfile, day_of_micros, has_times, profile_source
 from experiments_pipeline.sources.relations import Relation
-from experiments_pipeline.sources.selection import Selection
-from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind
+from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind, Selection
+
+__all__ = ["Enrolment", "Logs", "Plan", "Profiles", "Warehouse"]
+
+Profiles = dict[str, SourceProfile]
+"""Sources' rows and days, by their names."""
 
 # The check of missing days tells a closed shop from a gap by seeing each weekday twice.
 _WEEKDAYS_TWICE = 14
 
 
 class Logs:
-    """Steps receive this as `logs`. Each source is opened once, on first use."""
+    """An experiment's sources, with the columns and days that it needs. Each is opened once, on first use."""
 
     def __init__(self, plan: Plan, as_of: date, sources: Sources) -> None:
         self.plan, self.sources, self._as_of = plan, sources, as_of
@@ -129,3 +138,20 @@ def experiment_keys(warehouse: Warehouse, relation: Relation, key: str) -> tuple
     rows = fetch_labels(warehouse, exposures_sql.experiment_labels(relation), relation, "experiment")
     found = [label for (label,) in rows]
     return spellings(key, sorted(found)), found
+
+
+def plan(project: Project, name: str) -> Plan:
+    return plan_experiment(project, name)
+
+
+def logs(plan: Plan, as_of: date, sources: Sources) -> Logs:
+    return Logs(plan, as_of, sources)
+
+
+def last_day(exposures: Enrolment) -> date | None:
+    return exposures.scope.last_day
+
+
+def profiles(plan: Plan, raw_exposures: SourceProfile, raw_events: Profiles) -> Profiles:
+    """Every source's profile by its name, for the steps and checks that take `profiles`."""
+    return {plan.experiment.exposures: raw_exposures, **raw_events}
