@@ -3,19 +3,10 @@
 import re
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from experiments_pipeline.names import fold, suggest
 
@@ -153,18 +144,3 @@ Probability = Annotated[float, Field(gt=0, lt=1)]
 Zone = Annotated[str, AfterValidator(_zone)]
 _Weight = Annotated[float, Field(ge=0), BeforeValidator(_percent_as_fraction, json_schema_input_type=float | str)]
 Weights = Annotated[dict[Label, _Weight], AfterValidator(_weights)]
-
-
-class Displayed(Model):
-    """The keys that say how a metric's or a geo test's values are shown."""
-
-    format: Literal["number", "percent", "currency", "duration"] | None = None
-    """How values are shown. A duration is in seconds. Proportions default to percent."""
-    currency: str | None = None
-    """The symbol or code shown with `format: currency`; $ by default."""
-
-    @model_validator(mode="after")
-    def _currency_needs_format(self) -> Self:
-        if self.currency and self.format != "currency":
-            raise KeyProblem("currency goes with `format: currency`", "currency")
-        return self

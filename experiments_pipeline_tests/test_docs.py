@@ -10,6 +10,7 @@ import yaml
 
 from experiments_pipeline.cli.main import parser
 from experiments_pipeline.lineages import STEPS
+from experiments_pipeline.metrics.registry import METRIC_TYPES
 from experiments_pipeline.project.schema import json_schema
 from experiments_pipeline.store.contract import REASONS
 from experiments_pipeline.store.database import Store
@@ -120,6 +121,14 @@ def test_every_check_has_its_remedy():
     assert {name for step in STEPS.values() for name in step.checks} <= set(
         re.findall(r"(?m)^\| `(\w+)`", text("troubleshooting"))
     )
+
+
+def test_every_check_has_its_thresholds_and_every_metric_type_its_row():
+    def listed(*pages):
+        return {name for page in pages for name in re.findall(r"(?m)^\| `(\w+)`", text(page))}
+
+    assert set(STEPS["health_checks"].checks) <= listed("methods")
+    assert set(METRIC_TYPES) <= listed("project-file")
 
 
 @pytest.mark.parametrize("page", PAGES)

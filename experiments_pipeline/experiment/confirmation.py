@@ -74,7 +74,7 @@ def confirm_verdicts(
     """Tests each of the scorecard's `rows` that is better or worse, and changes it in place."""
     groups = enrolment.scope.groups
     decided = [row for row in rows if row.get("verdict") in ("better", "worse")]
-    if plan.counted:
+    if plan.from_totals:
         periods = {metric.name: periods_of(summaries, metric) for metric in plan.metrics}
         for row in decided:
             own = periods[row["metric"]][row["dimension"], row["segment"]]

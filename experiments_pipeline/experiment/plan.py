@@ -47,6 +47,8 @@ class MetricPlan:
     """The expression that CUPED adjusts it by instead."""
     daily: bool
     """Whether it is in the daily scorecard."""
+    additive: bool
+    """Whether it has a topline. A window starts at exposure, so a windowed metric has none for unexposed units."""
 
     @property
     def ratio(self) -> bool:
@@ -64,11 +66,6 @@ class MetricPlan:
     @property
     def windowed(self) -> bool:
         return any(side.window for side in self.sides)
-
-    @property
-    def additive(self) -> bool:
-        """Whether it has a topline. A window starts at exposure, so it means nothing for unexposed units."""
-        return self.definition.additive and not self.windowed
 
     @property
     def columns(self) -> list[str]:
@@ -111,8 +108,8 @@ class Plan:
         return self.analysis.sequential.expected_units if self.analysis.sequential else None
 
     @property
-    def counted(self) -> bool:
-        """Whether each exposure row stands for many units, as the source's `units` says."""
+    def from_totals(self) -> bool:
+        """Whether each exposure row holds the totals of many units, as the source's `units` says."""
         return self.project.sources[self.experiment.exposures].units is not None
 
     @property
@@ -159,9 +156,9 @@ def plan_experiment(project: Project, name: str) -> Plan:
         timed = dated and all(project.sources[side.source].timestamp for side in sides)
         covariate = definition.covariate if adjusted and isinstance(definition, UnitMetric) else None
         daily = analysis.daily and timed and not definition.is_quantile
-        metrics.append(
-            MetricPlan(metric, role, definition, sides, adjusted and timed and not covariate, covariate, daily)
-        )
+        pre_period = adjusted and timed and not covariate
+        additive = definition.additive and all(part.additive and not part.window for part in project.parts(metric))
+        metrics.append(MetricPlan(metric, role, definition, sides, pre_period, covariate, daily, additive))
     return Plan(name, project, experiment, analysis, tuple(metrics))
 
 

@@ -90,6 +90,11 @@ class Enrolment:
             table[period][group] += units
         return table
 
+    @property
+    def units_by_group(self) -> list[int]:
+        """In the order of `scope.groups`."""
+        return [sum(units) for units in zip(*self.units_by_period, strict=True)]
+
 
 def find_last_day(plan: Plan, as_of: date, profiles: Iterable[SourceProfile]) -> date | None:
     """The last day to analyse: the newest in any source, but no later than `end` or `as_of`.

@@ -25,7 +25,10 @@ class RowFilter:
 
 @dataclass(frozen=True)
 class Aggregate:
-    """The base class, which behaves as a sum. Equal aggregates are computed once, however many metrics use them."""
+    """The base class, which behaves as a sum. Equal aggregates are computed once, however many metrics use them.
+
+    Each row that counts contributes a *term*, such as its value or 1. A unit's terms are reduced to its *total*.
+    """
 
     rows: RowFilter
     value: str | None = None
@@ -42,7 +45,7 @@ class Aggregate:
     bounds: ClassVar[tuple[float | None, float | None]] = (None, None)
     """The lowest and highest value that a unit can have. Validation holds every unit to them."""
     growth: ClassVar[Literal["amounts", "events"]] = "amounts"
-    """For power planning: whether a lift means larger values or more rows."""
+    """For `power`: whether a lift scales each unit's value (amounts), or adds rows to a count (events)."""
 
     def accepts(self, value: _Sql) -> _Sql:
         """Whether a row with this value counts."""
@@ -66,7 +69,10 @@ class Aggregate:
 
     @property
     def scanned(self) -> "Aggregate":
-        """The aggregate whose total `unit_value` takes: this one, unless it is derived from another."""
+        """The aggregate that the scan of the source computes for this one, which is usually itself.
+
+        `AnyRow` names a count instead, so that a proportion and a count of the same rows share one column.
+        """
         return self
 
     @property

@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from experiments_pipeline.fields import Displayed, Label
+from experiments_pipeline.fields import Label
 from experiments_pipeline.metrics.aggregates import Aggregate, RowFilter
-from experiments_pipeline.metrics.options import Cap, Prior, Window
+from experiments_pipeline.metrics.options import Cap, Displayed, Prior, Window
 
 Expression = Annotated[Label, Field(description="A column's name, or an SQL expression written as for DuckDB.")]
 
@@ -27,18 +27,21 @@ class Metric(Displayed):
     phrase: ClassVar[str] = "a metric of the type {type}"
     """What it measures, for the report. Keys in braces are filled in."""
     additive: ClassVar[bool] = True
-    """Whether the units' values add up to a company-wide total. If not, it has no topline and no impact."""
+    """Whether the units' values add up to a company-wide total. If not, it has no topline and no impact.
+
+    Nor has a ratio of which it is a side.
+    """
     is_ratio: ClassVar[bool] = False
     """Whether it divides one total by another. Its topline is then that ratio, and not a total for each day."""
     is_quantile: ClassVar[bool] = False
     """Whether groups are compared by a quantile of the values, and not by their mean."""
     counts_once: ClassVar[bool] = False
-    """Whether a unit or value counts once over all days, which the report must say beside a figure for each day."""
+    """Whether its topline counts uniques, such as buyers. The report then says that those are not daily uniques."""
     default_format: ClassVar[str] = "number"
     key_hints: ClassVar[Mapping[str, str]] = {}
     """Advice for a user who gives it a key of another type, by that key."""
     growth: ClassVar[Literal["amounts", "proportion"] | None] = None
-    """For power planning: how the variance follows a lift. By default, its first aggregate says."""
+    """For `power`: overrides `Aggregate.growth`. Most types leave it unset."""
 
     @property
     def inputs(self) -> dict[str, str]:

@@ -1,6 +1,6 @@
-"""The nested keys that several metric types share: `window`, `cap` and `prior`."""
+"""The keys that several metric types share: `window`, `cap`, `prior`, `format` and `currency`."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -45,3 +45,18 @@ class Prior(Model):
 
     mean: float = 0.0
     sd: float = Field(gt=0)
+
+
+class Displayed(Model):
+    """The keys that say how a metric's or a geo test's values are shown."""
+
+    format: Literal["number", "percent", "currency", "duration"] | None = None
+    """How values are shown. A duration is in seconds. Proportions default to percent."""
+    currency: str | None = None
+    """The symbol or code shown with `format: currency`; $ by default."""
+
+    @model_validator(mode="after")
+    def _currency_needs_format(self) -> Self:
+        if self.currency and self.format != "currency":
+            raise KeyProblem("currency goes with `format: currency`", "currency")
+        return self

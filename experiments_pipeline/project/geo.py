@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from experiments_pipeline.fields import MAX_DAYS, Day, Displayed, KeyProblem, Label, Labels, Model, Probability, Share
+from experiments_pipeline.fields import MAX_DAYS, Day, KeyProblem, Label, Labels, Model, Probability, Share
+from experiments_pipeline.metrics.options import Displayed
 from experiments_pipeline.names import fold
 
 MAX_DURATIONS = 20

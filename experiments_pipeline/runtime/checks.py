@@ -20,6 +20,7 @@ class Finding:
     status: str
     """pass, warn or fail."""
     value: float | None
+    """What the check measured, such as a p-value or a share."""
     detail: str
     """Unless it is a pass: what was seen, what that does to the result, and what to do."""
 

@@ -10,6 +10,7 @@ Besides other steps and a lineage's own providers, these names are always known:
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from experiments_pipeline.names import suggest
 from experiments_pipeline.runtime.connections import Connections
 from experiments_pipeline.runtime.publishing import publishing_steps
 from experiments_pipeline.runtime.step import Step, parameters_of
@@ -41,7 +42,8 @@ class Lineage:
         ready = set(_GIVEN)
         for each in self.assets.values():
             if missing := [name for name in self._inputs(each) if name not in ready]:
-                raise ValueError(f"The step {each.name} takes {missing[0]}, which is no input and no earlier step.")
+                fault = f"The step {each.name} takes {missing[0]}, which is no input and no earlier step."
+                raise ValueError(f"{fault} {suggest(missing[0], {*ready, *self.functions} - {missing[0]})}")
             ready.add(each.name)
 
     def upstream(self, step: Step) -> list[str]:

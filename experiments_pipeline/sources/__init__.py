@@ -2,7 +2,7 @@
 
 `opening` is the way in, and takes these steps:
 
-1. Find the columns to read. A `specs.Selection` lists columns and SQL expressions, and `sql/` finds the columns that the
+1. Find the columns to read. A `Selection` lists columns and SQL expressions, and `sql/` finds the columns that the
 expressions use. Each becomes a `ColumnSpec` (`specs`): a name, and a kind such as id, number or timestamp.
 2. Get the rows. `files/` reads files into typed Parquet, which the warehouse loads. `remote/` copies a source with a
 `url` to Parquet, which is then read as a file. A warehouse table or query is read where it is.

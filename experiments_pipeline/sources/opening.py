@@ -113,7 +113,7 @@ class Sources:
         read, request = self._as_stored if every_row else self._open, _Request(specs, selection.columns, days, also)
         try:
             relation = read(name, request)
-            # Text in a sum is a number column with a bad value. Reading it again as numbers finds that value.
+            # A column in `a + b` that was read as text has a value that is no number. Reading numbers finds it.
             numbers = {spec: replace(spec, kind=Kind.NUMBER) for spec in arithmetic if relation.type(spec) == "text"}
             if not numbers:
                 return relation

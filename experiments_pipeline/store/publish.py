@@ -10,6 +10,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.store.catalog import RESULT_TABLES, TABLES
 from experiments_pipeline.store.contract import Row, Table
 from experiments_pipeline.store.database import Store
@@ -26,6 +27,8 @@ def publish(store: Store, name: str, tables: TableRows, as_of: date | None, run_
     `tables` gives each table's rows in batches, and `fingerprint` identifies the run's inputs. Returns the number of
     rows written.
     """
+    if unknown := tables.keys() - TABLES.keys():
+        raise PipelineError(f"store/catalog.json lacks the table {min(unknown)}. Run `make generated`.")
     stamp, written = {"as_of": as_of, "run_id": run_id, "computed_at": now()}, 0
     batches = ((table_name, rows) for table_name, each in tables.items() for rows in each)
     with _prefetched(batches, store.spool_folder) as ready, store.writing() as connection:

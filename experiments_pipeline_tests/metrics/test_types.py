@@ -63,3 +63,12 @@ def test_every_type_has_a_case_and_a_phrase_of_its_own():
 
 def test_a_stored_metric_of_an_unknown_type_can_still_be_described():
     assert metric_type("from_the_future").describe({"type": "from_the_future"}).endswith("type from_the_future")
+
+
+def test_a_ratio_has_no_impact_if_one_of_its_sides_does_not_add_up(folder, monkeypatch):
+    monkeypatch.setattr(METRIC_TYPES["sum"], "additive", False)
+    project = tiny.project(secondary=["orders", "basket"])
+    project["metrics"]["basket"] = {"type": "ratio", "numerator": "revenue", "denominator": "orders"}
+    impacts = tiny.write(folder, project).analyse().table("topline_impact").set_index("metric")
+    assert list(impacts.index[impacts["reason"] == "not_additive"]) == ["basket", "revenue"]
+    assert impacts["topline"].dropna().to_dict() == {"orders": 100}

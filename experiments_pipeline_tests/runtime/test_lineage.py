@@ -83,7 +83,9 @@ def test_a_misspelt_parameter_or_a_wrong_order_is_refused_at_once():
     @result_table(SIZES, "results")
     def misspelt(row) -> pd.DataFrame: ...
 
-    with pytest.raises(ValueError, match="misspelt takes row, which is no input and no earlier step"):
+    with pytest.raises(
+        ValueError, match=r"misspelt takes row, which is no input and no earlier step\. Did you mean 'rows'"
+    ):
         lineage(rows, misspelt)
     with pytest.raises(ValueError, match="sizes takes rows, which is no input and no earlier step"):
         lineage(sizes, rows)

@@ -19,7 +19,8 @@ from experiments_pipeline_tests.store.dump import dump
 def test_the_migrations_give_todays_schemas(folder, store):
     folder.write("experiments.yml", {"store": store})
     with Store(folder.project) as opened, opened.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), METADATA) == []
+        differences = compare_metadata(MigrationContext.configure(connection), METADATA)
+        assert differences == [], "The contracts have changed: add a migration, as CONTRIBUTING.md describes."
         keys = {name: sa.inspect(connection).get_pk_constraint(name)["constrained_columns"] for name in TABLES}
     assert keys == {name: table.primary_key.columns.keys() for name, table in TABLES.items()}
 
@@ -52,8 +53,14 @@ def test_a_store_of_every_released_format_opens_whole(folder, version):
 
 def test_a_format_1_store_on_postgresql_keeps_its_rows_and_a_users_view(folder, postgres):
     before = tiny.write(folder, tiny.project() | {"store": postgres}, effect=1).analyse().row("scorecard")
-    with Store(folder.project) as opened, opened.writing() as connection:
-        connection.exec_driver_sql("ALTER TABLE scorecard DROP COLUMN confirm_p_value")
+    with closing(sqlite3.connect(":memory:")) as old, Store(folder.project) as opened, opened.writing() as connection:
+        # Takes away whatever later formats have added.
+        old.executescript(Path(__file__).with_name("format_1.sql").read_text(encoding="utf-8"))
+        for name, table in TABLES.items():
+            if not (columns := {column for _, column, *_ in old.execute(f"PRAGMA table_info({name})")}):
+                connection.exec_driver_sql(f"DROP TABLE {name}")
+            for added in set(table.c.keys()) - columns if columns else ():
+                connection.exec_driver_sql(f"ALTER TABLE {name} DROP COLUMN {added} CASCADE")
         connection.exec_driver_sql("UPDATE alembic_version SET version_num = '1'")
         connection.exec_driver_sql("CREATE VIEW theirs AS SELECT * FROM scorecard")
     after = folder.row("scorecard")

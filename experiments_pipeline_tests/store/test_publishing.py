@@ -6,6 +6,7 @@ from contextlib import closing
 
 import pytest
 
+from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.store.database import Store
 from experiments_pipeline.store.publish import publish
 from experiments_pipeline_tests import tiny
@@ -82,3 +83,8 @@ def test_ctrl_c_within_a_statement_releases_the_store(folder):
         with closing(sqlite3.connect(folder.path / "output/results.db", timeout=0)) as other:
             other.execute("BEGIN IMMEDIATE")
             assert other.execute("SELECT count(*) FROM scorecard").fetchone() == (1,) and caught.tb
+
+
+def test_a_table_that_the_catalog_lacks_names_the_remedy(folder):
+    with Store(tiny.write(folder).project) as opened, pytest.raises(PipelineError, match=r"new_table\. Run `make gen"):
+        publish(opened, "trial", {"new_table": []}, None, "run", "")

@@ -25,7 +25,7 @@ _SAMPLED_VALUES = 10_000
 def aa_calibration(plan: Plan, warehouse: Warehouse, exposures: Enrolment) -> Iterator[Finding]:
     """The false positive rate over random re-splits of the control group."""
     # A source with `units` has no single units to split.
-    if plan.counted or not plan.analysis.aa_splits:
+    if plan.from_totals or not plan.analysis.aa_splits:
         return
     units, means = warehouse.table("unit_metrics"), [metric for metric in plan.metrics if not metric.quantile]
     control = in_buckets(units, units.c._group == 0, BUCKETS)
@@ -71,7 +71,7 @@ def sample_calibration(
 def _calibration(
     plan: Plan, exposures: Enrolment, metric: MetricPlan, summarise: Callable[[NDArray[np.bool_]], Group], buckets: int
 ) -> Iterator[Finding]:
-    sizes = np.bincount([row[0] for row in exposures.new_units], [row[3] for row in exposures.new_units], minlength=1)
+    sizes = exposures.units_by_group
     # The re-splits are as uneven as the most uneven real comparison, since skew only hurts uneven ones.
     shares = [size / (size + sizes[0]) for size in sizes[1:] if size]
     share, alpha = max(shares, key=lambda each: abs(each - 0.5), default=0.5), plan.analysis.alpha

@@ -21,7 +21,7 @@ _OUTLIER_LIMIT = 0.2
 def outliers(plan: Plan, warehouse: Warehouse, group_summaries: pd.DataFrame) -> Iterator[Finding]:
     """The share of a metric's variance that one unit holds."""
     # A source with `units` has no single units to look at.
-    if not plan.counted and (pooled := all_units(plan, group_summaries)):
+    if not plan.from_totals and (pooled := all_units(plan, group_summaries)):
         centres = [(each.columns, pooled[each.name].estimate.mean or 0) for each in plan.metrics if each.name in pooled]
         yield from judge_outliers(pooled, warehouse.row(farthest(warehouse.table("unit_metrics"), centres)))
 

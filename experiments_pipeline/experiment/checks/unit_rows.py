@@ -11,14 +11,7 @@ import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive
 from experiments_pipeline.errors import PipelineError
-from experiments_pipeline.experiment.checks.row_patterns import (
-    ColumnTexts,
-    columns_to_read,
-    counts_units,
-    named_like_an_id,
-    rows_for_each_id,
-    summary_keys,
-)
+from experiments_pipeline.experiment.checks import row_patterns
 from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
 from experiments_pipeline.experiment.moments import HASH_RANGE
 from experiments_pipeline.experiment.scope import last_entry_day
@@ -41,7 +34,7 @@ def unit_rows(plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolment
         own = own_rows(plan, relation, logs.keys[0], last_entry_day(plan, exposures.scope.last_day))
         return sa.and_(own, relation.role("group").in_(exposures.group_spellings))
 
-    if plan.counted:
+    if plan.from_totals:
         yield _check_counts(plan, warehouse, logs.exposure_log, analysed(logs.exposure_log))
     elif not logs.exposure_log.source.unit:
         yield _check_rows(warehouse, logs, analysed, exposures.units)
@@ -64,14 +57,16 @@ def _check_rows(warehouse: Warehouse, logs: Logs, analysed: Callable[[Relation],
     """For a source without `unit`: fetches all of a small one, or samples of a large one's id-like columns."""
     relation, small = logs.exposure_log, units <= MOST_ROWS
     name, source = relation.name, relation.source
-    wanted = columns_to_read([each for each in relation.header if fold(each) != fold(str(source.group))], small=small)
+    wanted = row_patterns.columns_to_read(
+        [each for each in relation.header if fold(each) != fold(str(source.group))], small=small
+    )
     with suppress(PipelineError):  # A column that the experiment does not use must not stop it.
         relation = logs.with_columns(name, wanted)
     texts = {each: ColumnSpec(fold(each), Kind.TEXT) for each in wanted}
     columns = {each: relation.column(spec) for each, spec in texts.items() if spec in relation.columns}
     group, own = relation.role("group"), analysed(relation)
 
-    def by_column(select: Query) -> list[ColumnTexts]:
+    def by_column(select: Query) -> list[row_patterns.ColumnTexts]:
         rows = warehouse.rows(select)
         return [[row[n] if n else fold(str(row[n])) for row in rows] for n in range(len(select.selected_columns))]
 
@@ -92,13 +87,18 @@ def sampled_values(group: Sql, column: Sql, own: Sql, rows: int) -> Query:
     return sa.select(group, column).where(own, chosen).order_by(primitive("bytewise", column)).limit(5 * MOST_ROWS)
 
 
-def judge_rows(source: str, groups: ColumnTexts, columns: Mapping[str, ColumnTexts], timestamp: str | None) -> Finding:
+def judge_rows(
+    source: str,
+    groups: row_patterns.ColumnTexts,
+    columns: Mapping[str, row_patterns.ColumnTexts],
+    timestamp: str | None,
+) -> Finding:
     """From all the rows of a small source: each row's group, and its text in each other column."""
-    if (keys := summary_keys(groups, columns, timestamp)) is None:
+    if (keys := row_patterns.summary_keys(groups, columns, timestamp)) is None:
         return repeated_ids(source, {name: (groups, cells) for name, cells in columns.items() if name != timestamp})
     *others, last = "group", *keys
     seen = f"The source {source!r} has one row for each {', '.join(others)}{' and ' if others else ''}{last}"
-    counts = [name for name, cells in columns.items() if name not in keys and counts_units(name, cells)]
+    counts = [name for name, cells in columns.items() if name not in keys and row_patterns.counts_units(name, cells)]
     if counts:
         # Of `users` and `converted users`, the larger is the number of units.
         count = max(counts, key=lambda name: sum(len(cell or "") for cell in columns[name]))
@@ -115,10 +115,12 @@ def judge_rows(source: str, groups: ColumnTexts, columns: Mapping[str, ColumnTex
     return Finding(ALL, "warn", None, detail)
 
 
-def repeated_ids(source: str, columns: Mapping[str, tuple[ColumnTexts, ColumnTexts]]) -> Finding:
+def repeated_ids(
+    source: str, columns: Mapping[str, tuple[row_patterns.ColumnTexts, row_patterns.ColumnTexts]]
+) -> Finding:
     """`columns` holds, for each column, the groups and the values of some rows."""
-    for name in sorted(columns, key=lambda name: not named_like_an_id(name)):
-        if rows_each := rows_for_each_id(name, *columns[name]):
+    for name in sorted(columns, key=lambda name: not row_patterns.named_like_an_id(name)):
+        if rows_each := row_patterns.rows_for_each_id(name, *columns[name]):
             detail = (
                 f"In the source {source!r}, each value of {name!r} keeps to one group and has {rows_each:.2f} rows on "
                 "average, so that seems to be what was randomised. Each row was analysed as a unit of its own, which "

@@ -8,14 +8,7 @@ from experiments_pipeline.experiment.checks.sample_ratio import broken_segments
 from experiments_pipeline.experiment.confirmation import confirm_verdicts
 from experiments_pipeline.experiment.inputs import Enrolment, Plan, Warehouse
 from experiments_pipeline.experiment.plan import MetricPlan
-from experiments_pipeline.experiment.tables.columns import (
-    EXPERIMENT_KEY,
-    GROUP_KEY,
-    MEAN,
-    METRIC_KEY,
-    ROLE,
-    SEGMENT_KEYS,
-)
+from experiments_pipeline.experiment.tables import columns
 from experiments_pipeline.experiment.tables.group_summaries import periods_of
 from experiments_pipeline.experiment.units.unit_metrics import unit_metrics
 from experiments_pipeline.names import ALL
@@ -26,11 +19,11 @@ from experiments_pipeline.stats.inference import SignificanceTest
 from experiments_pipeline.store.contract import REASON, Column, Row, Table, count, number, text
 
 ESTIMATES = (
-    ROLE,
+    columns.ROLE,
     count("control_units", "Control units in the comparison."),
     count("units", "The group's units in the comparison."),
     number("control_mean", "The control group's observed mean, ratio or quantile."),
-    MEAN,
+    columns.MEAN,
     number("control_se", "The standard error of control_mean.", 0),
     number("se", "The standard error of mean.", 0),
     Column("cuped", "boolean", "Whether the effect is adjusted by CUPED.", required=True),
@@ -60,10 +53,10 @@ ESTIMATES = (
 SCORECARD = Table(
     "scorecard",
     "Each treatment group against control, for every metric and segment.",
-    EXPERIMENT_KEY,
-    METRIC_KEY,
-    GROUP_KEY,
-    *SEGMENT_KEYS,
+    columns.EXPERIMENT_KEY,
+    columns.METRIC_KEY,
+    columns.GROUP_KEY,
+    *columns.SEGMENT_KEYS,
     *ESTIMATES,
     number("mde", "For overall rows of primary metrics: the effect that today's units detect with 80% power.", 0),
     number("mde_rel", "mde over the absolute control mean.", 0),

@@ -31,8 +31,8 @@ def require_times(spans: Iterable[Span | None], source: str) -> None:
 class Timeline:
     """One source's events beside the exposed units.
 
-    Events and exposures are compared by instant, or by day if either has only dates. The methods return SQL in that
-    measure.
+    Events and exposures are compared by instant, or by day if either has only dates. The methods return SQL
+    for an instant or a day accordingly.
     """
 
     plan: Plan
@@ -176,14 +176,14 @@ class Events:
         return self.rows.c[self._names[condition, Kind.BOOLEAN]] if condition else sa.true()
 
     def counts(self, aggregate: Aggregate) -> Sql:
-        """Whether a row meets the measure's condition and has a value that counts."""
+        """Whether a row meets the aggregate's condition and has a value that counts."""
         tests = [self.meets(aggregate.rows.where)]
         if aggregate.value:
             tests.append(aggregate.accepts(self.value(aggregate)))
         return sa.and_(*tests)
 
     def wanted(self) -> Sql:
-        """Whether a row meets any measure's condition."""
+        """Whether a row meets any aggregate's condition."""
         if None in self._conditions:
             return sa.true()
         return sa.or_(*map(self.meets, self._conditions))

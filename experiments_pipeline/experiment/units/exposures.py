@@ -7,18 +7,19 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from experiments_pipeline.clock import instant, wall_time
+from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment import labels
-from experiments_pipeline.experiment.inputs import (
+from experiments_pipeline.experiment.inputs import Logs, Profiles, experiment_keys, fetch_labels
+from experiments_pipeline.experiment.plan import Plan
+from experiments_pipeline.experiment.scope import (
     Enrolment,
-    Logs,
-    Plan,
-    Profiles,
-    Warehouse,
-    experiment_keys,
-    fetch_labels,
+    LogEntry,
+    find_last_day,
+    find_scope,
+    last_entry_day,
+    source_ends,
 )
-from experiments_pipeline.experiment.scope import LogEntry, find_last_day, find_scope, last_entry_day, source_ends
 from experiments_pipeline.experiment.units import exposures_sql as queries
 from experiments_pipeline.names import suggest
 from experiments_pipeline.runtime.step import step
@@ -92,7 +93,7 @@ def find_groups(
 ) -> tuple[list[GroupLabel], labels.Groups]:
     """The values of the group column in the days on which units enter, and each group's spellings among them."""
     entering, rows = queries.own_rows(plan, relation, keys, last_entry_day(plan, last)), warehouse.rows
-    if plan.counted and (wrong := rows(queries.uncountable(relation, entering))):
+    if plan.from_totals and (wrong := rows(queries.uncountable(relation, entering))):
         value = "a missing value" if wrong[0][0] is None else f"{wrong[0][0]:,g}"
         raise DataError(
             f"In the source {relation.name!r}, the `units` column {relation.source.units!r} has {value}, which is not "

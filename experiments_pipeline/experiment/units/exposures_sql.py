@@ -123,7 +123,7 @@ def first_exposures(
         if source == relation.name
     }
     numbers = {f"_covariate_{n}": relation.expression(each, Kind.NUMBER) for n, each in enumerate(plan.covariates)}
-    carried = labels | numbers | ({"_units": relation.row_units} if plan.counted else {})
+    carried = labels | numbers | ({"_units": relation.row_units} if plan.from_totals else {})
     rows = (
         sa.select(unit.label("unit"), group.label("_group"), at.label("_at"), *(v.label(k) for k, v in carried.items()))
         .where(own, relation.has_unit, _among(label, [each for group in spellings for each in group]))

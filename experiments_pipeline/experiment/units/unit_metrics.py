@@ -66,7 +66,7 @@ def _validate(plan: Plan, warehouse: Warehouse, table: sa.FromClause, exposures:
     for column, count in zip(contract.columns, broken, strict=True):
         if count:
             raise DataError(f"For {count:,} of the units, the value of {column.description} {NOT_FINITE}")
-    for metric in plan.metrics if plan.counted else ():
+    for metric in plan.metrics if plan.from_totals else ():
         for value, among in warehouse.rows(_miscounted(table, metric.columns[0])):
             raise DataError(
                 f"{metric.name} is {value:,g} in a row of {plan.experiment.exposures!r} that stands for "

@@ -104,7 +104,7 @@ def find_totals(plan: Plan, warehouse: Warehouse) -> dict[TotalKey, tuple[sa.Fro
 def _tables(plan: Plan, warehouse: Warehouse, source: str) -> dict[str, dict[TotalKey, str]]:
     """The tables of a source's totals, with their columns. Each table costs one scan of the source."""
     columns = _total_columns(plan, source)
-    scans = group_into_scans(columns, lambda total: total[:1], cheap_scans=warehouse.engine.cheap_scans)
+    scans = group_into_scans(columns, lambda total: [total[0]], cheap_scans=warehouse.engine.cheap_scans)
     return {totals_table(plan, source, n): {key: columns[key] for key in keys} for n, keys in enumerate(scans)}
 
 

@@ -1,4 +1,7 @@
-"""The SQL that turns a unit's totals into its metric values: zeros for no rows, windows, caps and covariates."""
+"""The SQL that turns a unit's totals into its metric values: zeros for no rows, windows, caps and covariates.
+
+A metric has one `Side`, which is one number for each unit. A ratio has two: its numerator and its denominator.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

@@ -11,12 +11,8 @@ import duckdb
 import pyarrow as pa
 
 from experiments_pipeline.engines.duckdb.quoting import literals, matches, parquet_scan
+from experiments_pipeline.sources.files.formats import total_labels
 from experiments_pipeline.sources.files.formats.layout import data_records
-from experiments_pipeline.sources.files.formats.total_labels import (
-    is_advertising_total,
-    is_marked_total,
-    is_plain_total,
-)
 from experiments_pipeline.sources.files.part import Part
 from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values import dates
@@ -44,19 +40,21 @@ def without_marked_totals(part: Part, parquet: Path, connection: duckdb.DuckDBPy
         _filled_cells(f"FROM {scan} WHERE file_row_number {where}", columns, connection)
         for where in (f"< {_END_ROWS}", f">= {part.rows - _END_ROWS}")
     )
-    on_top = bool(head[0]) and is_plain_total(next(iter(head[0].values())))
-    if not on_top and not any(is_marked_total(cell) for row in head + tail for cell in row.values()):
+    on_top = bool(head[0]) and total_labels.is_plain_total(next(iter(head[0].values())))
+    if not on_top and not any(total_labels.is_marked_total(cell) for row in head + tail for cell in row.values()):
         return part
     day, is_date = _date_column(scan, columns, connection)
     label = _row_label(columns, day, is_date)
     dated = f"CASE WHEN {is_date} THEN trim({day}) END" if day else "NULL"
     rows = f"(SELECT *, file_row_number AS row, {label} AS label, {dated} AS day FROM {scan})"
     labels = [each for (each,) in connection.execute(f"SELECT DISTINCT label FROM {rows} WHERE label <> ''").fetchall()]
-    marked, plain = ([each for each in labels if test(each)] for test in (is_marked_total, is_plain_total))
+    marked, plain = (
+        [each for each in labels if test(each)] for test in (total_labels.is_marked_total, total_labels.is_plain_total)
+    )
     figures = [column for column in columns if column != day][-_COMPARED_COLUMNS:]
     totals = ["false"]
     if marked and (
-        any(map(is_advertising_total, marked))
+        any(map(total_labels.is_advertising_total, marked))
         or (day and connection.execute(f"FROM {rows} WHERE {_label_in(marked)} AND day IS NULL LIMIT 1").fetchall())
         or any(_is_at_least_the_sum(rows, marked, plain, column, connection) for column in figures)
     ):
