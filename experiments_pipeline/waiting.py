@@ -1,16 +1,20 @@
 """Tells the user what the program is waiting for, when a lock or a server keeps it waiting."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from threading import Event, Thread
-from typing import Any
+from typing import Any, TypeVar
 
 from filelock import BaseFileLock, FileLock
 
 from experiments_pipeline.names import printable
+
+T = TypeVar("T")
 
 PATIENCE = 3.0
 """Seconds before a wait is reported."""
@@ -77,3 +81,17 @@ def file_lock(path: Path, holder: str = "another process") -> BaseFileLock:
     lock = _FileLock(path, thread_local=False)
     lock.holder = holder
     return lock
+
+
+def in_background(work: Callable[[], T]) -> Future[T]:
+    """Runs `work` in a daemon thread. Unlike a thread of a pool, it does not keep the process from exiting."""
+    outcome: Future[T] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    return outcome

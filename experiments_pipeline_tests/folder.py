@@ -16,6 +16,7 @@ import yaml
 from experiments_pipeline.cli.main import main
 from experiments_pipeline.lineages import lineage_of
 from experiments_pipeline.project.load import load_project
+from experiments_pipeline.runtime.record import RunRecord
 from experiments_pipeline.runtime.run import Run
 from experiments_pipeline.store.catalog import TABLES
 from experiments_pipeline.store.database import Store
@@ -87,7 +88,7 @@ class Folder:
         project = self.project
         for name in names or project.names:
             lineage = lineage_of(project, name)
-            with Run(lineage, project, name, str(uuid.uuid4()), date.fromisoformat(as_of), print) as run:
+            with Run(lineage, RunRecord(project, name, str(uuid.uuid4()), print), date.fromisoformat(as_of)) as run:
                 for step in (*lineage.analysis, lineage.publish):
                     run.execute(step)
         return self

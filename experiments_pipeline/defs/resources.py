@@ -12,6 +12,7 @@ from experiments_pipeline.fields import parse_day
 from experiments_pipeline.lineages import lineage_of
 from experiments_pipeline.runtime.alerts import load_or_notify
 from experiments_pipeline.runtime.locks import marked_alive
+from experiments_pipeline.runtime.record import RunRecord
 from experiments_pipeline.runtime.run import Run
 
 
@@ -32,8 +33,8 @@ class ProjectResource(ExitStack):
             run_id = context.run.run_id
             self.enter_context(marked_alive(self.root, run_id))
             project, name = load_or_notify(self.root), context.partition_key
-            run = Run(lineage_of(project, name), project, name, run_id, self._day(), context.log.warning, planned)
-            self._run = self.enter_context(run)
+            record = RunRecord(project, name, run_id, context.log.warning, set(planned))
+            self._run = self.enter_context(Run(lineage_of(project, name), record, self._day()))
         return self._run
 
     def _day(self) -> date | None:

@@ -20,6 +20,7 @@ from experiments_pipeline.experiment.units.exposures_sql import units_in
 from experiments_pipeline.stats.cells import Cells
 from experiments_pipeline.stats.summary import Summary
 
+_RowsOf = Callable[[Sequence[MetricPlan]], sa.FromClause]
 HASH_RANGE = 2**28
 
 # PostgreSQL allows 1,664 columns in a result, and a capped ratio with its pre-period takes 21.
@@ -108,12 +109,7 @@ def in_buckets(units: sa.FromClause, chosen: Sql, buckets: int) -> sa.FromClause
 
 
 def moments_by_metric(
-    warehouse: Warehouse,
-    metrics: Sequence[MetricPlan],
-    rows: Callable[[Sequence[MetricPlan]], sa.FromClause],
-    keys: Sequence[str],
-    *,
-    uncapped: bool = False,
+    warehouse: Warehouse, metrics: Sequence[MetricPlan], rows: _RowsOf, keys: Sequence[str], *, uncapped: bool = False
 ) -> Iterator[tuple[MetricPlan, MomentTable]]:
     """Yields each metric with a table that holds its moments. One query serves many metrics.
 

@@ -64,6 +64,10 @@ class MetricPlan:
         return self.definition.quantile_of == (self.quantile, "events")
 
     @property
+    def scanned(self) -> list[Aggregate]:
+        return [side.scanned for side in self.sides]
+
+    @property
     def windowed(self) -> bool:
         return any(side.window for side in self.sides)
 

@@ -37,7 +37,7 @@ class Scope:
     last_day: date | None
     groups: tuple[str, ...]
     traffic: tuple[Traffic, ...]
-    timed: bool
+    timed: bool = False
     """Whether exposures have times, not only dates."""
     earliest_day: date | None = None
     """The first day with an exposure to this experiment, if that is before `first_day`."""
@@ -121,17 +121,10 @@ def last_entry_day(plan: Plan, last: date | None) -> date | None:
 
 
 def find_scope(
-    plan: Plan,
-    as_of: date,
-    first_exposure: date | None,
-    last: date | None,
-    groups: Sequence[str],
-    log: Sequence[LogEntry],
-    *,
-    timed: bool,
+    plan: Plan, as_of: date, first_seen: date | None, last: date | None, groups: Sequence[str], log: Sequence[LogEntry]
 ) -> Scope:
-    """Builds the scope. `first_exposure` is its first day, unless the experiment has a `start`."""
-    first = plan.experiment.start or first_exposure
+    """Builds the scope. Its first day is `start`, or else that of the first exposure, `first_seen`."""
+    first = plan.experiment.start or first_seen
     if first and last and (last - first).days >= MAX_DAYS:
         raise DataError(
             f"The days from {first} to {last} are more than the limit of {MAX_DAYS}. "
@@ -140,11 +133,11 @@ def find_scope(
     zone = plan.project.timezone
     steps = _steps(plan, groups, log)
     if not (first and last):
-        return Scope(as_of, first, last, tuple(groups), (steps[min(1, len(steps) - 1)],), timed)
+        return Scope(as_of, first, last, tuple(groups), (steps[min(1, len(steps) - 1)],))
     begins, ends = midnight(first, zone), midnight(last + timedelta(days=1), zone)
     at_start = [steps[0], *(step for step in steps[1:] if step.begins <= begins)][-1]
     later = [step for step in steps[1:] if begins < step.begins < ends]
-    return Scope(as_of, first, last, tuple(groups), (Traffic(begins, at_start.share, at_start.parts), *later), timed)
+    return Scope(as_of, first, last, tuple(groups), (Traffic(begins, at_start.share, at_start.parts), *later))
 
 
 def _steps(plan: Plan, groups: Sequence[str], log: Sequence[LogEntry]) -> list[Traffic]:

@@ -14,6 +14,12 @@ _GARBLED = re.compile(
 )
 
 
+def marked_encoding(data: bytes) -> str:
+    """The encoding that a byte order mark declares, if any. UTF-32 goes first, as its mark starts like UTF-16's."""
+    marks = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
+    return next((name for name, each in {**marks, "utf-8": (codecs.BOM_UTF8,)}.items() if data.startswith(each)), "")
+
+
 def foreign_words(data: bytes) -> list[bytes]:
     """The runs of letters and spaces that contain a byte outside ASCII, each cut to 200 bytes."""
     found = [] if data.isascii() else re.findall(rb"[@-{}-\xff ]+", data)

@@ -3,7 +3,6 @@
 Every scalar stays a string: `on`, `010` and `1.0` are kept as written, and the models decide what is a number.
 """
 
-import codecs
 import os
 import re
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ from typing import Any
 import yaml
 
 from experiments_pipeline.errors import ProjectError
-from experiments_pipeline.project.code_pages import code_pages, foreign_words
+from experiments_pipeline.project.code_pages import code_pages, foreign_words, marked_encoding
 
 KeyPath = tuple[str | int, ...]
 
@@ -87,13 +86,11 @@ def _decode(path: Path, shown: str) -> str:
 
 
 def _encoding(data: bytes, shown: str) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
+    if (marked := marked_encoding(data)) in ("utf-16", "utf-32"):
+        return marked
     if 0 in data[:2]:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    if data.startswith(codecs.BOM_UTF8) or data.decode(errors="replace").encode() == data:
+    if marked or data.decode(errors="replace").encode() == data:
         return "utf-8-sig"
     # Notepad's "ANSI" is the code page of the machine that saved the file.
     if len(pages := code_pages(foreign_words(data))) != 1:

@@ -4,11 +4,10 @@ import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache, cached_property
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any, Self
 
 import duckdb
 
@@ -25,7 +24,7 @@ def work_folder(project: Project, name: str) -> Path:
     return project.output / "work" / slug(name)
 
 
-class Connections:
+class Connections(AbstractContextManager["Connections"]):
     """A context manager that closes whatever has been opened.
 
     Args:
@@ -38,11 +37,8 @@ class Connections:
         self.project, self._name, self._folder, self._temporary = project, name, folder, temporary
         self._opened = ExitStack()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: Any) -> None:
-        self._opened.__exit__(*error)
+    def __exit__(self, *_: object) -> None:
+        self._opened.close()
 
     @cached_property
     def _scratch(self) -> Path:

@@ -15,6 +15,8 @@ from experiments_pipeline.runtime.connections import Connections
 from experiments_pipeline.runtime.publishing import publishing_steps
 from experiments_pipeline.runtime.step import Step, parameters_of
 
+_Loader = Callable[[Step], Any] | None
+_Getter = Callable[[], Any]
 _CONNECTIONS = ("project", "warehouse", "sources")
 _GIVEN = (*_CONNECTIONS, "name", "as_of", "store", "stamps")
 
@@ -71,13 +73,7 @@ class Inputs:
         given: Functions for the other inputs, such as `name`. They override the lineage's own.
     """
 
-    def __init__(
-        self,
-        lineage: Lineage,
-        connections: Connections,
-        earlier: Callable[[Step], Any] | None = None,
-        **given: Callable[[], Any],
-    ) -> None:
+    def __init__(self, lineage: Lineage, connections: Connections, earlier: _Loader = None, **given: _Getter) -> None:
         self._functions, self._connections = lineage.functions | given, connections
         self._earlier, self._values = earlier, dict[str, Any]()
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.project.model import Project
@@ -22,8 +22,9 @@ class RunRecord:
     name: str
     run_id: str
     warn: Callable[[str], None]
-    steps_left: set[str]
-    """Dagster ends a terminated run without an exception, so only the steps that never ran show it."""
+    """Is given what the user should hear of, such as a long wait for a lock."""
+    steps_left: set[str] = field(default_factory=set)
+    """The planned steps that have not run. Dagster ends a terminated run without an error, so only these show it."""
     error: Exception | None = None
     failing_checks: dict[str, str] | None = None
     """The detail of each check that failed. None until the run has published."""

@@ -1,17 +1,15 @@
 """Runs the steps of one experiment or geo test, and stages each result until all are published."""
 
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from datetime import date
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, cast
 
 import pandas as pd
 
 from experiments_pipeline.clock import today
 from experiments_pipeline.errors import PipelineError, ProjectError
 from experiments_pipeline.names import require_known
-from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.checks import failing_checks
 from experiments_pipeline.runtime.connections import Connections, work_folder
 from experiments_pipeline.runtime.lineage import Inputs, Lineage
@@ -26,34 +24,19 @@ from experiments_pipeline.store.database import Store
 from experiments_pipeline.waiting import waits_told_to
 
 
-class Run:
+class Run(AbstractContextManager["Run"]):
     """A context manager. It takes the experiment's lock at the first step, and holds it until it exits.
 
-    Args:
-        as_of: The last day to analyse. See `Stamps` for the default.
-        warn: Is given what the user should hear of, such as a long wait for a lock.
-        planned: The steps that are to run. If any has not when the run ends, it is recorded as interrupted.
+    `record` says which run this is. `as_of` is the last day to analyse; see `Stamps` for its default.
     """
 
-    def __init__(
-        self,
-        lineage: Lineage,
-        project: Project,
-        name: str,
-        run_id: str,
-        as_of: date | None,
-        warn: Callable[[str], None],
-        planned: Iterable[str] = (),
-    ) -> None:
+    def __init__(self, lineage: Lineage, record: RunRecord, as_of: date | None) -> None:
+        project, name = record.project, record.name
         require_known([name], project.names)
         if as_of and (end := end_of(project, name)) and today(project.timezone) < end <= as_of:
             raise ProjectError(f"It runs until {end}, but as of {as_of} it would count as ended. Give an earlier day.")
-        self.stamps = Stamps(project, name, run_id, as_of)
-        self._lineage, self._record = lineage, RunRecord(project, name, run_id, warn, set(planned))
-        self._held = ExitStack()
-
-    def __enter__(self) -> Self:
-        return self
+        self.stamps = Stamps(project, name, record.run_id, as_of)
+        self._lineage, self._record, self._held = lineage, record, ExitStack()
 
     def __exit__(self, *error: Any) -> None:
         self._held.__exit__(*error)

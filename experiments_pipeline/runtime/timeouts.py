@@ -1,11 +1,12 @@
 """Timeouts for calls that may hang, such as listing files on a dead network disk."""
 
-import threading
 import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
+
+from experiments_pipeline.waiting import in_background
 
 T = TypeVar("T")
 
@@ -45,20 +46,6 @@ class TickBudget:
     @property
     def webhook_deadline(self) -> float:
         return self.began + self.limit / 2
-
-
-def in_background(work: Callable[[], T]) -> Future[T]:
-    """Runs `work` in a daemon thread. Unlike a thread of a pool, it does not keep the process from exiting."""
-    outcome: Future[T] = Future()
-
-    def attempt() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=attempt, daemon=True).start()
-    return outcome
 
 
 _still_running: dict[Hashable, tuple[float, Future[Any]]] = {}

@@ -18,7 +18,7 @@ from http.client import HTTPException
 from urllib.error import HTTPError, URLError
 from urllib.parse import urljoin, urlsplit
 
-from experiments_pipeline.runtime.timeouts import in_background
+from experiments_pipeline.waiting import in_background
 
 SECONDS = 10
 _MOST_REDIRECTS = 5

@@ -11,20 +11,13 @@ from experiments_pipeline.engines.sql import Query, Sql, count_if, double, finit
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.source import Source
+from experiments_pipeline.sources.files.typed import TypedParquet
 from experiments_pipeline.sources.relations import NESTED, TIMES, Relation, spec_key
-from experiments_pipeline.sources.specs import (
-    DASHES,
-    MISSING_WORDS,
-    PLAIN_NUMBER,
-    ROW,
-    ColumnSpec,
-    Header,
-    Kind,
-    TypedParquet,
-)
+from experiments_pipeline.sources.specs import ROW, ColumnSpec, Header, Kind
 from experiments_pipeline.sources.sql.origins import Described
 from experiments_pipeline.sources.sql.usage import as_quantity
 from experiments_pipeline.sources.weeks import is_week, week_date
+from experiments_pipeline.sources.words import DASHES, MISSING_WORDS, PLAIN_NUMBER
 
 _MISSING = ("", *MISSING_WORDS, *DASHES)
 _TIME = "[ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]+)?)?"

@@ -11,8 +11,9 @@ from experiments_pipeline.engines.sql import Sql, double, text, translated
 from experiments_pipeline.engines.translation.rules import KIND
 from experiments_pipeline.names import digest, fold
 from experiments_pipeline.project.source import Source
-from experiments_pipeline.sources.specs import NO_ID_WORDS, ROW, ColumnSpec, Header, Kind, role_spec
+from experiments_pipeline.sources.specs import ROW, ColumnSpec, Header, Kind, role_spec
 from experiments_pipeline.sources.sql.usage import columns_used, expression_tree
+from experiments_pipeline.sources.words import NO_ID_WORDS
 
 NESTED: tuple[Native, ...] = ("list", "map", "struct")
 TIMES: tuple[Native, ...] = ("date", "timestamp", "instant")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -21,7 +21,7 @@ FORMAT_VERSION = len(list(_MIGRATIONS.glob("versions/format_*.py")))
 _WAIT_SECONDS = 3600
 
 
-class Store:
+class Store(AbstractContextManager["Store"]):
     """The database of results, in SQLite or PostgreSQL. It connects on first use.
 
     `reading` and `writing` create the store if it is missing, so code that only reads checks `exists` first.
@@ -35,9 +35,6 @@ class Store:
         self.spool_folder = project.output if self._schema else None
         """Where `publish` buffers rows for a PostgreSQL store. None for SQLite, which uses no pooled connection."""
         self._migrated = False
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self._server.close()

@@ -12,6 +12,7 @@ from experiments_pipeline.defs.build import build_definitions
 from experiments_pipeline.experiment.lineage import EXPERIMENT_LINEAGE
 from experiments_pipeline.lineages import STEPS
 from experiments_pipeline.runtime.locks import marked_alive
+from experiments_pipeline.runtime.record import RunRecord
 from experiments_pipeline.runtime.run import Run
 from experiments_pipeline_tests import tiny
 from experiments_pipeline_tests.ticks import ORIGIN, leave_run, scheduled, settle, two_experiments
@@ -92,7 +93,7 @@ def test_a_run_of_another_instance_counts(folder, instance, tick, job):
     run_id = str(uuid.uuid4())
     with (
         marked_alive(folder.path, run_id),
-        Run(EXPERIMENT_LINEAGE, folder.project, "trial", run_id, yesterday("UTC"), print) as run,
+        Run(EXPERIMENT_LINEAGE, RunRecord(folder.project, "trial", run_id, print), yesterday("UTC")) as run,
     ):
         run.execute(STEPS["raw_exposures"])
         assert tick() == scheduled(folder, instance) == ["other"]

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from experiments_pipeline.experiment.units import shards
+from experiments_pipeline.experiment.units import scans
 from experiments_pipeline.experiment.units.scans import group_into_scans
 from experiments_pipeline.metrics.aggregates import RowFilter, Total
 from experiments_pipeline_tests import shop
@@ -45,7 +45,7 @@ def test_several_shards_give_the_results_of_one(folder, monkeypatch):
 
     shop.write(folder, shop.project("per_visit", "items", "buyer", "retained")).analyse()
     whole = results()
-    monkeypatch.setattr(shards, "_USABLE", 6e-5)
+    monkeypatch.setattr(scans, "_USABLE", 6e-5)
     assert "HASH(" in folder.analyse().command("sql", "trial").out.partition("-- scorecard_daily")[2]
     for parted, expected in zip(results(), whole, strict=True):
         pd.testing.assert_frame_equal(parted, expected, rtol=1e-9)

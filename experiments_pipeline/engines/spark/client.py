@@ -5,7 +5,6 @@ import logging
 import re
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,6 +13,7 @@ from urllib.parse import unquote
 
 from experiments_pipeline.engines.spark.launch import LOG, require_java, start_driver, stop_driver
 from experiments_pipeline.errors import DatabaseError, PipelineError
+from experiments_pipeline.waiting import in_background
 
 T = TypeVar("T")
 
@@ -83,15 +83,14 @@ class SparkClient:
 
         It runs in a thread of its own, so that Ctrl-C cancels the job and does not cut a message to Spark in two.
         """
-        outcome: Future[T] = Future()
 
-        def attempt() -> None:
+        def attempt() -> T:
             try:
-                outcome.set_result(work())
-            except BaseException as error:
-                outcome.set_exception(error if isinstance(error, PipelineError) else self._explained(error))
+                return work()
+            except Exception as error:
+                raise error if isinstance(error, PipelineError) else self._explained(error) from None
 
-        threading.Thread(target=attempt, daemon=True).start()
+        outcome = in_background(attempt)
         try:
             return outcome.result()
         finally:

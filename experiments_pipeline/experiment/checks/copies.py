@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -103,7 +103,7 @@ def _in_files(logs: Logs, name: str, clock: Clock) -> Copies:
         time = role_spec(source, "timestamp")
         relation = Relation(name, source, Header(), hashes, {spec_key(time): ("time", types["time"])} if time else {})
         names, sampled = [shown for shown, _ in files.file_rows], sampling_step(sum(n for _, n in files.file_rows)) > 1
-        return _count(local, relation, [hashes.c.hash], clock, names=names, sampled=sampled)
+        return replace(_count(local, relation, [hashes.c.hash], clock, 1, names), sampled=sampled)
 
 
 def _in_database(logs: Logs, name: str, profile: SourceProfile, clock: Clock) -> Copies:
@@ -112,22 +112,15 @@ def _in_database(logs: Logs, name: str, profile: SourceProfile, clock: Clock) ->
     unread = [column for column in relation.header if fold(column) not in read]
     if relation.source.url and relation.cells:
         # Rows that differ in the copied columns are no copies, so the other columns need not be fetched.
-        found = _count(logs.sources.warehouse, relation, relation.cells, clock, step=step, sampled=step > 1)
+        found = _count(logs.sources.warehouse, relation, relation.cells, clock, step)
         if not unread or all(day.surplus <= TRICKLE * day.rows for day in found.days):
             return found
     whole = logs.with_columns(name, unread)
-    return _count(logs.sources.warehouse, whole, whole.cells, clock, step=step, sampled=step > 1)
+    return _count(logs.sources.warehouse, whole, whole.cells, clock, step)
 
 
 def _count(
-    warehouse: Warehouse,
-    relation: Relation,
-    cells: Sequence[Sql],
-    clock: Clock,
-    *,
-    sampled: bool,
-    step: int = 1,
-    names: Sequence[str] = (),
+    warehouse: Warehouse, relation: Relation, cells: Sequence[Sql], clock: Clock, step: int, names: Sequence[str] = ()
 ) -> Copies:
     """`names` are those of the files, where the relation has their numbers in a column `file`."""
     file = relation.rows.c.file if names else None
@@ -135,7 +128,7 @@ def _count(
     days = [DayCopies(*row) for row in warehouse.rows(copies_by_day(rows, several_files=len(names) > 1))]
     by_file = warehouse.rows(rows_by_file(rows)) if any(day.across_files for day in days) else []
     date_only = relation.source.timestamp is not None and not relation.timed
-    return Copies(days, sampled, date_only, names, by_file)
+    return Copies(days, step > 1, date_only, names, by_file)
 
 
 def dated_rows(relation: Relation, cells: Sequence[Sql], file: Sql | None, clock: Clock, step: int) -> Query:

@@ -1,12 +1,12 @@
 """Whether the exposed units can be found in a source, whatever kind of id they have."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive, text
-from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Profiles, Warehouse
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Profiles, Warehouse
 from experiments_pipeline.experiment.units.unit_totals import JoinCounts, unmatched_table
 from experiments_pipeline.formats import percent
 from experiments_pipeline.runtime.checks import Finding, check, status_of
@@ -40,19 +40,14 @@ class IdKind(NamedTuple):
 
 @check(invalidates="on_primary_source")
 def join_rate(
-    plan: Plan,
-    warehouse: Warehouse,
-    logs: Logs,
-    exposures: Enrolment,
-    profiles: Profiles,
-    unit_totals: Mapping[str, JoinCounts],
+    warehouse: Warehouse, logs: Logs, exposures: Enrolment, profiles: Profiles, unit_totals: dict[str, JoinCounts]
 ) -> Iterator[Finding]:
     """The share of exposed units that appear in a source at all."""
     for source, counts in unit_totals.items():
         kinds = []
         # Only then can a whole kind of id be missing while others are found.
         if _SIZEABLE * exposures.units <= counts.unmatched < exposures.units:
-            exposed, unmatched = warehouse.table("exposures"), warehouse.table(unmatched_table(plan, source))
+            exposed, unmatched = warehouse.table("exposures"), warehouse.table(unmatched_table(logs.plan, source))
             select = id_kinds(exposed, unmatched, exposures.units, logs.text_ids)
             kinds = [IdKind(*row) for row in warehouse.rows(select)]
         yield judge_join(source, exposures.units, profiles[source], counts, kinds)

@@ -25,7 +25,7 @@ AROUND = timedelta(days=366)
 
 @check()
 def missing_days(
-    plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolment, profiles: Profiles, copies: Mapping[str, Copies]
+    plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolment, profiles: Profiles, copies: dict[str, Copies]
 ) -> Iterator[Finding]:
     """Days of the experiment on which a source has no rows."""
 

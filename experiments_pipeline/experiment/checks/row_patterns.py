@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from math import prod
 
 from experiments_pipeline.names import fold
-from experiments_pipeline.sources.specs import MISSING_WORDS, NO_ID_WORDS
+from experiments_pipeline.sources.words import MISSING_WORDS, NO_ID_WORDS
 
 ColumnTexts = Sequence[str | None]
 _UNIT = (

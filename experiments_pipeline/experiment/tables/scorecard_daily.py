@@ -14,9 +14,9 @@ from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.tables.columns import DAY_KEY, EXPERIMENT_KEY, GROUP_KEY, METRIC_KEY
 from experiments_pipeline.experiment.tables.scorecard import ESTIMATES, SCORECARD, comparisons, judge
-from experiments_pipeline.experiment.units import daily, shards
+from experiments_pipeline.experiment.units import daily
 from experiments_pipeline.experiment.units.events import Timeline
-from experiments_pipeline.experiment.units.scans import group_into_scans
+from experiments_pipeline.experiment.units.scans import group_into_scans, shards_for_days
 from experiments_pipeline.experiment.units.unit_metrics import UnitValues
 from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.step import result_table
@@ -55,11 +55,9 @@ def scorecard_daily(
 
     metrics = [metric for metric in plan.metrics if metric.daily and scope.days]
     rows = sum(raw_events[source].rows for source in plan.event_sources)
-    for some in group_into_scans(
-        metrics, lambda each: (side.scanned for side in each.sides), cheap_scans=warehouse.engine.cheap_scans
-    ):
-        aggregates = len({side.scanned for metric in some for side in metric.sides})
-        for timelines in shards.for_days(warehouse, logs.timelines(scope), rows, exposures.units, aggregates):
+    for some in group_into_scans(metrics, lambda each: each.scanned, cheap_scans=warehouse.engine.cheap_scans):
+        aggregates = len({each for metric in some for each in metric.scanned})
+        for timelines in shards_for_days(warehouse, logs.timelines(scope), rows, exposures.units, aggregates):
             for metric, table in moments_by_metric(warehouse, some, partial(spells, timelines), daily.KEYS):
                 found.setdefault(metric.name, []).append(table)
     return score_days(plan, scope, found, scorecard)

@@ -1,7 +1,6 @@
 """The table `topline_impact`: what each group does to the company-wide metric at its present share of traffic."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -12,8 +11,9 @@ from experiments_pipeline.experiment.tables.group_summaries import overall_perio
 from experiments_pipeline.experiment.units.topline_totals import Topline, Toplines
 from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.stats.impact import Impact, impact
-from experiments_pipeline.store.contract import REASON, Table, count, number
+from experiments_pipeline.store.contract import REASON, Row, Table, count, number
 
+_Factor = Callable[[Topline, str], float | None]
 IMPACT_COLUMNS = (
     EXPERIMENT_KEY,
     METRIC_KEY,
@@ -46,12 +46,8 @@ def topline_impact(
 
 
 def impact_rows(
-    plan: Plan,
-    scope: Scope,
-    summaries: pd.DataFrame,
-    toplines: Toplines,
-    factor_of: Callable[[Topline, str], float | None],
-) -> Iterator[tuple[dict[str, Any], float | None]]:
+    plan: Plan, scope: Scope, summaries: pd.DataFrame, toplines: Toplines, factor_of: _Factor
+) -> Iterator[tuple[Row, float | None]]:
     """Yields a row for each metric and treatment group, and the factor by which its impact was scaled.
 
     `factor_of` gives that factor for a metric's topline and a group, or None if the group has no traffic.

@@ -53,12 +53,11 @@ def exposures(plan: Plan, as_of: date, warehouse: Warehouse, logs: Logs, profile
     found, groups = find_groups(plan, warehouse, relation, keys, last)
     kept = [each for each in found if any(each.label in spellings for spellings in groups.values())]
     changes, first_day = _change_log(plan, warehouse, logs), _first_day(plan, relation, kept)
-    scope = find_scope(plan, as_of, first_day, last, list(groups), changes, timed=relation.timed)
+    scope = find_scope(plan, as_of, first_day, last, list(groups), changes)
     earlier = queries.earlier_rows(plan, relation, keys)
     before = _before_start(plan, warehouse, logs, groups, profiles[relation.name])
-    scope = replace(
-        scope, source_ends=source_ends(plan, last, profiles), earliest_day=_first_day(plan, relation, before)
-    )
+    ends, earliest = source_ends(plan, last, profiles), _first_day(plan, relation, before)
+    scope = replace(scope, timed=relation.timed, source_ends=ends, earliest_day=earliest)
 
     own = queries.own_rows(plan, relation, keys, last)
     select = queries.first_exposures(plan, scope, relation, own, list(groups.values()), logs.text_ids)

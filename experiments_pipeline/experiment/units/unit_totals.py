@@ -12,9 +12,8 @@ import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive
 from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Profiles, Warehouse
-from experiments_pipeline.experiment.units import shards
 from experiments_pipeline.experiment.units.events import Events, Timeline
-from experiments_pipeline.experiment.units.scans import group_into_scans
+from experiments_pipeline.experiment.units.scans import group_into_scans, shards_for_totals
 from experiments_pipeline.fields import Span
 from experiments_pipeline.metrics.aggregates import Aggregate, RowCount, RowFilter
 from experiments_pipeline.runtime.step import step
@@ -64,7 +63,7 @@ def unit_totals(
     counts = {}
     for source, timeline in logs.timelines(exposures.scope).items():
         tables = _tables(plan, warehouse, source)
-        parts = shards.for_totals(warehouse, timeline, raw_events[source].rows, max(map(len, tables.values())))
+        parts = shards_for_totals(warehouse, timeline, raw_events[source].rows, max(map(len, tables.values())))
         for n, (name, columns) in enumerate(tables.items()):
             first, *others = (_select_totals(each, columns, every_unit=n == 0) for each in parts)
             warehouse.create(name, first)

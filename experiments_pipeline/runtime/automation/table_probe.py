@@ -20,10 +20,10 @@ from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.automation.table_versions import UNREACHABLE, Answer, WatchedSource
 from experiments_pipeline.runtime.connections import Connections
-from experiments_pipeline.runtime.timeouts import in_background
 from experiments_pipeline.sources import timestamps as times
 from experiments_pipeline.sources.remote.databases import open_remote
 from experiments_pipeline.sources.specs import ROW, Selection, role_spec
+from experiments_pipeline.waiting import in_background
 
 _HEAD_START_SECONDS = 1
 _PARTING_SECONDS = 5

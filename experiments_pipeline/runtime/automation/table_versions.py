@@ -23,8 +23,9 @@ from experiments_pipeline.names import digest, slug
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.locks import lock
 from experiments_pipeline.runtime.state_files import read_state, write_state
-from experiments_pipeline.runtime.timeouts import TickBudget, in_background
+from experiments_pipeline.runtime.timeouts import TickBudget
 from experiments_pipeline.runtime.versions import is_live, sources_of
+from experiments_pipeline.waiting import in_background
 
 GIVE_UP_SECONDS = 300
 """A query is cancelled after this long, and its source is then not queried for as long again."""

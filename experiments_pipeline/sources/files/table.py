@@ -20,9 +20,9 @@ from experiments_pipeline.sources.files.locate import files_version, find_files,
 from experiments_pipeline.sources.files.part import Part
 from experiments_pipeline.sources.files.row_hashes import write_row_hashes
 from experiments_pipeline.sources.files.rows import Rows
-from experiments_pipeline.sources.files.typed import TypedColumns, type_columns
+from experiments_pipeline.sources.files.typed import TypedColumns, TypedParquet, type_columns
 from experiments_pipeline.sources.files.wide import WideRows, as_long
-from experiments_pipeline.sources.specs import ROW, ColumnSpec, Header, Kind, TypedParquet
+from experiments_pipeline.sources.specs import ROW, ColumnSpec, Header, Kind
 
 _PARTS = TypeAdapter(tuple[Part, ...])
 

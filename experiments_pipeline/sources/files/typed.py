@@ -1,6 +1,7 @@
 """Converts the requested columns to their types, and reports or skips the rows that cannot be read."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import duckdb
@@ -14,6 +15,20 @@ from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values.column import Parsing, RawColumn, with_steps
 from experiments_pipeline.sources.files.values.kinds import read_as
 from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind
+
+
+@dataclass(frozen=True)
+class TypedParquet:
+    """Parquet files of one schema, in which every needed column has a type that fits its kind."""
+
+    paths: tuple[Path, ...]
+    columns: Mapping[ColumnSpec, str]
+    skipped: int = 0
+    """Rows dropped under `on_bad_rows: skip`."""
+    first_skipped: str | None = None
+    """The place and value of the first of them."""
+    detected: Mapping[str, str] = field(default_factory=dict)
+    """What was detected, such as encoding, separator and date format, for `check` to print."""
 
 
 class TypedColumns(BaseModel, frozen=True):

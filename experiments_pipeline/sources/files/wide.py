@@ -17,7 +17,7 @@ from experiments_pipeline.sources.files.rows import Rows, as_text
 from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values.column import trimmed
 from experiments_pipeline.sources.files.values.numbers import NUMBER, bare_number
-from experiments_pipeline.sources.specs import DASHES, MISSING_WORDS
+from experiments_pipeline.sources.words import DASHES, MISSING_WORDS
 
 NO_REGIONS = "left out as no regions"
 """The key in `detected` that lists the columns left out as not being regions, which the user should confirm."""

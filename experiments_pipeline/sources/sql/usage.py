@@ -7,8 +7,9 @@ from sqlglot import exp
 
 from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.project.user_sql import parse_expression
-from experiments_pipeline.sources.specs import PLAIN_NUMBER, ColumnSpec, Header, Kind
+from experiments_pipeline.sources.specs import ColumnSpec, Header, Kind
 from experiments_pipeline.sources.sql.nested import columns_in, looks_inside, name_fields
+from experiments_pipeline.sources.words import PLAIN_NUMBER
 
 QUANTITIES = (Kind.NUMBER, Kind.BOOLEAN)
 _NUMERIC = (

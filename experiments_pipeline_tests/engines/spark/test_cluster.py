@@ -12,6 +12,7 @@ import yaml
 from experiments_pipeline.engines.spark.client import stop_session
 from experiments_pipeline.experiment.lineage import EXPERIMENT_LINEAGE
 from experiments_pipeline.lineages import STEPS
+from experiments_pipeline.runtime.record import RunRecord
 from experiments_pipeline.runtime.run import Run
 from experiments_pipeline_tests.engines.conformance.shop import (
     AS_OF,
@@ -114,7 +115,7 @@ def test_a_step_can_be_run_again_after_spark_has_ended(tmp_path, spark_environme
     try:
         folder.analyse()
         stop_session()
-        with Run(EXPERIMENT_LINEAGE, folder.project, "small", "again", None, print) as run:
+        with Run(EXPERIMENT_LINEAGE, RunRecord(folder.project, "small", "again", print), None) as run:
             assert list(run.execute(STEPS["group_summaries"])["mean"]) == pytest.approx([9.5, 10.5])
     finally:
         stop_session()

@@ -12,7 +12,8 @@ import pytest
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files.table import FileTable, open_files
-from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind, TypedParquet
+from experiments_pipeline.sources.files.typed import TypedParquet
+from experiments_pipeline.sources.specs import ROW, ColumnSpec, Kind
 
 _numbers = itertools.count()
 

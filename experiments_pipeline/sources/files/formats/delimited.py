@@ -15,13 +15,7 @@ import duckdb
 from experiments_pipeline.engines.duckdb.quoting import literal, matches, parquet_scan
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files import limits
-from experiments_pipeline.sources.files.formats.encoding import (
-    SAMPLE_BYTES,
-    detect_encoding,
-    is_gzip,
-    open_bytes,
-    open_text,
-)
+from experiments_pipeline.sources.files.formats import encoding
 from experiments_pipeline.sources.files.formats.header import width
 from experiments_pipeline.sources.files.formats.layout import RULE, Layout, data_records, detect_layout
 from experiments_pipeline.sources.files.part import Part
@@ -40,10 +34,10 @@ def parse_delimited(
     layout = None
     # The first bytes usually reveal the encoding. The whole file is examined only if the first attempt fails.
     for whole in (False, True):
-        encoding = detect_encoding(path, shown, source.encoding, whole=whole)
-        if layout and layout.encoding == encoding:
+        detected = encoding.detect_encoding(path, shown, source.encoding, whole=whole)
+        if layout and layout.encoding == detected:
             break
-        if (layout := detect_layout(path, shown, encoding, source)) is None:
+        if (layout := detect_layout(path, shown, detected, source)) is None:
             return Part(shown=shown, origin=path)
         if (count := _copy_with_duckdb(path, shown, layout, target, connection)) is not None:
             break
@@ -60,7 +54,7 @@ def parse_delimited(
         numbered=numbered,
         layout=layout,
         point_is_decimal=layout.separator == "," and not layout.decimal_commas,
-        detected={"format": "gzipped text" if is_gzip(path) else "text", **layout.described()},
+        detected={"format": "gzipped text" if encoding.is_gzip(path) else "text", **layout.described()},
     )
 
 
@@ -78,11 +72,11 @@ def _copy_with_duckdb(
     recoded = target.with_suffix(".txt")
     try:
         if layout.encoding == "utf-8":
-            compression = "gzip" if is_gzip(path) else "none"
+            compression = "gzip" if encoding.is_gzip(path) else "none"
             scanned, options = path, f"skip = {layout.header_line}, compression = '{compression}'"
         else:
-            with open_text(path, shown, layout.encoding) as text, recoded.open("w", encoding="utf-8") as copy:
-                shutil.copyfileobj(text, copy, SAMPLE_BYTES)
+            with encoding.open_text(path, shown, layout.encoding) as text, recoded.open("w", encoding="utf-8") as copy:
+                shutil.copyfileobj(text, copy, encoding.SAMPLE_BYTES)
             scanned, options = recoded, f"skip = {layout.header_line}"
         if _has_overlong_line(scanned, shown):
             return None
@@ -108,7 +102,7 @@ def _has_overlong_line(path: Path, shown: str) -> bool:
     DuckDB silently drops such a line when it spans buffers. Seeking through a gzip file also verifies its checksum,
     which DuckDB does not.
     """
-    with open_bytes(path, shown) as stream:
+    with encoding.open_bytes(path, shown) as stream:
         while stream.seek(_PROBE, os.SEEK_CUR) and (line := stream.readline(_PROBE)):
             if len(line) == _PROBE and b"\r" not in line:
                 return True
@@ -174,7 +168,7 @@ def _cell_count_fault(cells: list[str], layout: Layout) -> str:
 
 def _ends_with_line_end(path: Path, shown: str, layout: Layout) -> bool:
     last = ""
-    with open_text(path, shown, layout.encoding) as text:
-        while block := text.read(SAMPLE_BYTES):
+    with encoding.open_text(path, shown, layout.encoding) as text:
+        while block := text.read(encoding.SAMPLE_BYTES):
             last = block
     return last.endswith("\n")

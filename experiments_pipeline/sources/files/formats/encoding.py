@@ -11,18 +11,10 @@ from pathlib import Path
 from typing import IO, cast
 
 from experiments_pipeline.errors import DataError
-from experiments_pipeline.project.code_pages import code_pages, foreign_words
+from experiments_pipeline.project.code_pages import code_pages, foreign_words, marked_encoding
 from experiments_pipeline.sources.files import limits
 
 SAMPLE_BYTES = 1 << 18
-# UTF-32 comes first because its mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 
 
 def is_gzip(path: Path) -> bool:
@@ -69,9 +61,8 @@ def detect_encoding(path: Path, shown: str, declared: str | None, *, whole: bool
     """
     with open_bytes(path, shown) as stream:
         block = stream.read(SAMPLE_BYTES)
-        for mark, encoding in _BYTE_ORDER_MARKS:
-            if block.startswith(mark):
-                return encoding
+        if marked := marked_encoding(block):
+            return marked
         utf16 = "utf-16-le" if block[1::2].count(0) > block[::2].count(0) else "utf-16-be"
         if declared:
             codec = _codec(declared, shown)

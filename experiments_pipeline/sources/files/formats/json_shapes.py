@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from experiments_pipeline.engines.duckdb.quoting import name_in_sql
-from experiments_pipeline.sources.specs import MISSING_WORDS
+from experiments_pipeline.sources.words import MISSING_WORDS
 
 # An object with more keys than this uses them as data, such as ids. It becomes a map rather than a sparse struct.
 _MOST_KEYS = 200

@@ -10,16 +10,8 @@ from pathlib import Path
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files import limits
+from experiments_pipeline.sources.files.formats import header
 from experiments_pipeline.sources.files.formats.encoding import open_text, read_lines
-from experiments_pipeline.sources.files.formats.header import (
-    SAMPLE_ROWS,
-    column_names,
-    could_be_header,
-    find_header,
-    has_name,
-    known_name,
-    width,
-)
 from experiments_pipeline.sources.files.formats.records import (
     SPACES,
     WIDE_SPACES,
@@ -82,9 +74,9 @@ class _Attempt:
         if aligned and 2 * sum(sum(map(bool, row)) > 1 for row in self.below) < len(self.below):
             return 0
         least = len(names) if aligned else 2
-        fitting = sum(len(row) >= least and width(row) <= len(names) for row in self.below)
+        fitting = sum(len(row) >= least and header.width(row) <= len(names) for row in self.below)
         share = (fitting + 0.5) / (len(self.below) + 0.5)
-        return share if could_be_header(names) or has_name(names, self.known) else share / 2
+        return share if header.could_be_header(names) or header.has_name(names, self.known) else share / 2
 
 
 def detect_layout(path: Path, shown: str, encoding: str, source: Source) -> Layout | None:
@@ -93,7 +85,7 @@ def detect_layout(path: Path, shown: str, encoding: str, source: Source) -> Layo
     lines: list[str] = []
     size = 0
     with open_text(path, shown, encoding) as text:
-        for line in islice(read_lines(text, shown), skipped, skipped + SAMPLE_ROWS):
+        for line in islice(read_lines(text, shown), skipped, skipped + header.SAMPLE_ROWS):
             lines.append(line)
             if (size := size + len(line)) > limits.LINE_LENGTH:
                 break
@@ -117,7 +109,7 @@ def detect_layout(path: Path, shown: str, encoding: str, source: Source) -> Layo
         raise DataError(f"{shown} has no row of column names. Check its quotes, or set `header_row` on the source.")
     line_number, cells = best.header
     commas = any(re.fullmatch(r"\W*[\d.]+,(\d\d?|\d{4,})\W*", cell) for row in best.below for cell in row)
-    return Layout(encoding, best.separator, line_number, tuple(column_names(cells, shown)), len(cells), commas)
+    return Layout(encoding, best.separator, line_number, tuple(header.column_names(cells, shown)), len(cells), commas)
 
 
 def data_records(path: Path, shown: str, layout: Layout) -> Iterator[Record]:
@@ -152,13 +144,13 @@ def _declared_separator(delimiter: str, shown: str) -> str:
 
 def _attempt(lines: list[str], separator: str, shown: str, first: int, source: Source) -> _Attempt | None:
     """Splits the lines by one separator and finds their header. None if nothing is left. `first` numbers `lines[0]`."""
-    fixed, known = bool(source.header_row), known_name(source)
+    fixed, known = bool(source.header_row), header.known_name(source)
     records: list[Record] = []
     lines = [" \n" if RULE.fullmatch(line.strip()) else line for line in lines]
     # The sample may end inside a quoted cell. If the file itself does, that is reported when it is read.
     with suppress(UnclosedQuote):
         records.extend(split_records(lines, separator, shown, first))
-    if not any(width(cells) for _, cells in records[: 1 if fixed else None]):
+    if not any(header.width(cells) for _, cells in records[: 1 if fixed else None]):
         return None
     if separator in (SPACES, WIDE_SPACES):
         # Counting words misleads where cells are empty or hold spaces, so each early line is tried as the header.
@@ -170,8 +162,8 @@ def _attempt(lines: list[str], separator: str, shown: str, first: int, source: S
             (each for each in tried if each.below or each is tried[0]),
             key=lambda each: (round(each.fit, 2), lines[each.header[0] - first + 1 :][:1] != ["\n"]),
         )
-    at = 0 if fixed else find_header([cells for _, cells in records], known)
-    return _Attempt(separator, records[at], [cells for _, cells in records[at + 1 :] if width(cells)], known)
+    at = 0 if fixed else header.find_header([cells for _, cells in records], known)
+    return _Attempt(separator, records[at], [cells for _, cells in records[at + 1 :] if header.width(cells)], known)
 
 
 def _choose(separated: list[_Attempt], aligned: list[_Attempt]) -> _Attempt | None:

@@ -18,7 +18,7 @@ from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.values import dates
 from experiments_pipeline.sources.files.values.column import trimmed
 from experiments_pipeline.sources.files.values.numbers import bare_number, number_value
-from experiments_pipeline.sources.specs import DASHES
+from experiments_pipeline.sources.words import DASHES
 
 _END_ROWS = 10
 _NAME, _GAP = r"[^\d\s:]{3,10}", "[-/., 年月]+"

@@ -11,7 +11,7 @@ from experiments_pipeline.sources.files.formats.total_labels import TOTAL
 from experiments_pipeline.sources.files.part import NUMBER_TAG, Part
 from experiments_pipeline.sources.files.values.column import trimmed
 from experiments_pipeline.sources.files.values.numbers import bare_number, number_value
-from experiments_pipeline.sources.specs import DASHES
+from experiments_pipeline.sources.words import DASHES
 
 _TAIL_ROWS = 10
 # These may also be ordinary names, such as `All Saints`, so they mark a total only if the row adds up.

@@ -2,7 +2,7 @@
 
 from experiments_pipeline.engines.duckdb.quoting import matches
 from experiments_pipeline.sources.files.values.column import RawColumn
-from experiments_pipeline.sources.specs import DASHES
+from experiments_pipeline.sources.words import DASHES
 
 # A pattern rather than an IN list, which DuckDB would turn into a join and then take seconds to plan for dates.
 _DASH = "|".join(DASHES)

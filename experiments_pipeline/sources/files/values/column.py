@@ -12,7 +12,7 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files.part import NUMBER_TAG
 from experiments_pipeline.sources.files.rows import Rows, as_text
-from experiments_pipeline.sources.specs import MISSING_WORDS
+from experiments_pipeline.sources.words import MISSING_WORDS
 
 PADDING = r"[\s\p{Z}\x{FEFF}\x{200B}\x00\x1f]"
 _MISSING = f"(?i){'|'.join(MISSING_WORDS)}"
