@@ -78,7 +78,7 @@ class Inputs:
         self._earlier, self._values = earlier, dict[str, Any]()
 
     def __getitem__(self, name: str) -> Any:
-        if name in _CONNECTIONS:
+        if name in _CONNECTIONS and name not in self._functions:
             return getattr(self._connections, name)
         if name not in self._values:
             function = self._functions[name]
