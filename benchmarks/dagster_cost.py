@@ -16,7 +16,7 @@ QUIET = {"loggers": {"console": {"config": {"log_level": "ERROR"}}}}
 
 
 def empty_job(*, passes_values: bool) -> dg.JobDefinition:
-    def give_value(**_: object) -> int:
+    def give_value(**upstream_values: object) -> int:
         return 1
 
     def give_nothing() -> dg.MaterializeResult:

@@ -33,7 +33,7 @@ def everything_in(url):
 
 
 def workspace(folder, url, home="here"):
-    """Workspaces with different homes share no file lock, like runs on two machines."""
+    """Connections with different homes share no file lock, like runs on two machines."""
     folder.write("experiments.yml", tiny.project() | {"warehouse": url})
     return Connections(folder.project, "trial", folder.path / home)
 
