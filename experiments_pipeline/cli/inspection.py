@@ -56,11 +56,11 @@ def examine_experiment(connections: Connections, name: str, relations: Mapping[s
         if not has_times(connections.warehouse, relations[each], connections.project.timezone)
     }
     for metric in plan.metrics:
-        for measure in (side.scanned for side in metric.sides):
-            spans = [measure.rows.window.opens, measure.rows.window.closes] if measure.rows.window else []
+        for aggregate in metric.scanned:
+            spans = [aggregate.rows.window.opens, aggregate.rows.window.closes] if aggregate.rows.window else []
             spans += [plan.analysis.cuped] if metric.pre_period else []
-            if not seen.timed or measure.rows.source in dateless:
-                require_times(spans, measure.rows.source if seen.timed else seen.name)
+            if not seen.timed or aggregate.rows.source in dateless:
+                require_times(spans, aggregate.rows.source if seen.timed else seen.name)
     keys, _ = experiment_keys(connections.warehouse, seen, plan.key)
     found, groups = find_groups(plan, connections.warehouse, seen, keys, plan.experiment.end)
     rows = with_units(found)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import dagster as dg
 
+from experiments_pipeline.lineages import LINEAGES
 from experiments_pipeline.names import identifier
 from experiments_pipeline.project.model import Project
 
-KINDS = ("experiment", "geo_test")
+KINDS = tuple(LINEAGES)
 IO_MANAGER = "experiments_pipeline_io_manager"
 
 

@@ -56,12 +56,7 @@ class MetricPlan:
 
     @property
     def quantile(self) -> float | None:
-        return level[0] if (level := self.definition.quantile_of) else None
-
-    @property
-    def of_events(self) -> bool:
-        """Whether it is a quantile of single events, so that a unit has many values."""
-        return self.definition.quantile_of == (self.quantile, "events")
+        return self.definition.quantile_level
 
     @property
     def scanned(self) -> list[Aggregate]:
@@ -172,6 +167,5 @@ def sides_of(project: Project, name: str) -> tuple[Side, ...]:
     for part in project.parts(name):
         units, cap = project.sources[part.source].units, part.cap if isinstance(part, CappedMetric) else None
         found += [(each, cap) for each in (part.aggregates_of_totals(units) if units else part.aggregates())]
-    of_events = metric.quantile_of and metric.quantile_of[1] == "events"
-    endings = ("__numerator", "__denominator") if metric.is_ratio else ("__events" if of_events else "",)
+    endings = ("__numerator", "__denominator") if metric.is_ratio else ("__events" if metric.of_events else "",)
     return tuple(Side(each, identifier(name) + end, cap) for (each, cap), end in zip(found, endings, strict=True))

@@ -64,7 +64,7 @@ def quantile_estimates(
         cell: found[0] for cell, found in distribution.at({cell: [level] for cell in distribution.sizes}).items()
     }
     variances = {cell: unit_share_variance(level, units[cell]) for cell in centres}
-    if metric.of_events and centres:
+    if metric.definition.of_events and centres:
         shares = shares_below(values, keys, [(*cell, centre) for cell, centre in centres.items()])
         table = fetch_moments(warehouse, shares, keys, [("below", "events")])
         for cell, active in table.summaries(keys, ("below", "events"), ratio=True).items():
@@ -76,7 +76,7 @@ def quantile_estimates(
 
 def quantile_values(warehouse: Warehouse, metric: MetricPlan) -> sa.FromClause:
     """The rows that a metric's quantile is taken of, with the column `value`: single events, or units' sums."""
-    if metric.of_events:
+    if metric.definition.of_events:
         return warehouse.table(values_table(metric))
     units = warehouse.table("unit_metrics")
     value, keys = units.c[metric.columns[0]], [column for column in units.c if column.name.startswith("_")]

@@ -13,7 +13,7 @@ from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.runtime.step import step
-from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.opening import Sources
 from experiments_pipeline.sources.profile import profile_source
 from experiments_pipeline.sources.relations import Relation
@@ -67,10 +67,12 @@ def _sums_query(test: GeoTest, relation: Relation, zone: str, first: date, as_of
 
     `first` is the source's first day. The limit lets one row too many through, so that the caller can tell.
     """
-    day = times.day_of(times.local_of(relation, Clock(zone, max(first, date(1970, 1, 1)), as_of))).label("day")
+    clock = Clock(zone, max(first, date(1970, 1, 1)), as_of)
+    day = timestamps.day_of(timestamps.local_of(relation, clock)).label("day")
     geo, value = relation.role("geo").label("geo"), relation.expression(test.value, Kind.NUMBER).label("value")
     cost = (relation.expression(test.cost, Kind.NUMBER) if test.cost else double(sa.null())).label("cost")
-    rows = sa.select(day, geo, value, cost).where(times.between_days(relation, None, as_of, zone)).subquery("geo_rows")
+    in_days = timestamps.between_days(relation, None, as_of, zone)
+    rows = sa.select(day, geo, value, cost).where(in_days).subquery("geo_rows")
     broken = count_if(sa.not_(sa.and_(finite(rows.c.value), finite(rows.c.cost)))).label("broken")
     sums = sa.func.sum(rows.c.value).label("value"), sa.func.sum(rows.c.cost).label("cost")
     return sa.select(rows.c.day, rows.c.geo, *sums, broken).group_by(rows.c.day, rows.c.geo).limit(MAX_CELLS + 1)

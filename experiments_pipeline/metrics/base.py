@@ -49,9 +49,14 @@ class Metric(Displayed):
         return {}
 
     @property
-    def quantile_of(self) -> tuple[float, Literal["events", "units"]] | None:
-        """If `is_quantile`: the level, and whether it is taken of single events or of units' values."""
+    def quantile_level(self) -> float | None:
+        """If `is_quantile`: which quantile, such as 0.5."""
         return None
+
+    @property
+    def of_events(self) -> bool:
+        """Whether it is a quantile of single events, so that a unit has many values."""
+        return False
 
     @classmethod
     def describe(cls, keys: StoredKeys) -> str:

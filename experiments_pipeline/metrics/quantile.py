@@ -21,12 +21,16 @@ class Quantile(SourceMetric):
     growth = "amounts"
 
     @property
-    def quantile_of(self) -> tuple[float, Literal["events", "units"]]:
-        return self.quantile, self.of
+    def quantile_level(self) -> float:
+        return self.quantile
+
+    @property
+    def of_events(self) -> bool:
+        return self.of == "events"
 
     def aggregates(self) -> list[Aggregate]:
         # For a quantile of events, the single values of the counted rows get a table of their own.
-        return [(NumberCount if self.of == "events" else Total)(self.rows, self.value)]
+        return [(NumberCount if self.of_events else Total)(self.rows, self.value)]
 
     @classmethod
     def describe(cls, keys: StoredKeys) -> str:

@@ -163,7 +163,7 @@ class Call:
 
 Form = str | Callable[[Call], str | Value]
 """How a call is written: a template for `Call.fill`, or a function. One that returns a Value also gives its kind."""
-ResultKind = Kind | Literal["same"] | Callable[[Call], Kind | None] | None
+KindOfResult = Kind | Literal["same"] | Callable[[Call], Kind | None] | None
 
 
 def by_sqlglot(call: Call, name: str = "", *arguments: object) -> str:
@@ -183,7 +183,7 @@ class Rule:
         form: The form for all engines that have none of their own in `Target.forms`. None refuses on those.
     """
 
-    def __init__(self, signature: str, kind: ResultKind, form: Form | None = by_sqlglot) -> None:
+    def __init__(self, signature: str, kind: KindOfResult, form: Form | None = by_sqlglot) -> None:
         names, _, takes = signature.rpartition("/")
         least, _, most = takes.replace("+", "-999").partition("-")
         self.names, self.takes = names.split(), range(int(least), int(most or least) + 1)

@@ -62,7 +62,7 @@ def sample_calibration(
     def summarise(chosen: NDArray[np.bool_]) -> Group:
         rows = chosen[owners]
         return estimate_quantile(
-            values[rows], metric.quantile or 0, unit_ids=owners[rows] if metric.of_events else None
+            values[rows], metric.quantile or 0, unit_ids=owners[rows] if metric.definition.of_events else None
         )
 
     return _calibration(plan, exposures, metric, summarise, len(units))

@@ -62,7 +62,7 @@ def published_exposures(plan: Plan, warehouse: Warehouse) -> Iterator[list[Row]]
 @result_table(UNIT_METRICS, group=None, after=(unit_metrics,))
 def published_unit_metrics(plan: Plan, warehouse: Warehouse) -> Iterator[list[Row]]:
     """A row for each unit and metric. A quantile of single events has no value for a unit, and so no rows."""
-    for metric in (each for each in plan.metrics if plan.experiment.publish_units and not each.of_events):
+    for metric in (each for each in plan.metrics if plan.experiment.publish_units and not each.definition.of_events):
         table, names = warehouse.table("unit_metrics"), {"experiment": plan.name, "metric": metric.name}
         select = sa.select(
             *(sql.text(sa.literal(value)).label(name) for name, value in names.items()),

@@ -24,7 +24,7 @@ def spells(
     metrics: Sequence[MetricPlan], timelines: Mapping[str, Timeline], units: sa.FromClause, caps: Mapping[str, float]
 ) -> sa.FromClause:
     """Each spell with the columns of unit_metrics. `_until` is the first day after it, and NULL for the last."""
-    aggregates = list(dict.fromkeys(side.scanned for metric in metrics for side in metric.sides))
+    aggregates = list(dict.fromkeys(each for metric in metrics for each in metric.scanned))
     changes = _changes(aggregates, timelines)
 
     def over(value: sa.Function[float]) -> Sql:

@@ -46,7 +46,7 @@ def unit_metrics(plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolm
     means = warehouse.row(units.covariate_means()) if plan.covariates else ()
     table = warehouse.create("unit_metrics", units.unit_metrics(caps, means))
     _validate(plan, warehouse, table, exposures)
-    for metric in (each for each in plan.metrics if each.of_events):
+    for metric in (each for each in plan.metrics if each.definition.of_events):
         select = _event_values(metric, timelines[metric.sides[0].source])
         events = warehouse.create(values_table(metric), select)
         if warehouse.row(sa.select(count_if(sa.not_(finite(events.c.value)))))[0]:

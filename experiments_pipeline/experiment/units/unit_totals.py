@@ -111,7 +111,7 @@ def _total_columns(plan: Plan, source: str) -> dict[TotalKey, str]:
     """The totals that the metrics need from a source, each with its column's name."""
     wanted: list[TotalKey] = []
     for metric in plan.metrics:
-        for aggregate in (side.scanned for side in metric.sides if side.source == source):
+        for aggregate in (each for each in metric.scanned if each.rows.source == source):
             wanted.append((aggregate, "post"))
             wanted += [(aggregate.without_window, "pre")] if metric.pre_period else []
             wanted += [(aggregate, "days")] if metric.additive else []

@@ -20,7 +20,7 @@ from experiments_pipeline.names import digest
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.automation.table_versions import UNREACHABLE, Answer, WatchedSource
 from experiments_pipeline.runtime.connections import Connections
-from experiments_pipeline.sources import timestamps as times
+from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.remote.databases import open_remote
 from experiments_pipeline.sources.specs import ROW, Selection, role_spec
 from experiments_pipeline.waiting import in_background
@@ -38,7 +38,7 @@ def version(table: WatchedSource) -> tuple[Any, ...]:
     # The same folder and tables each time, so that what a kill leaves is cleared by the next query.
     with Connections(project, f"tmp_{digest(str(table.folder))[:12]}", table.folder, temporary=True) as opened:
         relation = opened.sources.open(table.name, Selection({role_spec(source, "timestamp") or ROW}), every_row=True)
-        latest = [times.micros(relation, sa.func.max(relation.role("timestamp")))] if source.timestamp else []
+        latest = [timestamps.micros(relation, sa.func.max(relation.role("timestamp")))] if source.timestamp else []
         return opened.warehouse.row(sa.select(sa.func.count(), *latest).select_from(relation.rows))
 
 
