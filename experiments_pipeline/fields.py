@@ -69,6 +69,12 @@ def parse_span(value: Any) -> Span:
     return span
 
 
+def _not_empty(span: Span) -> Span:
+    if not span.amount:
+        raise ValueError("nothing happens within a length of 0: leave the key out for no limit")
+    return span
+
+
 def parse_moment(value: Any) -> datetime:
     try:
         moment = datetime.fromisoformat(str(value).strip())
@@ -87,8 +93,14 @@ def parse_day(value: Any) -> date:
 
 
 def _percent_as_fraction(value: Any) -> Any:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?%", value.strip()) if isinstance(value, str) else None
+    match = re.fullmatch(r"(-?\d+(?:\.\d+)?) ?%", value.strip()) if isinstance(value, str) else None
     return float(match[1]) / 100 if match else value
+
+
+def _margin(loss: float) -> float:
+    if not 0 < loss < 1:
+        raise ValueError("a margin is the size of the acceptable loss, above 0 and below 100%: write it as 3% or 0.03")
+    return loss
 
 
 def _zone(name: str) -> str:
@@ -139,7 +151,11 @@ Labels = Annotated[
 Day = Annotated[date, BeforeValidator(parse_day)]
 Moment = Annotated[datetime, BeforeValidator(parse_moment, json_schema_input_type=str)]
 Length = Annotated[Span, PlainValidator(parse_span, json_schema_input_type=str), PlainSerializer(str)]
+Limit = Annotated[Length, AfterValidator(_not_empty)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_percent_as_fraction, json_schema_input_type=float | str)]
+Margin = Annotated[
+    float, AfterValidator(_margin), BeforeValidator(_percent_as_fraction, json_schema_input_type=float | str)
+]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Zone = Annotated[str, AfterValidator(_zone)]
 _Weight = Annotated[float, Field(ge=0), BeforeValidator(_percent_as_fraction, json_schema_input_type=float | str)]

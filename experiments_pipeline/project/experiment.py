@@ -15,6 +15,8 @@ from experiments_pipeline.fields import (
     Label,
     Labels,
     Length,
+    Limit,
+    Margin,
     Model,
     Moment,
     Probability,
@@ -121,6 +123,16 @@ def _long_form(value: Any) -> Any:
     return value if isinstance(value, dict | Allocation) else {"share": value}
 
 
+class Activation(Model):
+    """The event by which a unit reaches the changed part. Only such units are analysed, from that moment on."""
+
+    source: Label
+    where: Label | None = None
+    """An SQL condition that the row must meet, written as for DuckDB."""
+    within: Limit | None = None
+    """How soon after its exposure the unit must have the row, such as 3d."""
+
+
 class Experiment(Model):
     """A randomised comparison of groups of units."""
 
@@ -141,6 +153,13 @@ class Experiment(Model):
     """The last day on which units enter. Their events count until `end`."""
     lead: Length = Span(0)
     """How long before its exposure a unit's events already count, for exposures that are logged late."""
+    where: Label | None = None
+    """An SQL condition on a unit's first exposure row, and on source.column of a source with one row per unit."""
+    exclude: Labels = ()
+    """Sources that list units, such as staff or bots, which leave the analysis and the toplines."""
+    activation: Activation | None = None
+    cluster: Label | None = None
+    """The exposure column that was randomised, such as a shop, if that is not the unit."""
     allocation: Annotated[
         Allocation, BeforeValidator(_long_form, json_schema_input_type=Allocation | list[AllocationStep] | float | str)
     ] = Field(default_factory=lambda: Allocation(share=1.0))
@@ -152,6 +171,8 @@ class Experiment(Model):
     """Metrics that are shown, but do not decide the recommendation."""
     guardrails: Labels = ()
     """The metrics that must not get worse."""
+    margins: dict[Label, Margin] = Field(default_factory=dict)
+    """For some of the metrics, the relative loss that is acceptable, such as 3%."""
     dimensions: Labels = ()
     """Columns to segment by: of a unit's first exposure row, or source.column of a source with one row per unit."""
     analysis: Analysis = Field(default_factory=Analysis)
@@ -181,6 +202,9 @@ class Experiment(Model):
             raise ValueError("an experiment needs at least one metric in primary, secondary or guardrails")
         if len(seen) > MAX_METRICS:
             raise ValueError(f"{len(seen)} metrics are more than the limit of {MAX_METRICS} for one experiment")
+        for metric in (each for each in self.margins if each not in seen):
+            message = f"{metric!r} is not one of this experiment's metrics. {suggest(metric, seen)}"
+            raise KeyProblem(message, "margins", metric)
         if len(self.dimensions) > MAX_DIMENSIONS:
             raise KeyProblem(f"there are more dimensions than the limit of {MAX_DIMENSIONS}", "dimensions")
         return self

@@ -28,6 +28,10 @@ class Source(Model):
 
     unit: Label | None = None
     """The column with the unit's id. Without it, each row is a unit."""
+    id_type: Label | None = None
+    """What its `unit` column identifies, such as device or person. By default, the same as the exposures' does."""
+    ids: dict[Label, Label] = Field(default_factory=dict)
+    """In a source of links between ids: the column of each type of id, as in {device: device_id, person: user_id}."""
     units: Label | None = None
     """The column with the number of units that each row stands for, as in a dashboard's export."""
     timestamp: Label | None = None
@@ -41,6 +45,8 @@ class Source(Model):
     share: Label | None = None
     """In a log of allocation changes, the column with the share of traffic, from 0 to 1."""
 
+    where: Label | None = None
+    """An SQL condition, written as for DuckDB. Only the rows that meet it exist."""
     unique: Labels = ()
     """Columns that identify a row, such as an order's id. Of the rows that share them, only the earliest is kept."""
     on_bad_rows: Literal["error", "skip"] = "error"
@@ -80,6 +86,20 @@ class Source(Model):
             message = f"with `layout: wide` the figures are called {WIDE_VALUE}, and timestamp and geo need other names"
             raise KeyProblem(f"{message}, each its own", "layout")
         return self
+
+    @model_validator(mode="after")
+    def _check_ids(self) -> Self:
+        if self.id_type and not self.unit:
+            raise KeyProblem("id_type says what the `unit` column identifies, so it needs `unit`", "id_type")
+        if self.ids and min(len(set(map(fold, names))) for names in (self.ids, self.ids.values())) < max(
+            len(self.ids), 2
+        ):
+            raise KeyProblem("ids needs two or more types of id, each with a column of its own", "ids")
+        return self
+
+    def id_column(self, id_type: str | None) -> str | None:
+        """In a source of links, the column with this type of id."""
+        return next((column for name, column in self.ids.items() if fold(name) == fold(id_type or "")), None)
 
     @model_validator(mode="after")
     def _check_key_combinations(self) -> Self:

@@ -21,8 +21,15 @@ EXPERIMENTS = Table(
     Column("end_day", "date", "The planned last day."),
     count("days", "The number of days analysed."),
     count("units", "Exposed units in all groups."),
-    text("settings", "JSON: groups, dimensions, time zone, allocation and the analysis keys.", required=True),
+    text(
+        "settings",
+        "JSON: groups, dimensions, time zone, allocation, who counts, margins and the analysis keys.",
+        required=True,
+    ),
 )
+
+
+_IF_SET = {"enrolment_end", "lead", "where", "exclude", "activation", "cluster", "margins"}
 
 
 def status(plan: Plan, scope: Scope) -> str:
@@ -41,7 +48,7 @@ def experiments(plan: Plan, exposures: Enrolment) -> pd.DataFrame:
         "allocation": experiment.allocation.as_written(),
         "launch_factor": experiment.launch_factor,
         "analysis": plan.analysis.model_dump(mode="json"),
-        **experiment.model_dump(mode="json", include={"enrolment_end", "lead"}, exclude_defaults=True),
+        **experiment.model_dump(mode="json", include=_IF_SET, exclude_defaults=True),
     }
     row = {
         "experiment": plan.name,

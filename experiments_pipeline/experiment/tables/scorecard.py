@@ -50,6 +50,13 @@ ESTIMATES = (
     text("verdict", "The group against control.", "better", "worse", "inconclusive"),
 )
 
+DESIGN = (
+    Column("non_inferior", "boolean", "Whether the lift's interval excludes a loss of the margin; NULL without one."),
+    count("control_clusters", "Control clusters in the comparison; NULL if units were randomised."),
+    count("clusters", "The group's clusters in the comparison."),
+)
+"""The columns that only an experiment with `margins` or `cluster` fills."""
+
 SCORECARD = Table(
     "scorecard",
     "Each treatment group against control, for every metric and segment.",
@@ -62,6 +69,7 @@ SCORECARD = Table(
     number("mde_rel", "mde over the absolute control mean.", 0),
     REASON,
     number("confirm_p_value", "The test that a verdict must also pass; NULL where there is none to confirm.", 0, 1),
+    *DESIGN,
 )
 
 

@@ -13,7 +13,7 @@ from experiments_pipeline.experiment.moments import MomentTable, moments_by_metr
 from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.tables.columns import DAY_KEY, EXPERIMENT_KEY, GROUP_KEY, METRIC_KEY
-from experiments_pipeline.experiment.tables.scorecard import ESTIMATES, SCORECARD, comparisons, judge
+from experiments_pipeline.experiment.tables.scorecard import DESIGN, ESTIMATES, SCORECARD, comparisons, judge
 from experiments_pipeline.experiment.units import daily
 from experiments_pipeline.experiment.units.events import Timeline
 from experiments_pipeline.experiment.units.scans import group_into_scans, shards_for_days
@@ -34,6 +34,7 @@ SCORECARD_DAILY = Table(
     DAY_KEY,
     *ESTIMATES,
     REASON,
+    *DESIGN,
 )
 
 
