@@ -22,6 +22,7 @@ def column_names(project: Project) -> set[str]:
     keys = ("value", "where", "covariate")
     expressions = {getattr(metric, key, None) for metric in project.metrics.values() for key in keys}
     expressions |= {text for each in project.geo_tests.values() for text in (each.value, each.cost)}
+    expressions |= {source.where for source in project.sources.values()}
     for text in filter(None, expressions):
         with suppress(ValueError):
             names |= {column.name for column in parse_expression(text).find_all(exp.Column)}

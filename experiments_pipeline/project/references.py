@@ -8,7 +8,7 @@ from experiments_pipeline.metrics.registry import METRIC_TYPES
 from experiments_pipeline.names import ALL, fold, suggest
 from experiments_pipeline.project.document import KeyPath
 from experiments_pipeline.project.model import Project
-from experiments_pipeline.project.user_sql import named_sources, parse_expression, source_query
+from experiments_pipeline.project.user_sql import named_sources, parse_expression, require_repeatable, source_query
 
 Problems = Iterator[KeyProblem]
 _NO_VARIANCE = (
@@ -41,6 +41,11 @@ def _sources(project: Project) -> Problems:
     for name, source in project.sources.items():
         if source.dialect == "native" and not source.sql:
             yield KeyProblem("dialect applies only to sql", "sources", name, "dialect")
+        if source.where:
+            try:
+                require_repeatable(parse_expression(source.where))
+            except ValueError as error:
+                yield KeyProblem(str(error), "sources", name, "where")
         if source.sql and not source.url:
             try:
                 reads[name] = named_sources(source_query(source, project.engine), project.sources, name)

@@ -1,5 +1,6 @@
 """Parses the SQL that a project file may hold. It is written as for DuckDB, unless its source says otherwise."""
 
+import re
 from collections.abc import Iterable
 from itertools import accumulate
 
@@ -16,6 +17,10 @@ _NOT_CLOSED = "not valid SQL: a quote or a comment is not closed"
 _QUOTES = "text takes 'single' quotes, and odd column names \"double\" ones"
 _TRY_NATIVE = ". For the warehouse's own SQL, give the source `dialect: native`"
 _ONLY_READS = "the SQL must be one statement that only reads"
+_UNREPEATABLE = re.compile(
+    r"(current_)?local(time|timestamp)|(get_current|current|transaction)_(date|time|timestamp)"
+    r"|now|today|rand|random|uuid(v\d)?|gen_random_uuid"
+)
 
 
 def _parse(text: str, advice: str = "") -> exp.Expr:
@@ -119,6 +124,17 @@ def parse_expression(text: str) -> exp.Expr:
     if isinstance(tree, exp.Alias):
         raise ValueError("not valid SQL: put double quotes around a column name with spaces")
     return tree
+
+
+def require_repeatable(condition: exp.Expr) -> None:
+    """Raises a ValueError if a source's `where` could choose other rows each time. Its result is cached and reused."""
+    for call in condition.find_all(exp.Func):
+        name = call.name if isinstance(call, exp.Anonymous) else call.sql_name()
+        if _UNREPEATABLE.fullmatch(name.lower()):
+            raise ValueError(
+                "a source's `where` must choose the same rows in every run, so it cannot use the present time or "
+                "chance. Write a fixed date, or put the condition in an `sql` source"
+            )
 
 
 def source_tables(query: exp.Expr, sources: Iterable[str], own: str) -> list[tuple[exp.Table, str]]:
