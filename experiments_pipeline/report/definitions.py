@@ -77,12 +77,17 @@ def experiment_settings(card: Scorecard) -> dict[str, str]:
         "Dimensions": ", ".join(settings["dimensions"]) or "None",
         "Time zone": settings["timezone"],
         "Verdicts": f"{analysis['engine'].capitalize()}, alpha {analysis['alpha']:g}",
+        **({"Margins": _margins(card.margins)} if card.margins else {}),
         "Lift interval": "Fieller" if analysis["lift_interval"] == "fieller" else "Delta method",
         "Correction": CORRECTIONS.get(analysis["correction"], "None"),
         "CUPED": cuped,
         "Sequential": f"Tightest at {counted(sequential['expected_units'], 'unit')}" if sequential else "Off",
         "Prior": wording.capitalised(_prior(analysis["prior"])),
     }
+
+
+def _margins(margins: dict[str, float]) -> str:
+    return ", ".join(f"{metric} {wording.level(margin)}" for metric, margin in margins.items())
 
 
 def _allocation(allocation: Keys) -> str:

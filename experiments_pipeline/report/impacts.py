@@ -32,19 +32,22 @@ class Impacts:
     notes: list[str]
 
     def headline(self, card: Scorecard, decision: Decision) -> list[tuple[str, ShownEstimate]]:
-        """The labelled figures shown beside a decision. For a review, the first harm is shown beside the gain."""
+        """The labelled figures shown beside a decision. A review shows the first obstacle beside the gain."""
         group = decision.groups[0]
         scores = card.overall(group)
         lead = [score for score in scores if score.row["metric"] == decision.metric]
         review = decision.badge == wording.RECOMMENDATIONS["review"]
-        harms = [each for each in scores if each.row["verdict"] == "worse" and each.row["role"] != "secondary"]
+        obstacles = [each for each in scores if review and each.is_obstacle and each not in lead]
+        obstacles.sort(key=lambda score: score.row["verdict"] != "worse")
         figures = [
             (_lift_label(score, decision), score.lift(bayesian=False))
-            for score in lead + (harms[:1] if review else [])
+            for score in lead + obstacles[:1]
             if score.row["lift_lower"] is not None and not score.unconfirmed
         ]
-        # A projection in large type looks like a promise, so only a clear recommendation shows one.
-        if decision.badge.tone not in ("good", "bad"):
+        # A projection in large type looks like a promise, so only a clear recommendation shows one, and not
+        # if it rests on a margin alone.
+        by_margin = any(score.row["non_inferior"] and score.row["verdict"] != "better" for score in lead)
+        if decision.badge.tone not in ("good", "bad") or by_margin:
             return figures
         launches = [each.launch for each in self.groups.get(group, ()) if each.metric == decision.metric]
         once = ", counting each once" if lead and metric_type(lead[0].metric["type"]).counts_once else ""
@@ -56,6 +59,8 @@ def _lift_label(score: Score, decision: Decision) -> str:
     label = f"Lift in {score.row['metric']}"
     if decision.badge == wording.RECOMMENDATIONS["keep_running"]:
         return f"{label} so far"
+    if score.margin_status and score.row["verdict"] != "better":
+        return f"{label} ({score.margin_status.label.lower()})"
     plain_gain = decision.badge == wording.RECOMMENDATIONS["ship"] and score.metric["better"] == "higher"
     return label if plain_gain or score.row["verdict"] == "inconclusive" else f"{label} ({score.row['verdict']})"
 

@@ -1,7 +1,7 @@
 """The summary at the top of a result and in the index: status and dates, recommendations, and health checks."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from experiments_pipeline.formats import counted
@@ -17,8 +17,6 @@ _CHECK_TITLES = {
     "pre_exposure_bias": "Pre-exposure bias",
     "durbin_watson": "Drift",
 }
-# Added to the figure in the index, where it would otherwise read as a win.
-_QUALIFIERS = {"review": ", but another metric is worse", "keep_running": " so far"}
 
 
 @dataclass(frozen=True)
@@ -76,18 +74,28 @@ def _check(row: Row, explanations: str) -> ShownCheck:
 
 def recommendations(results: Results) -> list[Decision]:
     """A decision for each group, in the project file's order. An invalid experiment has one for all its groups."""
-    order = list(json.loads(results.tables["experiments"][0]["settings"])["groups"])
+    settings = json.loads(results.tables["experiments"][0]["settings"])
+    order, margins = list(settings["groups"]), settings.get("margins", {})
     rows = sorted(results.tables["decisions"], key=lambda row: order.index(row["group_name"]))
     if rows and all(row["recommendation"] == "invalid" for row in rows):
         return [replace(_decision(rows[0]), groups=tuple(row["group_name"] for row in rows))]
-    return [_decision(row) for row in rows]
+    return [_decision(row, _qualifier(row, margins)) for row in rows]
 
 
-def _decision(row: Row) -> Decision:
+def _qualifier(row: Row, margins: Mapping[str, float]) -> str:
+    """What follows a decision's figure in the index, where the figure alone would be misread."""
+    if row["recommendation"] == "review":
+        return ", but a metric is worse or may exceed its margin" if margins else ", but another metric is worse"
+    if row["recommendation"] == "ship" and row["metric"] in margins:
+        return f", within its {wording.level(margins[row['metric']])} margin"
+    return " so far" if row["recommendation"] == "keep_running" else ""
+
+
+def _decision(row: Row, qualifier: str = "") -> Decision:
     made = Decision(wording.RECOMMENDATIONS[row["recommendation"]], (row["group_name"],), row["explanation"])
     if row["recommendation"] == "invalid":
         return made
-    figure = f"{row['metric']} {wording.lift(row, 'lift')}{_QUALIFIERS.get(row['recommendation'], '')}"
+    figure = f"{row['metric']} {wording.lift(row, 'lift')}{qualifier}"
     return replace(made, figure="" if row["lift_lower"] is None else figure, metric=row["metric"])
 
 

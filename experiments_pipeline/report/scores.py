@@ -12,7 +12,7 @@ from experiments_pipeline.names import ALL, NONE, OTHER
 from experiments_pipeline.report import wording
 from experiments_pipeline.report.wording import Badge, ShownEstimate
 from experiments_pipeline.store.contract import Row
-from experiments_pipeline.store.read import Results, is_unconfirmed
+from experiments_pipeline.store.read import Results, is_unconfirmed, loss_bounds
 
 CORRECTIONS = {"holm": "Holm", "bh": "Benjamini–Hochberg", "bonferroni": "Bonferroni"}
 _NOTABLE = 5
@@ -29,6 +29,8 @@ class Score:
     """The metric's row in `experiment_metrics`."""
     trusted: bool
     """False if a failed health check has made the experiment invalid."""
+    margin: float | None = None
+    """The relative loss that is acceptable, if the experiment sets one for this metric."""
 
     def amount(self, value: float, *, signed: bool = False, digits: int = 3, beside: float = 0) -> str:
         form, currency = self.metric["format"], self.metric["currency"]
@@ -96,6 +98,31 @@ class Score:
         return Badge("!", "Not valid", "quiet")
 
     @property
+    def margin_lift(self) -> float | None:
+        """The lift at which the loss equals the margin."""
+        return self.margin and (-self.margin if self.metric["better"] == "higher" else self.margin)
+
+    @property
+    def margin_status(self) -> Badge | None:
+        """Whether the margin holds. Like the verdict, that is withheld where the comparison cannot be trusted."""
+        if self.margin is None:
+            return None
+        margin = f"{wording.level(self.margin)} margin"
+        if not self.trusted or self.row["reason"] == "segment_ratio":
+            return Badge("", f"{margin} not judged", "quiet")
+        if self.row["non_inferior"]:
+            return Badge("✓", f"Within {margin}", "good")
+        if loss_bounds(self.row, self.metric["better"])[0] >= self.margin:
+            return Badge("✗", f"Exceeds {margin}", "bad")
+        return Badge("!", f"May exceed {margin}", "warn")
+
+    @property
+    def is_obstacle(self) -> bool:
+        """Whether this overall result stands in the way of shipping."""
+        unsafe = self.row["verdict"] == "worse" if self.margin is None else not self.row["non_inferior"]
+        return bool(unsafe and self.row["role"] != "secondary")
+
+    @property
     def unconfirmed(self) -> bool:
         return is_unconfirmed(self.row)
 
@@ -144,6 +171,7 @@ class Scorecard:
         self.groups: list[str] = [name for name in self.settings["groups"] if name != self.control]
         metrics = sorted(results.tables["experiment_metrics"], key=lambda row: row["position"])
         self.metrics: dict[str, Row] = {row["metric"]: row for row in metrics}
+        self.margins: dict[str, float] = self.settings.get("margins", {})
         self.trusted = all(row["recommendation"] != "invalid" for row in results.tables["decisions"])
         self._early = overview["status"] == "running" and not self.analysis["sequential"]
 
@@ -151,7 +179,7 @@ class Scorecard:
     def _scores(self) -> dict[tuple[str, str, str], list[Score]]:
         found: dict[tuple[str, str, str], list[Score]] = {}
         for row in self.results.tables["scorecard"]:
-            score = Score(row, self.metrics[row["metric"]], self.trusted)
+            score = Score(row, self.metrics[row["metric"]], self.trusted, self.margins.get(row["metric"]))
             found.setdefault((row["group_name"], row["metric"], row["dimension"]), []).append(score)
         return found
 
@@ -213,6 +241,9 @@ class Scorecard:
             notes.append("Intervals and p-values are sequential: they hold however often you look.")
         if bayesian and self.analysis["sequential"]:
             notes.append("Only the frequentist figures are sequential: these make no allowance for repeated looks.")
+        if self.margins:
+            interval = "frequentist interval" if bayesian else "interval"
+            notes.append(f"A metric is within its margin when the lift's {interval} excludes a loss that large.")
         if bayesian != self.bayesian:
             notes.append(f"The verdicts come from the {'Bayesian' if self.bayesian else 'frequentist'} view.")
         return notes

@@ -91,7 +91,7 @@ def _score_table(card: Scorecard, group: str, means: bool) -> tuple[list[str], l
             name = score.row["metric"] + (" ↓" if score.metric["better"] == "lower" else "")
             figures = [lift.value, lift.interval or MISSING, score.evidence(card.bayesian), str(verdict)]
             below = "" if means or control == own == MISSING else f"{card.control} {control} → {group} {own}"
-            note = "\n".join(filter(None, (below, score.note)))
+            note = "\n".join(filter(None, (below, str(score.margin_status or ""), score.note)))
             lines.append(Line([name, *[control, own] * means, *figures], note, last_style=_STYLES[verdict.tone]))
     evidence = "Chance to win" if card.bayesian else "p-value"
     return ["Metric", *[card.control, group] * means, "Lift", f"{card.confidence} interval", evidence, "Verdict"], lines

@@ -1,5 +1,6 @@
 """Reads published results as plain rows, for the terminal, the exports and the report."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
@@ -61,3 +62,14 @@ def read_results(
 def is_unconfirmed(row: Mapping[str, Any]) -> bool:
     """Whether a scorecard row had a verdict that the confirming test withdrew."""
     return row["confirm_p_value"] is not None and row["verdict"] == "inconclusive"
+
+
+def loss_bounds(row: Mapping[str, Any], better: str) -> tuple[float, float]:
+    """The smallest and the largest relative loss in a scorecard row's interval. A gain is a negative loss.
+
+    `better` is the metric's good direction. Where the lift has no interval, any loss is possible.
+    """
+    lower, upper = row["lift_lower"], row["lift_upper"]
+    if lower is None:
+        return -math.inf, math.inf
+    return (-upper, -lower) if better == "higher" else (lower, upper)

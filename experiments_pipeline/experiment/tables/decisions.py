@@ -1,24 +1,21 @@
 """The tables `decisions` and `decision_history`: what to do with each treatment group, and why, in plain words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import pandas as pd
 
 from experiments_pipeline.experiment.inputs import Enrolment, Plan
-from experiments_pipeline.experiment.plan import MetricPlan
+from experiments_pipeline.experiment.outcomes import Outcome
 from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, GROUP_KEY
 from experiments_pipeline.experiment.tables.experiments import status
 from experiments_pipeline.experiment.tables.health_checks import HEALTH_CHECKS, invalidates
 from experiments_pipeline.experiment.tables.projected_impact import PROJECTED_IMPACT
 from experiments_pipeline.experiment.tables.scorecard import SCORECARD
-from experiments_pipeline.formats import amount, impact_amount, lift_decimals, percent
 from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.checks import some
 from experiments_pipeline.runtime.step import result_table
-from experiments_pipeline.store.contract import REASONS, Row, Table, key, number, text
-from experiments_pipeline.store.read import is_unconfirmed
+from experiments_pipeline.store.contract import Row, Table, key, number, text
 
 RECOMMENDATIONS = ("ship", "do_not_ship", "review", "keep_running", "inconclusive", "invalid")
 
@@ -48,74 +45,6 @@ DECISION_HISTORY = Table(
 _CITED = 3
 
 
-@dataclass(frozen=True)
-class _Result:
-    """One metric's overall result for one group."""
-
-    metric: MetricPlan
-    score: Row
-    projected: Row
-
-    def is_(self, verdict: str, *roles: str) -> bool:
-        return self.score["verdict"] == verdict and self.metric.role in roles
-
-    @property
-    def unconfirmed(self) -> bool:
-        return is_unconfirmed(self.score)
-
-    @property
-    def looks(self) -> str:
-        """The verdict that it had before the confirming test withdrew it."""
-        return "better" if self.score["chance_to_win"] > 0.5 else "worse"
-
-    @property
-    def emptied_by_window(self) -> bool:
-        return self.metric.windowed and not (self.score["units"] or self.score["control_units"])
-
-    def effect(self) -> str:
-        """Such as "revenue +3.1% (+1.0% to +5.2%)"."""
-        if figures := self._figures():
-            return "{} {} ({} to {}{})".format(self.metric.name, *figures, ", not confirmed" * self.unconfirmed)
-        return f"{self.metric.name} has no result ({REASONS[self.score['reason']]})"
-
-    def ruled_out(self) -> str:
-        """A sentence on the effects that its interval excludes."""
-        if self.unconfirmed:
-            return ""  # Its interval is in doubt, so it rules nothing out.
-        if figures := self._figures():
-            return f"For {self.metric.name}, the data rule out a change below {figures[1]} or above {figures[2]}."
-        return f"{self.effect()}."
-
-    def launch(self) -> str:
-        """A sentence on its projected impact, or nothing."""
-        if self.unconfirmed or not (values := _estimate(self.projected, "impact")):
-            return ""
-        form, currency, largest = self.metric.format, self.metric.definition.currency, max(map(abs, values))
-        impact, *ends = (
-            impact_amount(each, form, currency, ratio=self.metric.ratio, beside=largest) for each in values
-        )
-        bounds = " to ".join(ends).replace(" a day", "")
-        once = ", counting each once over the experiment's days" if self.metric.definition.counts_once else ""
-        sentence = f"A launch projects to {impact} ({bounds}) in {self.metric.name}{once}."
-        if values[0] * (self.score["delta"] or 0) < 0:
-            sentence += " Its sign differs from the lift's because the projection uses neither CUPED nor caps."
-        return sentence
-
-    def _figures(self) -> list[str]:
-        """The lift and its bounds, or else the absolute effect and its bounds, in one precision."""
-        if lifts := _estimate(self.score, "lift"):
-            return [percent(each, signed=True, decimals=lift_decimals(*lifts[1:])) for each in lifts]
-        deltas, currency = _estimate(self.score, "delta"), self.metric.definition.currency
-        return [
-            amount(each, self.metric.format, currency, signed=True, beside=max(map(abs, deltas))) for each in deltas
-        ]
-
-
-def _estimate(row: Row, key: str) -> list[float]:
-    """A figure and its bounds, if it has bounds."""
-    return [] if row[f"{key}_lower"] is None else [row[key], row[f"{key}_lower"], row[f"{key}_upper"]]
-
-
 @result_table(DECISIONS, "results", history=DECISION_HISTORY)
 def decisions(
     plan: Plan,
@@ -132,10 +61,14 @@ def decisions(
     doubts = [row for row in HEALTH_CHECKS.records(health_checks) if row["status"] != "pass"]
     rows = []
     for group in scope.groups[1:]:
-        results = [_Result(each, scores[each.name, group], impacts[each.name, group]) for each in plan.metrics]
+        results = [
+            Outcome(each, scores[each.name, group], impacts[each.name, group], plan.experiment.margins.get(each.name))
+            for each in plan.metrics
+        ]
         recommendation, lead, sentences = _recommend(plan, scope, results, doubts)
         if recommendation != "invalid":
-            sentences += [*_withheld(scope, results, exposures.units), *_caveats(plan, scope, doubts)]
+            sentences += [*_withheld(scope, results, exposures.units), _doubted_margins(results, doubts)]
+            sentences += _caveats(plan, scope, doubts)
         figures = {key: lead.score[key] for key in ("metric", "lift", "lift_lower", "lift_upper")}
         rows.append(
             {
@@ -150,15 +83,18 @@ def decisions(
     return DECISIONS.frame(rows)
 
 
-def _recommend(plan: Plan, scope: Scope, results: list[_Result], doubts: list[Row]) -> tuple[str, _Result, list[str]]:
+def _recommend(plan: Plan, scope: Scope, results: list[Outcome], doubts: list[Row]) -> tuple[str, Outcome, list[str]]:
     """Returns the recommendation, the result that it rests on most, and the explanation's first sentences.
 
     `doubts` are the health checks that did not pass. The first rule that applies wins.
     """
     primary = [each for each in results if each.metric.role == "primary"]
+    deciding = [each for each in results if each.metric.role != "secondary"]
     main = primary or results[:1]
-    gains = [each for each in primary if each.is_("better", "primary")]
-    harms = [each for each in results if each.is_("worse", "primary", "guardrail")]
+    gains = [each for each in primary if each.verdict == "better"]
+    harmless = [each for each in primary if each.within_margin and each.verdict != "better"]
+    harms = [each for each in deciding if each.verdict == "worse" and not each.within_margin]
+    unsafe = [each for each in deciding if each.margin and not each.within_margin and each.verdict != "worse"]
     running, end = status(plan, scope) == "running", plan.experiment.end
     sources = {side.source for each in primary for side in each.metric.sides}
     broken = [f"{_label(row)} fails. {row['detail']}" for row in doubts if invalidates(row, sources)]
@@ -169,28 +105,72 @@ def _recommend(plan: Plan, scope: Scope, results: list[_Result], doubts: list[Ro
             [f"The results cannot be trusted: {broken[0]}", *broken[1:], "Find the cause before you use any figure."],
         )
     if running and not plan.analysis.sequential:
-        guardrails = [each for each in harms if each.metric.role == "guardrail"]
-        warning = f"A guardrail is already worse: {_listed(guardrails)}." if guardrails else ""
+        warning = _cited("A guardrail is already worse", [each for each in harms if each.metric.role == "guardrail"])
         return (
             "keep_running",
             main[0],
-            [f"It runs until {end}, and an early look is not a result.", warning, f"So far: {_listed(main)}."],
+            [f"It runs until {end}, and an early look is not a result.", warning, _cited("So far", main)],
         )
-    if gains and harms:
-        weigh = f"Weigh a gain against a loss. Better: {_listed(gains)}. Worse: {_listed(harms)}."
-        return "review", gains[0], [weigh, gains[0].launch(), harms[0].launch()]
+    # More data may yet show that these losses are acceptable, and a sequential test may wait for it.
+    can_wait = running and all(each.margin_is_open for each in harms)
+    not_safe = _cited("Not shown to be within the margin", unsafe)
+    if (wins := gains + harmless) and (harms or unsafe):
+        opening = f"Weigh {'a gain' if gains else 'the change'} against a {'loss' if harms else 'possible loss'}."
+        sides = [_cited("Better", gains), _cited("Within the margin", harmless), _cited("Worse", harms), not_safe]
+        if can_wait:
+            sides.append(f"It runs until {end}, and more data may settle this.")
+        sides.append(_tolerated([each for each in deciding if each not in harmless]))
+        return "review", wins[0], [opening, *sides, *(each.launch() for each in gains[:1] + harms[:1])]
+    if harms and can_wait:
+        opening = f"The loss may yet prove to be within the margin, and it runs until {end}."
+        return "keep_running", harms[0], [opening, _cited("Worse so far", harms), not_safe]
     if harms:
-        return "do_not_ship", harms[0], [f"Worse than control: {_listed(harms)}.", harms[0].launch()]
-    if gains:
-        guarded = "No guardrail is shown to be worse." if plan.experiment.guardrails else ""
-        return "ship", gains[0], [f"Better than control: {_listed(gains)}.", gains[0].launch(), guarded]
+        return "do_not_ship", harms[0], [_cited("Worse than control", harms), harms[0].launch()]
+    if wins:
+        return "ship", wins[0], _for_shipping(gains, harmless, deciding)
+    tolerated = _tolerated(deciding)
     if running:
-        return "keep_running", main[0], [f"No clear effect yet, and it runs until {end}.", f"So far: {_listed(main)}."]
+        opening = f"No clear {'result' if tolerated else 'effect'} yet, and it runs until {end}."
+        rest = [each for each in main if each not in unsafe]
+        return "keep_running", main[0], [opening, _cited("So far", rest), not_safe, tolerated]
     opening = "No primary metric changed clearly." if primary else "There is no primary metric to decide on."
-    return "inconclusive", main[0], [opening, *(each.ruled_out() for each in main[:_CITED]), main[0].launch()]
+    ruled_out = [each.ruled_out() for each in main[:_CITED] if each not in unsafe]
+    return "inconclusive", main[0], [opening, *ruled_out, not_safe, tolerated, main[0].launch()]
 
 
-def _withheld(scope: Scope, results: list[_Result], units: int) -> Iterator[str]:
+def _for_shipping(gains: list[Outcome], harmless: list[Outcome], deciding: list[Outcome]) -> list[str]:
+    """The sentences for `ship`. `harmless` are the primary metrics that are not better, but hold their margins."""
+    guardrails = [each for each in deciding if each.metric.role == "guardrail"]
+    held = harmless + [each for each in guardrails if each.within_margin]
+    if gains:
+        sentences = [_cited("Better than control", gains), gains[0].launch()]
+    else:
+        unmoved = [each for each in deciding if each.metric.role == "primary" and not each.margin]
+        sentences = ["No primary metric is shown to be better: this rests on ruling out a loss as large as the margin."]
+        sentences.append(_cited("No clear change", unmoved))
+    sentences += [_cited("Within the margin", [each for each in held if each.verdict != "worse"]), _tolerated(held)]
+    if any(not each.margin for each in guardrails):
+        other = "other " if any(each.margin for each in guardrails) else ""
+        sentences.append(f"No {other}guardrail is shown to be worse.")
+    return sentences
+
+
+def _tolerated(results: list[Outcome]) -> str:
+    """A sentence on the losses that are measurable but acceptable."""
+    losses = [each for each in results if each.verdict == "worse" and each.within_margin]
+    return _cited("Worse, but within the margin", losses)
+
+
+def _doubted_margins(results: list[Outcome], doubts: list[Row]) -> str:
+    """A margin has no confirming test, so a doubt about its interval is the only warning that a reader gets."""
+    doubted = {row["subject"] for row in doubts if row["check_name"] == "aa_calibration"}
+    deciding = [each.metric.name for each in results if each.margin and each.metric.role != "secondary"]
+    if not (names := [name for name in deciding if name in doubted]):
+        return ""
+    return f"The margin of {some(names)} is judged on an interval that aa_calibration doubts: the loss may be larger."
+
+
+def _withheld(scope: Scope, results: list[Outcome], units: int) -> Iterator[str]:
     """Why metrics that could have decided give no verdict."""
     deciding = [each for each in results if each.metric.role != "secondary"]
     if unconfirmed := [each for each in deciding if each.unconfirmed]:
@@ -232,6 +212,7 @@ def _label(row: Row) -> str:
     return str(row["check_name"] if row["subject"] == ALL else f"{row['check_name']} ({row['subject']})")
 
 
-def _listed(results: list[_Result]) -> str:
+def _cited(heading: str, results: list[Outcome]) -> str:
+    """A sentence such as "Worse: latency +3.1% (+1.0% to +5.2%).", or nothing if there are no results."""
     more = f" and {len(results) - _CITED} more" if len(results) > _CITED else ""
-    return "; ".join(each.effect() for each in results[:_CITED]) + more
+    return f"{heading}: {'; '.join(each.effect() for each in results[:_CITED])}{more}." if results else ""

@@ -7,6 +7,7 @@ import pandas as pd
 from experiments_pipeline.experiment.checks.sample_ratio import broken_segments
 from experiments_pipeline.experiment.confirmation import confirm_verdicts
 from experiments_pipeline.experiment.inputs import Enrolment, Plan, Warehouse
+from experiments_pipeline.experiment.margins import judge_margins, withdraw_margin
 from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.tables import columns
 from experiments_pipeline.experiment.tables.group_summaries import periods_of
@@ -99,6 +100,7 @@ def score(plan: Plan, summaries: pd.DataFrame, broken: Collection[tuple[str, str
     for row in rows:
         if row["p_value"] is not None and (row["dimension"], row["segment"]) in broken:
             row.update(verdict=None, reason="segment_ratio")
+            withdraw_margin(row)
     primary = [row for row in rows if _family(row) == (ALL, "primary") and row["p_value"] is not None]
     for row in primary:
         row["mde"] = _detectable(plan, row, len(primary)) * row["delta_se"]
@@ -127,7 +129,8 @@ def comparisons(plan: Plan, metric: MetricPlan, groups: Mapping[str, Sequence[Gr
 
 
 def judge(plan: Plan, rows: Sequence[Row]) -> None:
-    """Fills in `p_adjusted` and `verdict`. The rows are all those of one day, since they are corrected together."""
+    """Fills in `p_adjusted`, `verdict` and `non_inferior`. It needs all of one day's rows, to correct them together."""
+    judge_margins(plan, rows)
     families: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
         if row["p_value"] is not None:
