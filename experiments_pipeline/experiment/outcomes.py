@@ -9,7 +9,7 @@ from experiments_pipeline.store.read import is_unconfirmed, loss_bounds
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MetricOutcome:
     """One metric's overall result for one group."""
 
     metric: MetricPlan

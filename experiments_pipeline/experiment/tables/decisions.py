@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from experiments_pipeline.experiment.inputs import Enrolment, Plan
-from experiments_pipeline.experiment.outcomes import Outcome
+from experiments_pipeline.experiment.outcomes import MetricOutcome
 from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, GROUP_KEY
 from experiments_pipeline.experiment.tables.experiments import status
@@ -62,7 +62,9 @@ def decisions(
     rows = []
     for group in scope.groups[1:]:
         results = [
-            Outcome(each, scores[each.name, group], impacts[each.name, group], plan.experiment.margins.get(each.name))
+            MetricOutcome(
+                each, scores[each.name, group], impacts[each.name, group], plan.experiment.margins.get(each.name)
+            )
             for each in plan.metrics
         ]
         recommendation, lead, sentences = _recommend(plan, scope, results, doubts)
@@ -83,7 +85,9 @@ def decisions(
     return DECISIONS.frame(rows)
 
 
-def _recommend(plan: Plan, scope: Scope, results: list[Outcome], doubts: list[Row]) -> tuple[str, Outcome, list[str]]:
+def _recommend(
+    plan: Plan, scope: Scope, results: list[MetricOutcome], doubts: list[Row]
+) -> tuple[str, MetricOutcome, list[str]]:
     """Returns the recommendation, the result that it rests on most, and the explanation's first sentences.
 
     `doubts` are the health checks that did not pass. The first rule that applies wins.
@@ -138,7 +142,9 @@ def _recommend(plan: Plan, scope: Scope, results: list[Outcome], doubts: list[Ro
     return "inconclusive", main[0], [opening, *ruled_out, not_safe, tolerated, main[0].launch()]
 
 
-def _for_shipping(gains: list[Outcome], harmless: list[Outcome], deciding: list[Outcome]) -> list[str]:
+def _for_shipping(
+    gains: list[MetricOutcome], harmless: list[MetricOutcome], deciding: list[MetricOutcome]
+) -> list[str]:
     """The sentences for `ship`. `harmless` are the primary metrics that are not better, but hold their margins."""
     guardrails = [each for each in deciding if each.metric.role == "guardrail"]
     held = harmless + [each for each in guardrails if each.within_margin]
@@ -155,13 +161,13 @@ def _for_shipping(gains: list[Outcome], harmless: list[Outcome], deciding: list[
     return sentences
 
 
-def _tolerated(results: list[Outcome]) -> str:
+def _tolerated(results: list[MetricOutcome]) -> str:
     """A sentence on the losses that are measurable but acceptable."""
     losses = [each for each in results if each.verdict == "worse" and each.within_margin]
     return _cited("Worse, but within the margin", losses)
 
 
-def _doubted_margins(results: list[Outcome], doubts: list[Row]) -> str:
+def _doubted_margins(results: list[MetricOutcome], doubts: list[Row]) -> str:
     """A margin has no confirming test, so a doubt about its interval is the only warning that a reader gets."""
     doubted = {row["subject"] for row in doubts if row["check_name"] == "aa_calibration"}
     deciding = [each.metric.name for each in results if each.margin and each.metric.role != "secondary"]
@@ -170,7 +176,7 @@ def _doubted_margins(results: list[Outcome], doubts: list[Row]) -> str:
     return f"The margin of {some(names)} is judged on an interval that aa_calibration doubts: the loss may be larger."
 
 
-def _withheld(scope: Scope, results: list[Outcome], units: int) -> Iterator[str]:
+def _withheld(scope: Scope, results: list[MetricOutcome], units: int) -> Iterator[str]:
     """Why metrics that could have decided give no verdict."""
     deciding = [each for each in results if each.metric.role != "secondary"]
     if unconfirmed := [each for each in deciding if each.unconfirmed]:
@@ -212,7 +218,7 @@ def _label(row: Row) -> str:
     return str(row["check_name"] if row["subject"] == ALL else f"{row['check_name']} ({row['subject']})")
 
 
-def _cited(heading: str, results: list[Outcome]) -> str:
+def _cited(heading: str, results: list[MetricOutcome]) -> str:
     """A sentence such as "Worse: latency +3.1% (+1.0% to +5.2%).", or nothing if there are no results."""
     more = f" and {len(results) - _CITED} more" if len(results) > _CITED else ""
     return f"{heading}: {'; '.join(each.effect() for each in results[:_CITED])}{more}." if results else ""
