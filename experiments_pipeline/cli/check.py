@@ -43,6 +43,8 @@ def check(arguments: Namespace) -> int:
                 facts["skipped"] = f"{counted(profile.skipped, 'row')}, such as {profile.first_skipped}"
             width = max(map(len, facts))
             say("\n".join(f"  {fact:<{width}}  {value}" for fact, value in facts.items()), Isolator())
+            if source.where and not profile.rows:
+                say(f"  No row meets the source's `where`: {source.where}")
             for condition in unmet:
                 say(f"  No row meets the condition: {condition}")
         for name in project.experiments:

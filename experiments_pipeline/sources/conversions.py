@@ -1,14 +1,25 @@
 """Converts the columns of a table, query or loaded file in the warehouse to the kinds that an experiment needs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 from sqlglot import exp
 
 from experiments_pipeline.engines.base import Native, Warehouse
-from experiments_pipeline.engines.sql import Query, Sql, count_if, double, finite, primitive, rows_of, text, translated
-from experiments_pipeline.errors import DataError
+from experiments_pipeline.engines.sql import (
+    Query,
+    Sql,
+    constant,
+    count_if,
+    double,
+    finite,
+    primitive,
+    rows_of,
+    text,
+    translated,
+)
+from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.names import digest
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files.typed import TypedParquet
@@ -17,6 +28,7 @@ from experiments_pipeline.sources.specs import ROW, ColumnSpec, Header, Kind
 from experiments_pipeline.sources.sql.origins import Described
 from experiments_pipeline.sources.sql.usage import as_quantity
 from experiments_pipeline.sources.weeks import is_week, week_date
+from experiments_pipeline.sources.where import Operand, Term, all_hold, terms_of
 from experiments_pipeline.sources.words import DASHES, MISSING_WORDS, PLAIN_NUMBER
 
 _MISSING = ("", *MISSING_WORDS, *DASHES)
@@ -36,7 +48,7 @@ class Conversion:
 
 
 Conversions = Mapping[ColumnSpec, Conversion]
-_Checks = Mapping[ColumnSpec, tuple[Sql, Sql]]
+_Checks = dict[ColumnSpec, tuple[Sql, Sql]]
 """For each column that may fail to convert: the column, and the condition for its bad rows."""
 
 
@@ -44,7 +56,7 @@ def from_files(warehouse: Warehouse, name: str, source: Source, header: Header, 
     """Loads files that the file reader has checked and typed, and returns them as a relation."""
     raw, types = warehouse.typed(warehouse.load(typed.paths, typed.columns.values()))
     conversions = {spec: _clean(raw.c[column], types[column], spec.kind) for spec, column in typed.columns.items()}
-    relation = _relation(name, source, header, raw, conversions)
+    relation = _relation(name, source, header, raw, conversions, {})
     return replace(relation, skipped=typed.skipped, first_skipped=typed.first_skipped, detected=typed.detected)
 
 
@@ -52,13 +64,19 @@ def from_table(warehouse: Warehouse, name: str, source: Source, table: Described
     """Returns a warehouse table or query as a relation. A value that cannot be converted makes a bad row."""
     raw = rows_of(table.sql, table.types, "raw")
     columns = {spec: raw.c[table.column(name, spec)] for spec in specs if spec != ROW}
-    conversions = {spec: _convert(warehouse, name, spec, c, table.types[c.name]) for spec, c in columns.items()}
-    checks = {spec: (columns[spec], each.bad) for spec, each in conversions.items() if each.bad is not None}
+    types = {spec: table.types[column.name] for spec, column in columns.items()}
+    checks: _Checks = {}
+    if source.where:
+        raw, checks = _matching(warehouse, name, source, table, raw, list(columns.values()))
+        columns = {spec: raw.c[f"r{n}"] for n, spec in enumerate(columns)}
+    conversions = {spec: _convert(warehouse, name, spec, column, types[spec]) for spec, column in columns.items()}
+    checks |= {spec: (columns[spec], each.bad) for spec, each in conversions.items() if each.bad is not None}
     skipped, first = _bad_rows(warehouse, name, source, checks) if checks else (0, None)
     if ROW in specs:
         order = [each.value for each in conversions.values()] or [sa.literal_column("1 + 1")]
         conversions[ROW] = Conversion(sa.cast(sa.func.row_number().over(order_by=order), sa.BigInteger), "integer")
-    relation = replace(_relation(name, source, table.header, raw, conversions), skipped=skipped, first_skipped=first)
+    relation = _relation(name, source, table.header, raw, conversions, checks)
+    relation = replace(relation, skipped=skipped, first_skipped=first)
     if ROW not in specs:
         return relation
     # Numbered once, or two scans of a changing table would give one number to different rows.
@@ -66,9 +84,45 @@ def from_table(warehouse: Warehouse, name: str, source: Source, table: Described
     return replace(relation, rows=rows)
 
 
-def _relation(name: str, source: Source, header: Header, raw: sa.FromClause, conversions: Conversions) -> Relation:
+def _matching(
+    warehouse: Warehouse, name: str, source: Source, table: Described, raw: sa.FromClause, wanted: Sequence[Sql]
+) -> tuple[sa.FromClause, _Checks]:
+    """Returns the rows that may meet the source's `where`, and the checks for those in which it cannot be decided.
+
+    The `wanted` columns are not converted, and are named r0, r1 and so on.
+    """
+    terms, doubtful = list[Term](), dict[ColumnSpec, str]()
+    items = [column.label(f"r{n}") for n, column in enumerate(wanted)]
+    for term in terms_of(source, table.header):
+        operands = {}
+        for spec in term.specs:
+            column, alias = raw.c[table.column(name, spec)], f"w{len(items)}"
+            read_as = term.fallback(spec, native := table.types[column.name]) or spec
+            read = _convert(warehouse, name, read_as, column, native)
+            operands[spec] = Operand(alias, read.type, None if read.bad is None else f"{alias}_bad")
+            items.append(read.value.label(alias))
+            if read.bad is not None:
+                items += [sa.func.coalesce(read.bad, False).label(f"{alias}_bad"), column.label(f"{alias}_raw")]
+                doubtful[read_as] = alias
+        terms.append(replace(term, operands=operands))
+    may, must = (translated(all_hold(terms, in_doubt=each), str(source.where)) for each in (True, False))
+    converted = sa.select(*items or [constant(1).label("one")]).select_from(raw).subquery("converted")
+    kept = sa.select(converted, sa.func.coalesce(must, False).label("certain")).where(may).subquery("matching")
+    try:
+        warehouse.rows(sa.select(kept.c.certain).limit(0))
+    except DatabaseError as error:
+        raise DataError(f"The `where` of the source {name!r}, {source.where!r}, does not work. {error}") from None
+    return kept, {
+        spec: (kept.c[f"{alias}_raw"], sa.and_(kept.c[f"{alias}_bad"], sa.not_(kept.c.certain)))
+        for spec, alias in doubtful.items()
+    }
+
+
+def _relation(
+    name: str, source: Source, header: Header, raw: sa.FromClause, conversions: Conversions, checks: _Checks
+) -> Relation:
     rows = sa.select(*(each.value.label(f"c{n}") for n, each in enumerate(conversions.values()))).select_from(raw)
-    if source.on_bad_rows == "skip" and (bad := [each.bad for each in conversions.values() if each.bad is not None]):
+    if source.on_bad_rows == "skip" and (bad := [each for _, each in checks.values()]):
         rows = rows.where(sa.not_(sa.func.coalesce(sa.or_(*bad), False)))
     columns = {spec_key(spec): (f"c{n}", each.type) for n, (spec, each) in enumerate(conversions.items())}
     return Relation(name, source, header, rows.subquery(), columns)

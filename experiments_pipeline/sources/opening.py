@@ -38,6 +38,7 @@ from experiments_pipeline.sources.specs import (
 from experiments_pipeline.sources.sql.origins import Origin, describe
 from experiments_pipeline.sources.sql.subquery import SpecsFor, query_origin
 from experiments_pipeline.sources.sql.usage import columns_used, expression_tree, in_arithmetic
+from experiments_pipeline.sources.where import where_specs
 from experiments_pipeline.sources.wide_tables import copy_table
 
 Also = Callable[[str], bool] | None
@@ -183,7 +184,7 @@ class Sources:
             return replace(relation, rows=rows, dropped=Dropped(*self.warehouse.row(unique.dropped(relation))))
 
     def _as_stored(self, name: str, request: _Request) -> Relation:
-        """Opens a source with all its rows, from wherever it is kept."""
+        """Opens a source with all the rows that meet its `where`, from wherever it is kept."""
         source = self.project.sources[name]
         if source.file:
             files = self.files(name)
@@ -191,7 +192,7 @@ class Sources:
                 relation = self._from_files(name, files, request.columns(files.columns, files.readable), files.columns)
             return replace(relation, empty_files=[shown for shown, rows in files.file_rows if not rows])
         if source.url:
-            return self._from_url(name, request.columns, request.days)
+            return self._days_from_url(name, request)
         with _naming(name):
             if source.table:
                 return self._from_origin(name, Origin(self.warehouse.user_table(source.table)), request.columns)
@@ -205,6 +206,17 @@ class Sources:
             self._in_use[typed.paths] = files_version(typed.paths)
         return conversions.from_files(self.warehouse, name, self.project.sources[name], header, typed)
 
+    def _days_from_url(self, name: str, request: _Request) -> Relation:
+        """Copies the requested days and the newest row, which tells how far the source reaches."""
+        if not self.project.sources[name].where:
+            return self._from_url(name, request.columns, request.days)
+        # `where` is applied to the copy, so the newest row that meets it may lie on any later day, or else before.
+        first, _ = request.days
+        relation = self._from_url(name, request.columns, (first, None))
+        if first and not self.warehouse.rows(sa.select(relation.rows).limit(1)):
+            return self._from_url(name, request.columns, ALL_DAYS)
+        return relation
+
     def _from_url(self, name: str, specs: SpecsFor, days: Days) -> Relation:
         project, source, path = self.project, self.project.sources[name], self._new_file()
         with open_remote(name, source, project.root, self.scratch, column_names(project)) as remote:
@@ -212,7 +224,7 @@ class Sources:
             if source.layout == "wide":
                 remote.copy(header, *days, path)
                 return self._from_copy(name, path, specs)
-            wanted = [spec for spec in specs(header) if spec != ROW]
+            wanted = [spec for spec in (*specs(header), *where_specs(source, header)) if spec != ROW]
             if lists := [spec.column for spec in wanted if spec.kind is Kind.NESTED]:
                 raise DataError(
                     f"In the source {name!r}, the array {lists[0]!r} arrives only as text. Take what you need out of "
@@ -247,7 +259,8 @@ class Sources:
 
         origin, inner = query(request.known)
         if inner:
-            origin, inner = query(request.specs(describe(self.warehouse, origin).header))
+            header = describe(self.warehouse, origin).header
+            origin, inner = query([*request.specs(header), *where_specs(self.project.sources[name], header)])
         relation = self._from_origin(name, origin, request.columns)
         first = relation.first_skipped or next((each.first_skipped for each in inner if each.skipped), None)
         skipped = relation.skipped + sum(each.skipped for each in inner)

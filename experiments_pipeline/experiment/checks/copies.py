@@ -99,10 +99,11 @@ def _in_files(logs: Logs, name: str, clock: Clock) -> Copies:
     """Files are hashed on this machine whatever the warehouse, since only their used columns are loaded there."""
     source, files = logs.plan.project.sources[name], logs.sources.files(name)
     with explained(), closing(DuckDB(logs.sources.local)) as local:
-        hashes, types = local.typed(local.load([files.row_hashes()], ()), "hashes")
+        path, sampled = files.row_hashes()
+        hashes, types = local.typed(local.load([path], ()), "hashes")
         time = role_spec(source, "timestamp")
         relation = Relation(name, source, Header(), hashes, {spec_key(time): ("time", types["time"])} if time else {})
-        names, sampled = [shown for shown, _ in files.file_rows], sampling_step(sum(n for _, n in files.file_rows)) > 1
+        names = [shown for shown, _ in files.file_rows]
         return replace(_count(local, relation, [hashes.c.hash], clock, 1, names), sampled=sampled)
 
 

@@ -23,7 +23,11 @@ def freshness(plan: Plan, exposures: Enrolment, profiles: Profiles) -> Iterator[
     """Days by which a source ends early."""
     experiment, scope = plan.experiment, exposures.scope
     for name, profile in profiles.items():
-        if profile.last_day and name in (experiment.exposures, *plan.event_sources):
+        if name not in (experiment.exposures, *plan.event_sources):
+            continue
+        if not profile.rows and (where := plan.project.sources[name].where):
+            yield Finding(name, "warn", None, f"No row meets its `where`: {where}. Text is compared exactly.")
+        if profile.last_day:
             end = experiment.end if name in plan.event_sources else experiment.enrolment_end or experiment.end
             due = min(end or scope.as_of, scope.as_of)
             behind = max((due - profile.last_day).days, 0)

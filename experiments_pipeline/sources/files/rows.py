@@ -1,7 +1,7 @@
 """Combines a source's parts into one DuckDB query, although their columns may differ in order and type."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
@@ -28,6 +28,29 @@ def as_text(value: str, type_: str) -> str:
     return f"coalesce(try(decode({value})), {value}::VARCHAR)" if type_ == "BLOB" else f"{value}::VARCHAR"
 
 
+def with_layers(query: str, layers: Iterable[str]) -> str:
+    """Adds columns to a query. Each layer is a select list that may use the layers before it."""
+    for layer in layers:
+        query = f"SELECT *, {layer} FROM ({query})"
+    return query
+
+
+@dataclass(frozen=True)
+class WhereSql:
+    """A source's `where` as SQL on its unparsed rows. `matching_rows` makes it."""
+
+    columns: Mapping[str, str]
+    nested: Collection[str]
+    """The columns that it reads, as `Rows.select` takes them."""
+    steps: Sequence[str]
+    """The layers that parse them."""
+    condition: str
+    fault: str = "NULL"
+    """SQL that says why a row which passes `condition` is a bad row all the same."""
+    count: int = 0
+    """The number of rows that pass."""
+
+
 @dataclass(frozen=True)
 class Rows:
     """The rows of all of a source's files. A row's ordinal is its index across the files, from 0."""
@@ -37,6 +60,8 @@ class Rows:
     parts: tuple[Part, ...]
     folder: Path
     """The cache folder that holds the parts' Parquet files."""
+    only: WhereSql | None = None
+    """With it, `select` and `count` have only the rows that pass. They keep their ordinals."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -65,7 +90,7 @@ class Rows:
 
     @property
     def count(self) -> int:
-        return sum(part.rows for part in self.parts)
+        return self.only.count if self.only else sum(part.rows for part in self.parts)
 
     def path(self, part: Part) -> Path:
         return self.folder / part.parsed if part.parsed else part.origin
@@ -110,6 +135,13 @@ class Rows:
         columns: The name of each column, keyed by the alias to give it.
         nested: The aliases of the lists, maps and structs that keep their types instead of becoming text.
         """
+        if not (only := self.only):
+            return self._select_all(columns, nested)
+        query = with_layers(self._select_all({**columns, **only.columns}, [*nested, *only.nested]), only.steps)
+        items = ["part", "ordinal", "line", f"coalesce(fault, {only.fault}) AS fault", *columns]
+        return f"SELECT {', '.join(items)} FROM ({query}) WHERE {only.condition}"
+
+    def _select_all(self, columns: Mapping[str, str], nested: Collection[str]) -> str:
         types = {name: self.type_of(name) for name in columns.values()}
         alike: dict[object, list[int]] = defaultdict(list)
         for index, part in enumerate(self.parts):

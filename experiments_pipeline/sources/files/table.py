@@ -17,12 +17,14 @@ from experiments_pipeline.sources.files.formats.detect import parse_file
 from experiments_pipeline.sources.files.formats.json_nested import stage_nested
 from experiments_pipeline.sources.files.formats.parquet import check_pages, describe_parquet
 from experiments_pipeline.sources.files.locate import files_version, find_files, shown_path
+from experiments_pipeline.sources.files.matching import matching_rows
 from experiments_pipeline.sources.files.part import Part
-from experiments_pipeline.sources.files.row_hashes import write_row_hashes
+from experiments_pipeline.sources.files.row_hashes import sampling_step, write_row_hashes
 from experiments_pipeline.sources.files.rows import Rows
 from experiments_pipeline.sources.files.typed import TypedColumns, TypedParquet, type_columns
 from experiments_pipeline.sources.files.wide import WideRows, as_long
 from experiments_pipeline.sources.specs import ROW, ColumnSpec, Header, Kind
+from experiments_pipeline.sources.where import where_specs
 
 _PARTS = TypeAdapter(tuple[Part, ...])
 
@@ -55,27 +57,28 @@ class FileTable:
     def detected(self) -> dict[str, str]:
         return _detected(self._rows.parts)
 
-    def row_hashes(self) -> Path:
-        """The path of a cached Parquet file of row hashes. `write_row_hashes` describes its columns."""
+    def row_hashes(self) -> tuple[Path, bool]:
+        """A cached Parquet file of row hashes, and whether it is a sample. `write_row_hashes` describes its columns."""
         source = self._source
 
         def build(folder: Path) -> None:
-            write_row_hashes(self._rows, source, self._timezone, folder / "hashes.parquet", self._connection)
+            rows = matching_rows(self._having(()), source, self._timezone, self._connection)
+            write_row_hashes(rows, source, self._timezone, folder / "hashes.parquet", self._connection)
+            (folder / "step.txt").write_text(str(sampling_step(rows.count)), encoding="utf-8")
 
         options = (_format_options(source), source.unit, source.timestamp, source.date_format, self._timezone)
-        return self._cache.entry(("row hashes", options), build) / "hashes.parquet"
+        folder = self._cache.entry(("hashes of rows", options, _where_options(source)), build)
+        return folder / "hashes.parquet", int((folder / "step.txt").read_bytes()) > 1
 
     def read(self, specs: Collection[ColumnSpec]) -> TypedParquet:
-        """The requested columns as Parquet, each with a type that fits its kind. The result is cached."""
+        """The requested columns of the rows that meet `where`, as Parquet with types that fit. The result is cached."""
         source, ordered = self._source, sorted(set(specs))
-        rows = self._with_nested(ordered)
-        for spec in ordered:
-            if spec != ROW:
-                rows.require(spec.column)
+        rows = self._having(ordered)
 
         def build(folder: Path) -> None:
             try:
-                typed = type_columns(rows, ordered, source, self._timezone, folder / "typed.parquet", self._connection)
+                kept = matching_rows(rows, source, self._timezone, self._connection)
+                typed = type_columns(kept, ordered, source, self._timezone, folder / "typed.parquet", self._connection)
             except duckdb.Error:
                 for part in rows.parts:
                     if part.rows and not part.parsed:
@@ -84,7 +87,7 @@ class FileTable:
             (folder / "typing.json").write_text(typed.model_dump_json(), encoding="utf-8")
 
         options = (_format_options(source), source.decimal, source.date_format, source.on_bad_rows, self._timezone)
-        folder = self._cache.entry((ordered, options), build)
+        folder = self._cache.entry((ordered, options, *_where_options(source)), build)
         typed = TypedColumns.model_validate_json((folder / "typing.json").read_bytes())
         return TypedParquet(
             paths=(folder / "typed.parquet",) if typed.copied else tuple(part.origin for part in rows.parts),
@@ -93,6 +96,14 @@ class FileTable:
             first_skipped=typed.first_skipped,
             detected=_detected(rows.parts) | typed.detected,
         )
+
+    def _having(self, specs: Sequence[ColumnSpec]) -> Rows:
+        """All the rows, with these columns and those of `where`. Raises DataError if a file lacks one."""
+        specs = [*(spec for spec in specs if spec != ROW), *where_specs(self._source, self.columns)]
+        rows = self._with_nested(specs)
+        for spec in specs:
+            rows.require(spec.column)
+        return rows
 
     def _with_nested(self, specs: Sequence[ColumnSpec]) -> Rows:
         """The rows, with typed columns added for the JSON lists and objects that `specs` request."""
@@ -173,6 +184,11 @@ def _format_options(source: Source) -> tuple[object, ...]:
     """The source's keys that affect how its files are parsed, for use in cache keys."""
     wide = (source.timestamp, source.geo) if source.layout == "wide" else ()
     return source.encoding, source.delimiter, source.header_row, source.sheet, *wide
+
+
+def _where_options(source: Source) -> tuple[object, ...]:
+    """The source's keys that affect which rows meet its `where`, for use in cache keys."""
+    return (source.where, source.timestamp, source.decimal) if source.where else ()
 
 
 def _detected(parts: Sequence[Part]) -> dict[str, str]:

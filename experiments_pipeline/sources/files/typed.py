@@ -67,7 +67,7 @@ def type_columns(
         for spec, parsing in parsings.items()
         for what, words in parsing.detected.items()
     }
-    if ROW not in specs and (stored := _stored_names(rows, parsings)) is not None:
+    if ROW not in specs and not rows.only and (stored := _stored_names(rows, parsings)) is not None:
         return TypedColumns(copied=False, columns=stored, detected=detected)
 
     names = [f"{spec.kind}_{at}" for at, spec in enumerate(specs)]

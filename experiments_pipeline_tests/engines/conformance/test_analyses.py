@@ -16,6 +16,7 @@ from experiments_pipeline_tests.engines.conformance.shop import (
 from experiments_pipeline_tests.experiment import untidy
 from experiments_pipeline_tests.folder import Folder
 from experiments_pipeline_tests.geo.test_layouts import assert_weeks_and_dashes_are_read, assert_wide_query_is_read
+from experiments_pipeline_tests.sources import test_where
 from experiments_pipeline_tests.sources.sql.test_query_types import QUERIES, assert_rows_pass
 
 slow_on_each_engine = on_each_engine(pytest.mark.slow)
@@ -76,6 +77,13 @@ def test_lists_maps_and_structs_give_duckdbs_results(rig, folder):
         tables["stored"] = {"table": "shop.nested_events"}
     found = nested.sums(folder, {"file": "events.parquet"}, expressions, queries, address, **tables)
     assert found == pytest.approx(nested.expected(expressions, queries))
+
+
+@slow_on_each_engine
+def test_a_tables_rows_exist_only_if_they_meet_its_where(rig, folder):
+    rig.add_table(address := rig.address(), "mixed_log", folder.write("log.parquet", test_where.LOG))
+    test_where.assert_conditions_hold(folder, {"table": "shop.mixed_log"}, address)
+    test_where.assert_undecided_rows_are_bad(folder, {"table": "shop.mixed_log"}, address)
 
 
 def write_filtered(folder, warehouse, where, sql):

@@ -11,7 +11,7 @@ from experiments_pipeline.engines.duckdb.quoting import literal, matches
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files.part import NUMBER_TAG
-from experiments_pipeline.sources.files.rows import Rows, as_text
+from experiments_pipeline.sources.files.rows import Rows, as_text, with_layers
 from experiments_pipeline.sources.words import MISSING_WORDS
 
 PADDING = r"[\s\p{Z}\x{FEFF}\x{200B}\x00\x1f]"
@@ -123,10 +123,12 @@ class Parsing:
 
 
 def with_steps(query: str, columns: Iterable[RawColumn]) -> str:
-    """Adds the columns' steps to a query. Their nth steps share one subquery, as DuckDB limits a query's depth."""
-    for steps in zip_longest(*(column.steps for column in columns)):
-        query = f"SELECT *, {', '.join(filter(None, steps))} FROM ({query})"
-    return query
+    return with_layers(query, step_layers(columns))
+
+
+def step_layers(columns: Iterable[RawColumn]) -> list[str]:
+    """The columns' steps as select lists. Their nth steps share one, as DuckDB limits a query's depth."""
+    return [", ".join(filter(None, steps)) for steps in zip_longest(*(column.steps for column in columns))]
 
 
 def in_parts(parts: list[int]) -> str:
