@@ -56,7 +56,7 @@ def examine_experiment(connections: Connections, name: str, relations: Mapping[s
         if not has_times(connections.warehouse, relations[each], connections.project.timezone)
     }
     for metric in plan.metrics:
-        for aggregate in metric.scanned:
+        for aggregate in metric.reads:
             spans = [aggregate.rows.window.opens, aggregate.rows.window.closes] if aggregate.rows.window else []
             spans += [plan.analysis.cuped] if metric.pre_period else []
             if not seen.timed or aggregate.rows.source in dateless:
@@ -77,8 +77,8 @@ def project_selections(project: Project) -> dict[str, Selection]:
     for source, selection in asked:
         whole[source].columns |= selection.columns
         whole[source].expressions |= selection.expressions
-    for side in (side for metric in project.metrics for side in sides_of(project, metric)):
-        whole[side.source].add_aggregate(side.scanned)
+    for read in (read for metric in project.metrics for side in sides_of(project, metric) for read in side.reads):
+        whole[read.rows.source].add_aggregate(read)
     for selection in whole.values():
         selection.columns = selection.columns or {ROW}
     return whole

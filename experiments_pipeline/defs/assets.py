@@ -33,7 +33,7 @@ def source_assets(project: Project, naming: Naming) -> list[dg.AssetSpec]:
 def sources_by_step(project: Project) -> dict[str, set[str]]:
     """The names of the sources that each first step of a lineage depends on, by the step's name."""
     exposures = {experiment.exposures for experiment in project.experiments.values()}
-    measured = {part.source for each in project.experiments.values() for m in each.roles for part in project.parts(m)}
+    measured = {s for each in project.experiments.values() for m in each.roles for s in project.metric_sources(m)}
     used = {source for name in project.experiments for source in sources_of(project, name)}
     regional = {source for name in project.geo_tests for source in sources_of(project, name)}
     return {"raw_exposures": exposures, "raw_events": (used - exposures) | measured, "geo_series": regional}

@@ -27,6 +27,10 @@ class Primitives:
     """The quotient of two integers, rounded towards zero."""
     text_hash: str
     """The first 28 bits of a text's MD5, as an integer. MD5 is the one hash that all engines share."""
+    pair: str
+    """An integer time and a double as one value, which MAX orders by the time and then by the double."""
+    second_of_pair: str
+    """The double in a `pair`."""
     matches: str = "regexp_like({0}, {1})"
     """Whether a regular expression, the second argument, matches anywhere in a text."""
     extract: str = "regexp_extract({0}, {1}, 1)"

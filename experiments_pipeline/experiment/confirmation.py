@@ -1,7 +1,8 @@
 """The confirming test: a verdict stands only if a test without the t test's assumptions agrees with it.
 
-Units are hashed into buckets, and whole buckets are dealt between the groups at random (`stats.rerandomisation`), so
-only the buckets' moments leave the warehouse. Where only counts are known, Fisher's exact test is used.
+Units, or their clusters, are hashed into buckets, and whole buckets are dealt between the groups at random
+(`stats.rerandomisation`), so only the buckets' moments leave the warehouse. Where only counts are known, Fisher's exact
+test is used.
 """
 
 import math
@@ -74,13 +75,14 @@ def confirm_verdicts(
     """Tests each of the scorecard's `rows` that is better or worse, and changes it in place."""
     groups = enrolment.scope.groups
     decided = [row for row in rows if row.get("verdict") in ("better", "worse")]
-    if plan.from_totals:
+    if plan.from_totals and not plan.experiment.cluster:
         periods = {metric.name: periods_of(summaries, metric) for metric in plan.metrics}
         for row in decided:
             own = periods[row["metric"]][row["dimension"], row["segment"]]
             confirm(plan, row, exact_p_value(own[groups[0]], own[row["group_name"]], side(plan, row), row["delta"]))
         return
-    shares = [min(c, t) / (c + t) for c, *others in enrolment.units_by_period for t in others if min(c, t) > 1]
+    sizes = enrolment.by_period(enrolment.new_clusters) if enrolment.new_clusters else enrolment.units_by_period
+    shares = [min(c, t) / (c + t) for c, *others in sizes for t in others if min(c, t) > 1]
     for position, dimension in enumerate((ALL, *plan.dimensions)):
         if own_rows := [row for row in decided if row["dimension"] == dimension]:
             segment = segment_column(position - 1) if position else None

@@ -19,7 +19,10 @@ from experiments_pipeline.experiment.labels import spellings
 from experiments_pipeline.experiment.plan import Plan, plan_experiment
 from experiments_pipeline.experiment.scope import Enrolment, Scope
 from experiments_pipeline.experiment.units import exposures_sql
+from experiments_pipeline.experiment.units.attributes import attributes, condition_on_rows
 from experiments_pipeline.experiment.units.events import Timeline
+from experiments_pipeline.experiment.units.exclusion import excluded_table, without
+from experiments_pipeline.experiment.units.identity import IdColumn, LinkSource, owned, owners_table
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.opening import ALL_DAYS, Days, Sources
@@ -40,10 +43,11 @@ class Logs:
     """An experiment's sources, with the columns and days that it needs. Each is opened once, on first use."""
 
     def __init__(self, plan: Plan, as_of: date, sources: Sources) -> None:
-        self.plan, self.sources, self._as_of = plan, sources, as_of
+        self.plan, self.sources, self.as_of = plan, sources, as_of
         self._warehouse, self._zone = sources.warehouse, plan.project.timezone
         self._selections = experiment_selections(plan)
         self._relations: dict[str, Relation] = {}
+        self._timed: dict[str, bool] = {}
 
     def relation(self, source: str) -> Relation:
         if source not in self._relations:
@@ -58,7 +62,7 @@ class Logs:
         return self.sources.open(source, selection, self._days_to_copy(source), also=columns.__contains__)
 
     def profile(self, source: str, *, dated: bool = True) -> SourceProfile:
-        return profile_source(self._warehouse, self.relation(source), self._zone, self._as_of, dated=dated)
+        return profile_source(self._warehouse, self.relation(source), self._zone, self.as_of, dated=dated)
 
     @property
     def exposure_log(self) -> Relation:
@@ -71,31 +75,67 @@ class Logs:
 
     @property
     def text_ids(self) -> bool:
-        """Whether units are joined as text. Integer ids join faster, but every source must then have them."""
-        return any(self.relation(source).role_type("unit") != "integer" for source in self.plan.unit_sources)
+        return self.as_text(None)
+
+    def as_text(self, foreign_type: str | None) -> bool:
+        """Whether the ids of a foreign type, or else the units', are joined as text.
+
+        Integer ids join faster, but every source must then have them.
+        """
+        plan = self.plan
+        types = [self.relation(s).role_type("unit") for s in plan.unit_sources if plan.foreign_type(s) == foreign_type]
+        for source in plan.links[foreign_type] if foreign_type else plan.link_sources:
+            types.append(self.relation(source).type(_link_spec(plan, source, foreign_type)))
+        return any(each != "integer" for each in types)
+
+    def links(self, foreign_type: str) -> list[LinkSource]:
+        found = []
+        for name in self.plan.links[foreign_type]:
+            unit, foreign = (IdColumn(_link_spec(self.plan, name, t), self.as_text(t)) for t in (None, foreign_type))
+            found.append(LinkSource(self.relation(name), unit, foreign, self.timed(name)))
+        return found
+
+    def by_unit(self, source: str) -> Relation:
+        """A source without the excluded units, and with each foreign id's owner as its unit.
+
+        It reads tables that the step `exposures` writes.
+        """
+        relation, foreign, table = self.relation(source), self.plan.foreign_type(source), self._warehouse.table
+        if self.plan.experiment.exclude:
+            relation = without(relation, table(excluded_table(foreign)), self.as_text(foreign))
+        if not foreign:
+            return relation
+        owners = table(owners_table(foreign))
+        return owned(relation, owners, foreign_as_text=self.as_text(foreign), text_ids=self.text_ids)
 
     def timelines(self, scope: Scope) -> dict[str, Timeline]:
         """Each event source beside the warehouse's table `exposures`."""
         exposed = self._warehouse.table("exposures")
-        return {
-            source: Timeline(self.plan, scope, self.relation(source), exposed, timed, self.text_ids)
-            for source, timed in self._timed.items()
-        }
+        return {source: self.timeline(source, scope, exposed) for source in self.plan.event_sources}
 
-    @cached_property
-    def _timed(self) -> dict[str, bool]:
-        return {name: has_times(self._warehouse, self.relation(name), self._zone) for name in self.plan.event_sources}
+    def timeline(self, source: str, scope: Scope, exposed: sa.FromClause) -> Timeline:
+        activation = self.plan.activation
+        activation_timed = activation is not None and self.timed(activation.source)
+        return Timeline(
+            self.plan, scope, self.by_unit(source), exposed, self.timed(source), self.text_ids, activation_timed
+        )
+
+    def timed(self, source: str) -> bool:
+        """Whether a source's rows have times, and not only dates."""
+        if source not in self._timed:
+            self._timed[source] = has_times(self._warehouse, self.relation(source), self._zone)
+        return self._timed[source]
 
     def _days_to_copy(self, source: str) -> Days:
         """The first and last day that are fetched from a source with a `url`."""
         plan, experiment = self.plan, self.plan.experiment
         # A change log or a table of units describes the experiment's days from outside them.
-        described = {home for home, _ in plan.dimensions.values()} - {experiment.exposures}
+        described = {*(each.source for each in attributes(plan)), *experiment.exclude} - {experiment.exposures}
         if not plan.project.sources[source].url or source in (experiment.allocation.source, *described):
             return ALL_DAYS
-        last = min(self._as_of, experiment.end or self._as_of)
-        # Exposures before `start` say where a unit's pre-period ends.
-        if source == experiment.exposures or not experiment.start:
+        last = min(self.as_of, experiment.end or self.as_of)
+        # Exposures before `start` say where a unit's pre-period ends, and a link holds however old it is.
+        if source in (experiment.exposures, *plan.link_sources) or not experiment.start:
             return None, last
         seen, first = self.exposure_log, experiment.start
         if (earlier := exposures_sql.earlier_rows(plan, seen, self.keys[0])) is not None and plan.analysis.cuped:
@@ -110,15 +150,30 @@ def experiment_selections(plan: Plan) -> dict[str, Selection]:
     selections = {name: Selection() for name in plan.sources}
     selections[exposures].add_roles(sources[exposures], "unit", "units", "timestamp", "experiment", "group")
     selections[exposures].expressions |= {(covariate, Kind.NUMBER) for covariate in plan.covariates}
-    for side in plan.sides:
-        selections[side.source].add_roles(sources[side.source], "unit", "timestamp")
-        selections[side.source].add_aggregate(side.scanned)
-    for source, column in plan.dimensions.values():
+    selections[exposures].columns.update(filter(None, [exposures_sql.cluster_spec(plan)]))
+    if where := condition_on_rows(plan):
+        selections[exposures].expressions.add((where, Kind.BOOLEAN))
+    for source in plan.unit_sources:
         selections[source].add_roles(sources[source], "unit")
-        selections[source].columns.add(ColumnSpec(column, Kind.TEXT))
+    reads = [each for metric in plan.metrics for each in metric.reads]
+    for each in (*reads, *(plan.activation.reads() if plan.activation else ())):
+        selections[each.rows.source].add_roles(sources[each.rows.source], "timestamp")
+        selections[each.rows.source].add_aggregate(each)
+    for attribute in attributes(plan):
+        selections[attribute.source].columns.add(attribute.spec)
+    for foreign_type, linking in plan.links.items():
+        for source in linking:
+            selections[source].add_roles(sources[source], "timestamp")
+            selections[source].columns |= {_link_spec(plan, source, each) for each in (None, foreign_type)}
     if log := plan.experiment.allocation.source:
         selections[log].add_roles(sources[log], "timestamp", "experiment", "share")
     return selections
+
+
+def _link_spec(plan: Plan, source: str, foreign_type: str | None) -> ColumnSpec:
+    """The column of a source of links that has the ids of a foreign type, or else the units'."""
+    id_type = foreign_type or plan.project.sources[plan.experiment.exposures].id_type
+    return ColumnSpec(str(plan.project.sources[source].id_column(id_type)), Kind.ID)
 
 
 def fetch_labels(warehouse: Warehouse, select: Query, relation: Relation, role: str) -> list[tuple[Any, ...]]:

@@ -2,38 +2,42 @@
 
 from dataclasses import dataclass
 
-from experiments_pipeline.metrics.aggregates import Aggregate
-from experiments_pipeline.metrics.base import CappedMetric, Metric, UnitMetric
-from experiments_pipeline.metrics.options import Cap, Window
+from experiments_pipeline.metrics.aggregates import Aggregate, Milestone
+from experiments_pipeline.metrics.base import DerivedMetric, Metric, SourceMetric, WithCap, WithCovariate
+from experiments_pipeline.metrics.options import Cap
 from experiments_pipeline.names import identifier
 from experiments_pipeline.project.experiment import Analysis, Experiment, Role
 from experiments_pipeline.project.model import Project
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Side:
     """One number for each unit: a metric's only one, or the numerator or denominator of a ratio."""
 
-    aggregate: Aggregate
+    rule: Aggregate | DerivedMetric
+    """What gives the number: an aggregate of the unit's rows, or a metric that computes it from `inputs`."""
     column: str
-    """Its column in `unit_metrics`."""
+    """Its column in `unit_metrics`. An input has none there, and this name only tells it from the others."""
     cap: Cap | None = None
+    inputs: tuple[tuple["Side", ...], ...] = ()
+    """The sides of each metric that a derived one is built from."""
 
     @property
-    def scanned(self) -> Aggregate:
-        """What the scan of the source must compute for it. Sides may share that."""
-        return self.aggregate.scanned
+    def nested(self) -> "list[Side]":
+        """Every side that it is built from, each after its own inputs, and then itself."""
+        return [*(each for sides in self.inputs for side in sides for each in side.nested), self]
 
     @property
-    def source(self) -> str:
-        return self.aggregate.rows.source
+    def aggregates(self) -> list[Aggregate]:
+        return [side.rule for side in self.nested if isinstance(side.rule, Aggregate)]
 
     @property
-    def window(self) -> Window | None:
-        return self.aggregate.rows.window
+    def reads(self) -> list[Aggregate]:
+        """The rows and values that it needs of the sources."""
+        return [read for each in self.aggregates for read in each.reads]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MetricPlan:
     """A metric as one experiment uses it."""
 
@@ -49,10 +53,17 @@ class MetricPlan:
     """Whether it is in the daily scorecard."""
     additive: bool
     """Whether it has a topline. A window starts at exposure, so a windowed metric has none for unexposed units."""
+    clustered: bool
+    """Whether clusters were randomised. Its summaries are then those of the clusters' totals."""
 
     @property
     def ratio(self) -> bool:
-        return self.definition.is_ratio
+        return self.definition.has_denominator
+
+    @property
+    def summarised_as_ratio(self) -> bool:
+        """With clusters, a mean is a ratio too: that of the clusters' sums to their numbers of units."""
+        return self.ratio or self.clustered
 
     @property
     def quantile(self) -> float | None:
@@ -60,11 +71,20 @@ class MetricPlan:
 
     @property
     def scanned(self) -> list[Aggregate]:
-        return [side.scanned for side in self.sides]
+        """The totals that it needs for each unit. Metrics may share them."""
+        return [each.scanned for side in self.sides for each in side.aggregates]
+
+    @property
+    def reads(self) -> list[Aggregate]:
+        return [each for side in self.sides for each in side.reads]
+
+    @property
+    def sources(self) -> list[str]:
+        return list(dict.fromkeys(each.rows.source for each in self.reads))
 
     @property
     def windowed(self) -> bool:
-        return any(side.window for side in self.sides)
+        return any(each.rows.window for each in self.reads)
 
     @property
     def columns(self) -> list[str]:
@@ -78,7 +98,7 @@ class MetricPlan:
     @property
     def uncapped_columns(self) -> list[str]:
         """The values before caps, from which impacts are computed. Empty if there is no cap."""
-        capped = any(side.cap for side in self.sides)
+        capped = any(each.cap for side in self.sides for each in side.nested)
         return [f"{column}__uncapped" for column in self.columns] if capped else []
 
     @property
@@ -123,7 +143,32 @@ class Plan:
     @property
     def event_sources(self) -> list[str]:
         """The sources that its metrics read."""
-        return list(dict.fromkeys(side.source for side in self.sides))
+        return list(dict.fromkeys(source for metric in self.metrics for source in metric.sources))
+
+    @property
+    def activation(self) -> Milestone | None:
+        if not (given := self.experiment.activation):
+            return None
+        return Milestone(given.source, (given.where,) if given.where else (), given.within)
+
+    @property
+    def timeline_sources(self) -> list[str]:
+        """The sources whose rows are placed beside exposures: those of its metrics and its activation."""
+        return list(dict.fromkeys([*self.event_sources, *([self.activation.source] if self.activation else [])]))
+
+    def foreign_type(self, source: str) -> str | None:
+        """A source's type of id, if that is not the exposures'."""
+        return self.project.foreign_type(self.experiment.exposures, source)
+
+    @property
+    def links(self) -> dict[str, list[str]]:
+        """For each foreign type of id in its sources, the sources that link it to the exposures' type."""
+        types = {found: source for source in self.unit_sources if (found := self.foreign_type(source))}
+        return {each: self.project.link_sources(self.experiment.exposures, source) for each, source in types.items()}
+
+    @property
+    def link_sources(self) -> list[str]:
+        return list(dict.fromkeys(source for sources in self.links.values() for source in sources))
 
     @property
     def covariates(self) -> list[str]:
@@ -152,20 +197,27 @@ def plan_experiment(project: Project, name: str) -> Plan:
     for metric, role in experiment.roles.items():
         definition, sides = project.metrics[metric], sides_of(project, metric)
         adjusted = analysis.cuped is not None and not definition.is_quantile and not exposures.units
-        timed = dated and all(project.sources[side.source].timestamp for side in sides)
-        covariate = definition.covariate if adjusted and isinstance(definition, UnitMetric) else None
+        timed = dated and all(project.sources[source].timestamp for source in project.metric_sources(metric))
+        covariate = definition.covariate if adjusted and isinstance(definition, WithCovariate) else None
         daily = analysis.daily and timed and not definition.is_quantile
         pre_period = adjusted and timed and not covariate
-        additive = definition.additive and all(part.additive and not part.window for part in project.parts(metric))
-        metrics.append(MetricPlan(metric, role, definition, sides, pre_period, covariate, daily, additive))
+        windowed = any(part.window for part in project.parts(metric))
+        additive = all(each.additive for each in project.built_from(metric)) and not windowed
+        clustered = experiment.cluster is not None
+        metrics.append(MetricPlan(metric, role, definition, sides, pre_period, covariate, daily, additive, clustered))
     return Plan(name, project, experiment, analysis, tuple(metrics))
 
 
-def sides_of(project: Project, name: str) -> tuple[Side, ...]:
-    """A metric's aggregates, each with its column and cap."""
-    metric, found = project.metrics[name], list[tuple[Aggregate, Cap | None]]()
-    for part in project.parts(name):
-        units, cap = project.sources[part.source].units, part.cap if isinstance(part, CappedMetric) else None
-        found += [(each, cap) for each in (part.aggregates_of_totals(units) if units else part.aggregates())]
-    endings = ("__numerator", "__denominator") if metric.is_ratio else ("__events" if metric.of_events else "",)
-    return tuple(Side(each, identifier(name) + end, cap) for (each, cap), end in zip(found, endings, strict=True))
+def sides_of(project: Project, name: str, column: str | None = None) -> tuple[Side, ...]:
+    """A metric's one side, or its numerator and denominator. Their names start with `column`, or else the metric's."""
+    metric, column = project.metrics[name], column or identifier(name)
+    endings = ("__numerator", "__denominator") if metric.has_denominator else ("__events" if metric.of_events else "",)
+    cap, inputs = metric.cap if isinstance(metric, WithCap) else None, metric.inputs.values()
+    if isinstance(metric, DerivedMetric):
+        nested = tuple(sides_of(project, each, f"{column}__{n}") for n, each in enumerate(inputs))
+        return (Side(metric, column, cap, nested),)
+    if not isinstance(metric, SourceMetric):
+        return tuple(sides_of(project, each, column + end)[0] for each, end in zip(inputs, endings, strict=True))
+    units = project.sources[metric.sources[0]].units
+    aggregates = metric.aggregates_of_totals(units) if units else metric.aggregates()
+    return tuple(Side(*each) for each in zip(aggregates, [column + end for end in endings], (cap, None), strict=False))

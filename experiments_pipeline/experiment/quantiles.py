@@ -57,14 +57,14 @@ def quantile_estimates(
 ) -> dict[Cell, Estimate]:
     """Each cell's quantile, with Woodruff's variance.
 
-    `units` has the number of units in each cell, including those without any value.
+    `units` has the number of units in each cell, or else of clusters, including those without any value.
     """
     level, distribution = metric.quantile or 0.0, Distribution(warehouse, values, keys)
     centres = {
         cell: found[0] for cell, found in distribution.at({cell: [level] for cell in distribution.sizes}).items()
     }
     variances = {cell: unit_share_variance(level, units[cell]) for cell in centres}
-    if metric.definition.of_events and centres:
+    if (metric.definition.of_events or metric.clustered) and centres:
         shares = shares_below(values, keys, [(*cell, centre) for cell, centre in centres.items()])
         table = fetch_moments(warehouse, shares, keys, [("below", "events")])
         for cell, active in table.summaries(keys, ("below", "events"), ratio=True).items():
@@ -121,10 +121,10 @@ def shares_below(
     """Each unit's events, and those at or below its cell's bound.
 
     bounds: For each cell, its keys and its bound.
-    carried: The unit's own columns to keep beside the keys.
+    carried: The unit's own columns to keep beside the keys. Its cluster is kept too.
     """
     limits = _listed([*keys, "bound"], [(*cell, repr(bound)) for *cell, bound in bounds])
-    cell = [values.c[key] for key in (*keys, *carried)]
+    cell = [values.c[key] for key in (*keys, *carried, "_cluster") if key in values.c]
     below, events = count_if(values.c.value <= double(limits.c.bound)), sa.func.count()
     return (
         sa.select(*cell, double(below).label("below"), double(events).label("events"))

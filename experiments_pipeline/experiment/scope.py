@@ -57,19 +57,31 @@ class Scope:
         return [step for n, step in enumerate(self.traffic) if n == 0 or rounded[n] != rounded[n - 1]]
 
 
+Counts = list[tuple[int, int, int, int]]
+"""Rows of a group, a period, a day's ordinal (0 without dates), and the number that was first exposed there."""
+
+
 @dataclass(frozen=True)
 class Enrolment:
     """The result of the step `exposures`: how many units entered, and what was left out."""
 
     scope: Scope
-    new_units: list[tuple[int, int, int, int]]
-    """Group, period, day ordinal (0 without dates) and the units first exposed there."""
+    new_units: Counts
+    """The exposed units that `where` and `exclude` keep, activated or not."""
+    activated: Counts | None = None
+    """With an activation, those of them that are analysed."""
+    new_clusters: Counts | None = None
+    """If clusters were randomised, those of the new units."""
     group_spellings: list[str] = field(default_factory=list)
     """Every way in which the source spells one of the groups."""
     segments: dict[str, list[str]] = field(default_factory=dict)
     segment_units: dict[str, list[tuple[int, int, str, int]]] = field(default_factory=dict)
-    """For each dimension: group, period, segment and the units there."""
-    crossovers: int = 0
+    """For each dimension: group, period, segment and the analysed units there, or else their clusters."""
+    rows: int = 0
+    """The experiment's exposure rows in the days on which units enter."""
+    removed: dict[str, int] = field(default_factory=dict)
+    """The units that each rule removed, by its name in `enrolment_steps`, in the order in which the rules apply."""
+    crossed_clusters: int = 0
     carried_over: int = 0
     """Units that were already exposed before `start`."""
     unknown_rows: int = 0
@@ -80,15 +92,25 @@ class Enrolment:
 
     @property
     def units(self) -> int:
-        return sum(units for *_, units in self.new_units)
+        """The units that are analysed."""
+        return sum(self.units_by_group)
+
+    @property
+    def randomised(self) -> Counts:
+        """What was assigned to groups: the clusters, or else all exposed units."""
+        return self.new_units if self.new_clusters is None else self.new_clusters
+
+    def by_period(self, counts: Counts) -> list[list[int]]:
+        """For each period, the number in each group."""
+        table = [[0] * len(self.scope.groups) for _ in self.scope.periods]
+        for group, period, _, number in counts:
+            table[period][group] += number
+        return table
 
     @property
     def units_by_period(self) -> list[list[int]]:
-        """For each period, the units of each group."""
-        table = [[0] * len(self.scope.groups) for _ in self.scope.periods]
-        for group, period, _, units in self.new_units:
-            table[period][group] += units
-        return table
+        """For each period, the analysed units of each group."""
+        return self.by_period(self.new_units if self.activated is None else self.activated)
 
     @property
     def units_by_group(self) -> list[int]:

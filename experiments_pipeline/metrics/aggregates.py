@@ -9,6 +9,8 @@ from typing import Any, ClassVar, Literal, Self
 
 import sqlalchemy as sa
 
+from experiments_pipeline.engines.sql import double
+from experiments_pipeline.fields import Span
 from experiments_pipeline.metrics.options import Window
 
 _Sql = sa.ColumnElement[Any]
@@ -24,6 +26,19 @@ class RowFilter:
 
 
 @dataclass(frozen=True)
+class Milestone:
+    """A row that a unit must reach: one of `source` that meets all `conditions`, before `within` has passed."""
+
+    source: str
+    conditions: tuple[str, ...] = ()
+    within: Span | None = None
+
+    def reads(self, window: Window | None = None) -> "list[Aggregate]":
+        """Aggregates that between them have its source and conditions, to say what must be read."""
+        return [RowCount(RowFilter(self.source, each, window)) for each in self.conditions or [None]]
+
+
+@dataclass(frozen=True)
 class Aggregate:
     """The base class, which behaves as a sum. Equal aggregates are computed once, however many metrics use them.
 
@@ -33,6 +48,8 @@ class Aggregate:
     rows: RowFilter
     value: str | None = None
     """A column or SQL expression, as the project file has it."""
+    milestones: tuple[Milestone, ...] = ()
+    """For a funnel, the rows that must come in this order. Its total then comes from a query for each, not a scan."""
 
     numeric: ClassVar[bool] = True
     """Whether `value` must be a number. Otherwise it may have any type."""
@@ -40,6 +57,8 @@ class Aggregate:
     """Whether it counts different terms, so that a term which comes again on a later day adds nothing."""
     of_days: ClassVar[bool] = False
     """Whether a row's term is its day."""
+    needs_time: ClassVar[bool] = False
+    """Whether its source must have a timestamp."""
     needs_unit_id: ClassVar[bool] = False
     """Whether the topline must leave out the rows without a unit id, which would all count as one unit."""
     bounds: ClassVar[tuple[float | None, float | None]] = (None, None)
@@ -51,9 +70,13 @@ class Aggregate:
         """Whether a row with this value counts."""
         return value.is_not(None)
 
-    def term(self, value: _Sql, day: _Sql) -> _Sql:
+    def term(self, value: _Sql, day: _Sql, instant: _Sql) -> _Sql:
         """What a row that counts contributes."""
         return value
+
+    def typed(self, term: _Sql | None) -> _Sql:
+        """A term, or NULL for None, in the one type that a UNION of them needs."""
+        return double(sa.null() if term is None else term)
 
     def total(self, terms: _Sql) -> sa.Function[Any]:
         """The SQL aggregate of a unit's terms. The term of a row that does not count is NULL."""
@@ -66,6 +89,16 @@ class Aggregate:
     def unit_value(self, total: _Sql) -> _Sql:
         """A unit's value from its total, which is NULL if the unit has no rows."""
         return sa.func.coalesce(total, 0)
+
+    @property
+    def may_be_missing(self) -> bool:
+        """Whether `unit_value` is NULL for a unit without rows. That becomes 0 only after any cap."""
+        return False
+
+    @property
+    def reads(self) -> "list[Aggregate]":
+        """What must be read from sources for it: its own value and condition, or those of its milestones."""
+        return [each for step in self.milestones for each in step.reads(self.rows.window)] or [self.scanned]
 
     @property
     def scanned(self) -> "Aggregate":
@@ -92,7 +125,7 @@ class RowCount(Aggregate):
     bounds: ClassVar[tuple[float | None, float | None]] = (0, None)
     growth = "events"
 
-    def term(self, value: _Sql, day: _Sql) -> _Sql:
+    def term(self, value: _Sql, day: _Sql, instant: _Sql) -> _Sql:
         return sa.literal(1)
 
     def total(self, terms: _Sql) -> sa.Function[Any]:
@@ -131,7 +164,7 @@ class DistinctValues(RowCount):
 
     distinct = True
 
-    def term(self, value: _Sql, day: _Sql) -> _Sql:
+    def term(self, value: _Sql, day: _Sql, instant: _Sql) -> _Sql:
         return day if self.of_days else value
 
     def total(self, terms: _Sql) -> sa.Function[Any]:
@@ -142,4 +175,5 @@ class DistinctDays(DistinctValues):
     """The number of different days with a row."""
 
     of_days = True
+    needs_time = True
     needs_unit_id = True

@@ -1,11 +1,12 @@
 """The base classes of the metric types. A type inherits the keys that it shares with others."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from experiments_pipeline.engines.sql import Sql
 from experiments_pipeline.fields import Label
 from experiments_pipeline.metrics.aggregates import Aggregate, RowFilter
 from experiments_pipeline.metrics.options import Cap, Displayed, Prior, Window
@@ -44,9 +45,28 @@ class Metric(Displayed):
     """For `power`: overrides `Aggregate.growth`. Most types leave it unset."""
 
     @property
-    def inputs(self) -> dict[str, str]:
-        """The names of the other metrics that it is built from, by the key that names each."""
+    def inputs(self) -> dict[tuple[str, ...], str]:
+        """The names of the other metrics that it is built from, by the path of the key that names each."""
         return {}
+
+    def why_unusable(self, other: "Metric") -> str | None:
+        """Why a metric cannot be one of its `inputs`, if it cannot. The words follow that metric's name."""
+        return other.why_not_a_number
+
+    @property
+    def why_not_a_number(self) -> str | None:
+        """Why it has no single number for each unit, or None if it has."""
+        return f"is a {self.type}, which has no single number for each unit"
+
+    @property
+    def has_denominator(self) -> bool:
+        """Whether each unit has a numerator and a denominator, whose totals are divided."""
+        return self.is_ratio
+
+    @property
+    def step_names(self) -> list[str]:
+        """For a funnel, the names of its steps."""
+        return []
 
     @property
     def quantile_level(self) -> float | None:
@@ -76,9 +96,14 @@ class SourceMetric(Metric):
     def rows(self) -> RowFilter:
         return RowFilter(self.source, self.where, self.window)
 
+    @property
+    def sources(self) -> list[str]:
+        """The sources that it reads: its `source`, or those of a funnel's steps."""
+        return list(dict.fromkeys(read.rows.source for each in self.aggregates() for read in each.reads))
+
     @abstractmethod
     def aggregates(self) -> list[Aggregate]:
-        """What it needs of each unit's rows: one aggregate, or a numerator and a denominator if `is_ratio`."""
+        """What it needs of each unit's rows: one aggregate, or a numerator and a denominator."""
 
     def aggregates_of_totals(self, units: str) -> list[Aggregate]:
         """The same for a source in which each row stands for as many units as its column `units` says.
@@ -88,14 +113,42 @@ class SourceMetric(Metric):
         return []
 
 
-class UnitMetric(SourceMetric):
-    """A metric with one number for each unit. Only these can be the numerator or denominator of a ratio."""
+class WithCovariate(Metric):
+    """A metric with one number for each unit. Other metrics can be built from these."""
 
     covariate: Label | None = None
     """A column or expression of the exposure source that replaces the pre-period in CUPED."""
 
+    @property
+    def why_not_a_number(self) -> str | None:
+        return None
 
-class CappedMetric(UnitMetric):
+
+class WithCap(WithCovariate):
     """A metric with one number for each unit, which `cap` may bound."""
 
     cap: Cap | None = None
+
+
+class UnitMetric(WithCovariate, SourceMetric):
+    """A metric that reduces a unit's rows to one number."""
+
+
+class CappedMetric(WithCap, UnitMetric):
+    """A metric that reduces a unit's rows to one number, which `cap` may bound."""
+
+
+class DerivedMetric(WithCovariate):
+    """A metric whose number for a unit is computed from the unit's values of its `inputs`."""
+
+    bounds: ClassVar[tuple[float | None, float | None]] = (None, None)
+    """The lowest and highest value that a unit can have."""
+    key_hints = dict.fromkeys(("source", "where", "window", "value"), "set it on the metrics that this is built from")
+
+    @abstractmethod
+    def unit_value(self, inputs: Sequence[Sequence[Sql]]) -> Sql:
+        """A unit's value. For each input it gets the unit's value after caps, or its numerator and denominator."""
+
+    def topline(self, totals: Sequence[float]) -> float:
+        """If `additive`: its total over all units, from those of its inputs."""
+        raise NotImplementedError

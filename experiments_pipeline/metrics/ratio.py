@@ -19,5 +19,5 @@ class Ratio(Metric):
     )
 
     @property
-    def inputs(self) -> dict[str, str]:
-        return {"numerator": self.numerator, "denominator": self.denominator}
+    def inputs(self) -> dict[tuple[str, ...], str]:
+        return {("numerator",): self.numerator, ("denominator",): self.denominator}

@@ -6,11 +6,26 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args
 from pydantic import PlainValidator, create_model
 
 from experiments_pipeline.fields import KeyProblem, Model
-from experiments_pipeline.metrics import active_days, count, distinct, mean, proportion, quantile, ratio, sum
+from experiments_pipeline.metrics import (
+    active_days,
+    combined,
+    count,
+    distinct,
+    funnel,
+    mean,
+    proportion,
+    quantile,
+    ratio,
+    row_value,
+    sum,
+    threshold,
+)
 from experiments_pipeline.metrics.base import Metric
 
 _PER_UNIT = (count.Count, sum.Sum, proportion.Proportion, distinct.Distinct, active_days.ActiveDays)
-_CLASSES: tuple[type[Metric], ...] = (*_PER_UNIT, mean.Mean, ratio.Ratio, quantile.Quantile)
+_OF_ONE_ROW = (row_value.Max, row_value.Min, row_value.First, row_value.Last)
+_OTHERS = (mean.Mean, ratio.Ratio, quantile.Quantile, funnel.Funnel, threshold.Threshold, combined.Combined)
+_CLASSES: tuple[type[Metric], ...] = (*_PER_UNIT, *_OF_ONE_ROW, *_OTHERS)
 METRIC_TYPES = {get_args(each.model_fields["type"].annotation)[0]: each for each in _CLASSES}
 
 

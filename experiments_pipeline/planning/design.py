@@ -92,7 +92,7 @@ def _known(project: Project, metrics: Sequence[str]) -> tuple[str, ...]:
 
 def _population(project: Project, metrics: Sequence[str], given: str | None) -> str:
     # Of a ratio's two sources, the denominator's has the units that matter.
-    own = list(dict.fromkeys(project.parts(metric)[-1].source for metric in metrics))
+    own = list(dict.fromkeys(project.parts(metric)[-1].sources[0] for metric in metrics))
     if given is None and len(own) > 1:
         raise ProjectError(
             f"The metrics read different sources ({', '.join(own)}). With --population, name the source whose "
@@ -100,7 +100,7 @@ def _population(project: Project, metrics: Sequence[str], given: str | None) -> 
         )
     population = own[0] if given is None else given
     require_known([population], project.sources, "source")
-    for source in (part.source for metric in metrics for part in project.parts(metric)):
+    for source in (source for metric in metrics for source in project.metric_sources(metric)):
         for side in (each for each in (population, source) if source != population and not project.sources[each].unit):
             raise ProjectError(f"The source {side!r} has no unit, so {population!r} cannot be joined to {source!r}.")
     return population

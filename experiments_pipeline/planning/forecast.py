@@ -100,7 +100,7 @@ def duration_of(design: PowerDesign, plan: Plan, metric: MetricPlan, replay: Rep
     """What an experiment of this length could detect, given a replay of as many days."""
     units, group = replay.units * design.allocation, replay.metrics[metric.name]
     result = Duration(days, round(units), observed(group).mean)
-    growth = metric.definition.growth or metric.sides[0].aggregate.growth
+    growth = metric.definition.growth or metric.sides[0].rule.growth or "amounts"
     if (outcome := Outcome.of(group, growth)) is None:
         return replace(result, reason=observed(group).reason or "too_few_units")
     if abs(outcome.baseline) <= ROUNDING * math.sqrt(outcome.variance):

@@ -70,7 +70,7 @@ def _unseen_units(
     days = forecast.days_needed or tightest.days
     replay = history.replay(days)
     group, mde = replay.metrics[metric.name], duration_of(design, plan, metric, replay, days).mde_rel
-    own = metric.sides[0].source == design.population and plan.project.sources[design.population].timestamp
+    own = metric.sources[0] == design.population and plan.project.sources[design.population].timestamp
     if not (own and mde and isinstance(group, Summary)) or metric.ratio:
         return
     crowd = pool([one_period(group), zeros(group.units * (_CROWD - 1), 1, ratio=False)])

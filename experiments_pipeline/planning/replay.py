@@ -15,9 +15,10 @@ from experiments_pipeline.experiment.checks.missing_days import rows_by_day
 from experiments_pipeline.experiment.inputs import Logs
 from experiments_pipeline.experiment.moments import moments_by_metric
 from experiments_pipeline.experiment.plan import Plan, plan_experiment
-from experiments_pipeline.experiment.scope import Enrolment, Scope, Traffic
+from experiments_pipeline.experiment.scope import Scope, Traffic
 from experiments_pipeline.experiment.tables.group_summaries import empty_group, summarise_cells
 from experiments_pipeline.experiment.units import exposures_sql
+from experiments_pipeline.experiment.units.admission import admissible_exposures, admit
 from experiments_pipeline.experiment.units.unit_metrics import unit_metrics
 from experiments_pipeline.experiment.units.unit_totals import unit_totals
 from experiments_pipeline.formats import counted
@@ -117,12 +118,10 @@ def _unbroken_since(logs: Logs, source: str, last: date, reach: int) -> date:
 
 def _replay(logs: Logs, as_of: date, profiles: dict[str, SourceProfile], last: date | None, days: int | None) -> Replay:
     """Analyses the last `days` days as an experiment, in which a unit's first row in the population is its exposure."""
-    plan, warehouse, population = logs.plan, logs.sources.warehouse, logs.exposure_log
+    plan, warehouse, population = logs.plan, logs.sources.warehouse, admissible_exposures(logs, last)
     first = last - timedelta(days=days - 1) if last and days else None
     bounds = Scope(as_of, first, last, (plan.experiment.control,), (Traffic(0, 1.0, (1.0,)),), population.timed)
-    firsts = _first_rows(plan, bounds, population, logs.text_ids).subquery("first_rows")
-    exposed = warehouse.create("exposures", exposures_sql.exposures(plan, bounds, firsts, {}))
-    enrolment = Enrolment(bounds, warehouse.rows(exposures_sql.new_units(exposed)))
+    enrolment = admit(logs, bounds, _first_rows(plan, bounds, population, logs.text_ids))
     unit_totals(plan, warehouse, logs, profiles, enrolment)
     unit_metrics(plan, warehouse, logs, enrolment)
     units, groups = warehouse.table("unit_metrics"), dict[str, Group]()

@@ -9,12 +9,14 @@ from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, model_valida
 from experiments_pipeline.engines.engine import Engine
 from experiments_pipeline.engines.registry import engine_for
 from experiments_pipeline.fields import KeyProblem, Label, Labels, Model, Zone
-from experiments_pipeline.metrics.base import SourceMetric
+from experiments_pipeline.metrics.base import Metric, SourceMetric
 from experiments_pipeline.metrics.registry import AnyMetric
+from experiments_pipeline.names import fold
 from experiments_pipeline.project.cron import valid_cron
 from experiments_pipeline.project.experiment import Analysis, Experiment
 from experiments_pipeline.project.geo import GeoTest
 from experiments_pipeline.project.source import Source
+from experiments_pipeline.project.user_sql import column_paths
 
 SchemaName = Annotated[str, Field(pattern=r"^[a-z_][a-z0-9_]{0,62}$")]
 
@@ -92,27 +94,50 @@ class Project(Model):
     def settings(self, experiment: str) -> Analysis:
         return self.experiments[experiment].analysis.over(self.analysis)
 
+    def built_from(self, metric: str) -> list[Metric]:
+        """A metric, followed by its inputs, their inputs and so on."""
+        own = self.metrics[metric]
+        return [own, *(each for name in own.inputs.values() for each in self.built_from(name))]
+
     def parts(self, metric: str) -> tuple[SourceMetric, ...]:
-        """The metrics that read rows for this one: a ratio's two sides, or else the metric itself."""
-        named = (self.metrics[each] for each in self.metrics[metric].inputs.values() or [metric])
-        return tuple(each for each in named if isinstance(each, SourceMetric))
+        """The metrics that read rows for this one: those that it is built from, or else the metric itself."""
+        return tuple(each for each in self.built_from(metric) if isinstance(each, SourceMetric))
+
+    def metric_sources(self, metric: str) -> list[str]:
+        return list(dict.fromkeys(source for part in self.parts(metric) for source in part.sources))
 
     def kind_of(self, name: str) -> str:
         return "geo_test" if name in self.geo_tests else "experiment"
 
     def unit_sources(self, experiment: str) -> list[str]:
-        """The sources that an experiment joins by unit: those of its exposures, metrics and dimensions."""
+        """The sources that an experiment joins by unit: its exposures, and those that measure or select its units."""
         own = self.experiments[experiment]
-        measured = [part.source for metric in own.roles for part in self.parts(metric)]
-        described = [self.dimension_column(dimension)[0] or own.exposures for dimension in own.dimensions]
-        return list(dict.fromkeys([own.exposures, *measured, *described]))
+        measured = [source for metric in own.roles for source in self.metric_sources(metric)]
+        described = [self.dimension_column(each)[0] for each in (*own.dimensions, *self.where_columns(experiment))]
+        selecting = [*own.exclude, own.activation.source if own.activation else None]
+        return list(dict.fromkeys(filter(None, [own.exposures, *measured, *described, *selecting])))
 
     def named_sources(self, name: str) -> list[str]:
-        """The sources that an experiment or geo test names itself. Their queries may read further ones."""
+        """The sources that an experiment or geo test names itself, and its links. Their queries may read others."""
         if name in self.geo_tests:
             return [self.geo_tests[name].source]
-        log = self.experiments[name].allocation.source
-        return list(dict.fromkeys([*self.unit_sources(name), *([log] if log else [])]))
+        own, joined = self.experiments[name], self.unit_sources(name)
+        links = [each for source in joined for each in self.link_sources(own.exposures, source)]
+        return list(dict.fromkeys(filter(None, [*joined, *links, own.allocation.source])))
+
+    def foreign_type(self, exposures: str, source: str) -> str | None:
+        """A source's type of id, if that is not the exposures'. A source that gives none has the exposures'."""
+        own, other = (fold(self.sources[each].id_type or "") for each in (exposures, source))
+        return other if other and own and other != own else None
+
+    def link_sources(self, exposures: str, source: str) -> list[str]:
+        """The sources of links between the exposures' ids and a source's. Empty if they have one type."""
+        types = self.sources[exposures].id_type, self.foreign_type(exposures, source)
+        return [name for name, each in self.sources.items() if all(map(each.id_column, types))]
+
+    def where_columns(self, experiment: str) -> list[str]:
+        """The columns in an experiment's `where`, each named as a dimension would be."""
+        return column_paths(self.experiments[experiment].where)
 
     def dimension_column(self, dimension: str) -> tuple[str | None, str]:
         """A dimension's source (None for the exposure row) and column."""

@@ -137,6 +137,12 @@ def require_repeatable(condition: exp.Expr) -> None:
             )
 
 
+def column_paths(text: str | None) -> list[str]:
+    """The columns in an expression, each with what precedes its name, such as "users.country". None gives none."""
+    columns = parse_expression(text).find_all(exp.Column) if text else ()
+    return list(dict.fromkeys(".".join(part.name for part in column.parts) for column in columns))
+
+
 def source_tables(query: exp.Expr, sources: Iterable[str], own: str) -> list[tuple[exp.Table, str]]:
     """Returns each table in a query that is a source, with that source's name.
 

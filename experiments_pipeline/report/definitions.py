@@ -18,7 +18,7 @@ def definition(metric: Row) -> str:
     """A few sentences that define the metric, from its row in `experiment_metrics`."""
     keys = json.loads(metric["definition"])
     text = wording.capitalised(_measure(keys)) + "."
-    if "sides" in keys and all("cap" in side for side in keys["sides"]):
+    if metric_type(keys["type"]).is_ratio and "sides" in keys and all("cap" in side for side in keys["sides"]):
         text += " The caps scale both of a unit's values by one factor, so it keeps its own rate."
     if "covariate" in keys:
         text += f" CUPED's covariate is {keys['covariate']}."

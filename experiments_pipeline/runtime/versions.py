@@ -80,7 +80,7 @@ def definition_hash(project: Project, name: str) -> str:
         experiment = project.experiments[name]
         described += [experiment.model_dump(exclude={"analysis"}), project.settings(name).model_dump()]
         for metric in experiment.roles:
-            described += [each.model_dump() for each in (project.metrics[metric], *project.parts(metric))]
+            described += [each.model_dump() for each in project.built_from(metric)]
     return digest(described, project.timezone, _address(project.warehouse), project.warehouse_schema)
 
 

@@ -101,7 +101,8 @@ def role_spec(source: Source, role: str) -> ColumnSpec | None:
 
 def declared_specs(source: Source) -> list[ColumnSpec]:
     """Every column to which the project file gives a role."""
-    return [spec for role in _ROLES if (spec := role_spec(source, role)) and spec != ROW]
+    linked = [ColumnSpec(column, Kind.ID) for column in source.ids.values()]
+    return [*(spec for role in _ROLES if (spec := role_spec(source, role)) and spec != ROW), *linked]
 
 
 def unique_specs(source: Source) -> list[ColumnSpec]:

@@ -49,6 +49,11 @@ def day_of(local: Sql) -> Sql:
     return sa.cast(primitive("whole_division", local + EPOCH_DAY * DAY, DAY), sa.Integer)
 
 
+def midnight_of(day: Sql) -> Sql:
+    """The local time at which a day begins."""
+    return sa.cast(day - EPOCH_DAY, sa.BigInteger) * DAY
+
+
 def _date(day: date) -> Sql:
     return sa.cast(sa.literal(day.isoformat()), sa.Date)
 

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from experiments_pipeline.stats.comparison import compare
+from experiments_pipeline.stats.effect import effect
 from experiments_pipeline.stats.inference import SignificanceTest
 from experiments_pipeline.stats.summary import ROUNDING, Floats, Summary, variance_of
 
@@ -39,12 +40,14 @@ def impact(
     launch_factor: float = 1.0,
     alpha: float = 0.05,
     expected_units: int | None = None,
+    clusters: Mapping[str, int] | None = None,
 ) -> Impact:
     """The change in the topline when `launch_factor` times the treatment group's units are treated.
 
     groups: Each group's summary in each period, without a pre-period.
     totals: The metric summed over all units. For a ratio, its numerator and denominator.
     days: The number of days that the totals cover. A topline that is not a ratio is given per day.
+    clusters: Each group's number of clusters, if those were randomised. They give the degrees of freedom.
 
     The topline is a function of the totals. The impact is the difference between its values at two points: the totals
     without the experiment, and those with the treated units' gain added. The variances follow from its gradients there.
@@ -90,8 +93,10 @@ def impact(
             variance += variance_of(slope, summary.covariance) / max(summary.units, 1)
         return math.sqrt(variance)
 
-    units = comparison.control_units + comparison.units
-    critical = SignificanceTest(alpha, comparison.df, units, expected_units).critical
+    units, df = comparison.control_units + comparison.units, comparison.df
+    if clusters and (found := effect(groups[control], groups[treatment])):
+        df = replace(found, control_units=clusters[control], units=clusters[treatment]).df
+    critical = SignificanceTest(alpha, df, units, expected_units).critical
     se = standard_error(1.0)
     result = replace(result, impact_se=se, impact_lower=absolute - critical * se, impact_upper=absolute + critical * se)
     if (relative := result.impact_rel) is None:

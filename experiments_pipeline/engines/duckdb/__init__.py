@@ -18,6 +18,8 @@ ENGINE = Engine(
         from_micros="make_timestamp({0})",
         whole_division="(({0}) // {1})",
         text_hash="CAST('0x' || substr(md5({0}), 1, 7) AS INTEGER)",
+        pair="struct_pack(k := {0}, v := {1})",
+        second_of_pair="struct_extract({0}, 'v')",
         matches="regexp_matches({0}, {1})",
         # The nanosecond types, which pandas 2 writes, end in 2262 and cannot be compared with a later date.
         plain_timestamp="CAST({0} AS TIMESTAMP)",

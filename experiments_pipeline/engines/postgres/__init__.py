@@ -19,6 +19,9 @@ ENGINE = Engine(
         from_micros="(TIMESTAMP '1970-01-01' + ({0}) * INTERVAL '1 microsecond')",
         whole_division="(({0}) / {1})",
         text_hash="CAST(CAST('x' || substr(md5({0}), 1, 7) AS BIT(28)) AS INTEGER)",
+        # MAX takes arrays, but no rows. A double holds microseconds exactly until the year 2255.
+        pair="ARRAY[CAST({0} AS DOUBLE PRECISION), {1}]",
+        second_of_pair="({0})[2]",
         matches="({0} ~ {1})",
         extract="coalesce(substring({0} FROM {1}), '')",
         bytewise='({0} COLLATE "C")',

@@ -19,13 +19,19 @@ from experiments_pipeline.stats.rerandomisation import BUCKETS
 from experiments_pipeline.stats.resplits import resplit
 
 _SAMPLED_VALUES = 10_000
+# Fewer clusters have so few different splits that their rate says nothing. The check `few_clusters` covers those.
+_FEWEST_CLUSTERS = 20
 
 
 @check()
 def aa_calibration(plan: Plan, warehouse: Warehouse, exposures: Enrolment) -> Iterator[Finding]:
     """The false positive rate over random re-splits of the control group."""
-    # A source with `units` has no single units to split.
-    if plan.from_totals or not plan.analysis.aa_splits:
+    if exposures.new_clusters is None:
+        # A source with `units` has no single units to split.
+        splittable = not plan.from_totals
+    else:
+        splittable = sum(control for control, *_ in exposures.by_period(exposures.new_clusters)) >= _FEWEST_CLUSTERS
+    if not (splittable and plan.analysis.aa_splits):
         return
     units, means = warehouse.table("unit_metrics"), [metric for metric in plan.metrics if not metric.quantile]
     control = in_buckets(units, units.c._group == 0, BUCKETS)
@@ -61,9 +67,8 @@ def sample_calibration(
 
     def summarise(chosen: NDArray[np.bool_]) -> Group:
         rows = chosen[owners]
-        return estimate_quantile(
-            values[rows], metric.quantile or 0, unit_ids=owners[rows] if metric.definition.of_events else None
-        )
+        grouped = metric.definition.of_events or metric.clustered
+        return estimate_quantile(values[rows], metric.quantile or 0, unit_ids=owners[rows] if grouped else None)
 
     return _calibration(plan, exposures, metric, summarise, len(units))
 

@@ -15,17 +15,25 @@ _CARRY_OVER_LIMIT = 0.01
 
 @check(invalidates="always")
 def crossover(exposures: Enrolment) -> Finding:
-    """Units dropped for being in several groups."""
-    crossed = exposures.crossovers
-    share = crossed / max(crossed + exposures.units, 1)
+    """Units, or clusters, dropped for being in several groups."""
+    crossed = exposures.removed["crossover"]
+    others = sum(units for *_, units in exposures.new_units) + exposures.removed.get("where", 0)
+    share = crossed / max(crossed + others, 1)
     detail = f"{counted(crossed, 'unit')} ({percent(share)}) appeared in several groups and count in none."
+    if clusters := exposures.crossed_clusters:
+        of_clusters = clusters / (clusters + sum(number for *_, number in exposures.randomised))
+        detail = f"{counted(clusters, 'cluster')} ({percent(of_clusters)}) appeared in several groups, so "
+        detail += f"{counted(crossed, 'unit')} ({percent(share)}) count in none."
+        share = max(share, of_clusters)
     status = "fail" if share > _CROSSOVER_LIMIT else "warn" if crossed else "pass"
     if status == "fail":
         detail += (
-            " Dropping them can unbalance the groups. Check that `unit` is what was randomised. If the test was "
+            " Dropping them can unbalance the groups. Check that "
+            f"`{'unit' if exposures.new_clusters is None else 'cluster'}` is what was randomised. If the test was "
             "reshuffled or rolled out, set `start` and `end` to the days of one assignment."
         )
-    return Finding(ALL, status, crossed, detail if crossed else "No unit is in several groups.")
+    value = crossed if exposures.new_clusters is None else clusters
+    return Finding(ALL, status, value, detail if crossed else "No unit is in several groups.")
 
 
 @check()
@@ -34,6 +42,7 @@ def unknown_group(plan: Plan, exposures: Enrolment) -> Finding:
     if not (unknown := exposures.unknown_rows):
         return Finding(ALL, "pass", 0, "Every exposure row has a unit and a known group.")
     detail = f"Left out {counted(unknown, 'exposure row')} with an empty or undeclared group, or no unit."
+    detail = detail.replace("no unit", "no unit or cluster") if plan.experiment.cluster else detail
     if exposures.rows_without_unit:
         detail += (
             f" In {exposures.rows_without_unit:,}, the id is empty or a placeholder such as null, so the result does "
@@ -51,7 +60,8 @@ def carry_over(plan: Plan, exposures: Enrolment) -> Iterator[Finding]:
     if not plan.project.sources[plan.experiment.exposures].timestamp:
         return
     earlier = exposures.carried_over
-    share, status, detail = earlier / max(exposures.units, 1), "pass", "No unit was exposed before the first day."
+    exposed = sum(units for *_, units in exposures.new_units)
+    share, status, detail = earlier / max(exposed, 1), "pass", "No unit was exposed before the first day."
     if earlier:
         detail = (
             f"{counted(earlier, 'unit')} ({percent(share)}) had been exposed before the start on "

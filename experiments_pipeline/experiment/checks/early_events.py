@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from experiments_pipeline.engines.sql import Query, count_if
+from experiments_pipeline.experiment.checks.clusters import clustered_share_p_value
 from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
 from experiments_pipeline.experiment.units.unit_totals import early_columns, totals_table
 from experiments_pipeline.formats import percent
@@ -26,7 +27,11 @@ def early_events(plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolm
         if columns := early_columns(timeline):
             table = warehouse.table(totals_table(plan, source))
             rows = warehouse.rows(early_units(timeline.exposed, table, list(columns.values())))
-            yield judge_early(plan, exposures, source, list(columns), rows)
+            clustered = [
+                clustered_share_p_value(warehouse, exposures.scope, timeline.exposed, table, table.c[name])
+                for name in (columns.values() if plan.experiment.cluster else ())
+            ]
+            yield judge_early(plan, exposures, source, list(columns), rows, clustered)
 
 
 def early_units(exposed: sa.FromClause, totals: sa.FromClause, columns: Sequence[str]) -> Query:
@@ -38,14 +43,22 @@ def early_units(exposed: sa.FromClause, totals: sa.FromClause, columns: Sequence
 
 
 def judge_early(
-    plan: Plan, exposures: Enrolment, source: str, conditions: Sequence[str | None], rows: Sequence[tuple[Any, ...]]
+    plan: Plan,
+    exposures: Enrolment,
+    source: str,
+    conditions: Sequence[str | None],
+    rows: Sequence[tuple[Any, ...]],
+    clustered: Sequence[float | None] = (),
 ) -> Finding:
-    """`rows` are those of `early_units`, with a count for each condition. The first condition is None: any row."""
+    """`rows` are those of `early_units`, with a count for each condition. The first condition is None: any row.
+
+    With clusters, `clustered` has each condition's p-value.
+    """
     units = np.array(exposures.units_by_period)
     early = np.zeros((len(conditions), *units.shape), dtype=int)
     for group, period, *counts in rows:
         early[:, period, group] = counts
-    p_values = [independence_p_value(list(np.stack([each, units - each], axis=1))) for each in early]
+    p_values = clustered or [independence_p_value(list(np.stack([each, units - each], axis=1))) for each in early]
     tested, p_value = 0, p_values[0]
     # A metric's own rows speak up only with a failure, so that they add next to no false alarms.
     for n, own in enumerate(p_values[1:], 1):

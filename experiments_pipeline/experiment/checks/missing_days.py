@@ -33,7 +33,7 @@ def missing_days(
         select = rows_by_day(logs.relation(source), first, last, plan.project.timezone)
         return {date.fromordinal(day): rows for day, rows in warehouse.rows(select)}
 
-    for source in dict.fromkeys([plan.experiment.exposures, *plan.event_sources]):
+    for source in dict.fromkeys([plan.experiment.exposures, *plan.timeline_sources]):
         if due := days_due(plan, exposures.scope, source, profiles[source]):
             # The search for copies has usually seen rows of every day, which spares a scan.
             if source in copies and not profiles[source].skipped:
@@ -59,7 +59,7 @@ def rows_by_day(relation: Relation, first: date, last: date, zone: str) -> Query
 def days_due(plan: Plan, scope: Scope, source: str, profile: SourceProfile) -> list[date]:
     """The days on which a source should have rows. Those after its last row are left to `freshness`."""
     days = [day for day in scope.days if profile.last_day and day <= profile.last_day]
-    if source in plan.event_sources and source != plan.experiment.exposures:
+    if source in plan.timeline_sources and source != plan.experiment.exposures:
         return days
     # Nobody enters after the enrolment has ended, or while the allocation is 0.
     zone, last = plan.project.timezone, plan.experiment.enrolment_end or date.max

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import Query, double
 from experiments_pipeline.experiment.inputs import Plan, Warehouse
+from experiments_pipeline.experiment.moments import moments_by_metric
 from experiments_pipeline.experiment.tables.group_summaries import overall_periods
 from experiments_pipeline.formats import percent
 from experiments_pipeline.runtime.checks import Finding, check
@@ -21,7 +22,9 @@ _OUTLIER_LIMIT = 0.2
 def outliers(plan: Plan, warehouse: Warehouse, group_summaries: pd.DataFrame) -> Iterator[Finding]:
     """The share of a metric's variance that one unit holds."""
     # A source with `units` has no single units to look at.
-    if not plan.from_totals and (pooled := all_units(plan, group_summaries)):
+    if plan.from_totals:
+        return
+    if pooled := _across_clusters(plan, warehouse) if plan.experiment.cluster else all_units(plan, group_summaries):
         centres = [(each.columns, pooled[each.name].estimate.mean or 0) for each in plan.metrics if each.name in pooled]
         yield from judge_outliers(pooled, warehouse.row(farthest(warehouse.table("unit_metrics"), centres)))
 
@@ -35,6 +38,16 @@ def all_units(plan: Plan, summaries: pd.DataFrame) -> dict[str, Summary]:
         for metric in plan.metrics
         if not metric.quantile
     }
+    return {name: summary for name, summary in pooled.items() if summary.estimate.variance}
+
+
+def _across_clusters(plan: Plan, warehouse: Warehouse) -> dict[str, Summary]:
+    """The same where the groups' summaries are those of clusters, and so do not say how much units vary."""
+    table = warehouse.table("unit_metrics")
+    units = sa.select(*(column for column in table.c if column.name != "_cluster")).subquery("units")
+    means = [metric for metric in plan.metrics if not metric.quantile]
+    found = moments_by_metric(warehouse, means, lambda _: units, ["_group"])
+    pooled = {metric.name: each.cells(metric.columns, ratio=metric.ratio).pooled() for metric, each in found}
     return {name: summary for name, summary in pooled.items() if summary.estimate.variance}
 
 

@@ -23,7 +23,7 @@ Units = NDArray[np.int64]
 @check(invalidates="always")
 def sample_ratio(plan: Plan, exposures: Enrolment) -> Finding:
     """Whether the groups' sizes fit their weights."""
-    scope, units = exposures.scope, np.array(exposures.units_by_period)
+    scope, units = exposures.scope, np.array(exposures.by_period(exposures.randomised))
     weights = np.array([period.parts for period in scope.periods])
     if (p_value := sample_ratio_p_value(units, weights)) is None:
         why = exposures.why_empty or "Only one group has traffic, so there is no split to test."
@@ -33,6 +33,7 @@ def sample_ratio(plan: Plan, exposures: Enrolment) -> Finding:
         "warn": "The groups' sizes fit their weights poorly",
         "fail": "The groups' sizes do not fit their weights, so assignment or logging is broken",
     }[status := status_of(p_value)]
+    verdict = verdict.replace("sizes", "numbers of clusters") if plan.experiment.cluster else verdict
     detail = f"{verdict}: {_sizes(scope, units, units.sum(axis=1) @ weights)}; {p_text(p_value)}."
     if status != "pass" and not plan.experiment.declared_groups:
         detail += " Equal weights were assumed: if the split was meant to be uneven, give it under `groups`."
@@ -46,7 +47,7 @@ def daily_ratio(plan: Plan, exposures: Enrolment) -> Iterator[Finding]:
     """Whether the split is the same on every day of a period."""
     if not plan.project.sources[plan.experiment.exposures].timestamp:
         return
-    by_day = dict(sorted(_tables(exposures.scope, exposures.new_units).items()))
+    by_day = dict(sorted(_tables(exposures.scope, exposures.randomised).items()))
     if (p_value := _differs(by_day.values())) is None:
         yield Finding(ALL, "pass", None, "Units entered on too few days to compare the days' splits.")
     elif (status := status_of(p_value)) == "pass":

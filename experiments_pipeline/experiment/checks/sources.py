@@ -22,18 +22,19 @@ def bad_rows(plan: Plan, profiles: Profiles) -> Iterator[Finding]:
 def freshness(plan: Plan, exposures: Enrolment, profiles: Profiles) -> Iterator[Finding]:
     """Days by which a source ends early."""
     experiment, scope = plan.experiment, exposures.scope
+    measuring = {*plan.timeline_sources, *plan.link_sources}
     for name, profile in profiles.items():
-        if name not in (experiment.exposures, *plan.event_sources):
+        if name not in (experiment.exposures, *measuring):
             continue
         if not profile.rows and (where := plan.project.sources[name].where):
             yield Finding(name, "warn", None, f"No row meets its `where`: {where}. Text is compared exactly.")
         if profile.last_day:
-            end = experiment.end if name in plan.event_sources else experiment.enrolment_end or experiment.end
+            end = experiment.end if name in measuring else experiment.enrolment_end or experiment.end
             due = min(end or scope.as_of, scope.as_of)
             behind = max((due - profile.last_day).days, 0)
             detail = f"It ends on {profile.last_day}, {counted(behind, 'day')} before {due}."
             detail += " If the experiment is over, set its `end`." if behind > 1 and not end else ""
-            if behind > 1 and end and name not in plan.event_sources and not experiment.enrolment_end:
+            if behind > 1 and end and name not in measuring and not experiment.enrolment_end:
                 detail += " If units stopped entering then, set `enrolment_end`."
             yield Finding(name, "warn" if behind > 1 else "pass", behind, detail if behind else f"It reaches {due}.")
 

@@ -36,15 +36,15 @@ def unit_rows(plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolment
 
     if plan.from_totals:
         yield _check_counts(plan, warehouse, logs.exposure_log, analysed(logs.exposure_log))
-    elif not logs.exposure_log.source.unit:
-        yield _check_rows(warehouse, logs, analysed, exposures.units)
+    elif not (logs.exposure_log.source.unit or plan.experiment.cluster):
+        yield _check_rows(warehouse, logs, analysed, exposures.rows - exposures.unknown_rows)
 
 
 def _check_counts(plan: Plan, warehouse: Warehouse, relation: Relation, analysed: Sql) -> Finding:
     """For a source with `units`: counts each metric's rows that have units but no value."""
     blanks = {}
     for metric in plan.metrics:
-        aggregate = metric.sides[0].scanned
+        aggregate = metric.scanned[0]
         counts = relation.expression(aggregate.rows.where, Kind.BOOLEAN) if aggregate.rows.where else sa.true()
         blanks[metric.name] = count_if(
             sa.and_(counts, relation.expression(str(aggregate.value), Kind.NUMBER).is_(None))

@@ -100,7 +100,7 @@ def _recommend(
     harms = [each for each in deciding if each.verdict == "worse" and not each.within_margin]
     unsafe = [each for each in deciding if each.margin and not each.within_margin and each.verdict != "worse"]
     running, end = status(plan, scope) == "running", plan.experiment.end
-    sources = {side.source for each in primary for side in each.metric.sides}
+    sources = {source for each in primary for source in each.metric.sources}
     broken = [f"{_label(row)} fails. {row['detail']}" for row in doubts if invalidates(row, sources)]
     if broken:
         return (
@@ -186,7 +186,7 @@ def _withheld(scope: Scope, results: list[MetricOutcome], units: int) -> Iterato
             "Rare, skewed or tied values need more units than the interval suggests."
         )
     if units and (emptied := [each.metric for each in results if each.emptied_by_window]):
-        sources = {side.source for metric in emptied for side in metric.sides}
+        sources = {source for metric in emptied for source in metric.sources}
         late = [f"{name!r} ends on {end}" for name, end in scope.source_ends.items() if name in sources]
         yield (
             f"No unit has been followed long enough for the window of {some([each.name for each in emptied])}"

@@ -1,15 +1,17 @@
 """The table `experiment_metrics`: how each metric was defined when it was analysed."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from experiments_pipeline.experiment.inputs import Plan
-from experiments_pipeline.experiment.plan import MetricPlan
+from experiments_pipeline.experiment.plan import Side
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, METRIC_KEY, ROLE
 from experiments_pipeline.experiment.units.unit_metrics import UnitValues
+from experiments_pipeline.metrics.base import DerivedMetric, SourceMetric
+from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.store.contract import Table, count, text
 
@@ -25,7 +27,11 @@ EXPERIMENT_METRICS = Table(
     text("format", "How its values are shown.", "number", "percent", "currency", "duration", required=True),
     text("currency", "The symbol or code of a currency."),
     text("description", "From the project file."),
-    text("definition", "JSON: its keys in the project file, with those of a ratio's sides.", required=True),
+    text(
+        "definition",
+        "JSON: its keys in the project file, with those of the metrics that it is built from.",
+        required=True,
+    ),
 )
 
 
@@ -42,18 +48,24 @@ def experiment_metrics(plan: Plan, unit_metrics: UnitValues) -> pd.DataFrame:
             "format": metric.format,
             "currency": metric.definition.currency,
             "description": metric.definition.description,
-            "definition": json.dumps(_definition(plan, metric, unit_metrics.caps), ensure_ascii=False),
+            "definition": json.dumps(
+                _definition(plan.project, metric.name, metric.sides, unit_metrics.caps), ensure_ascii=False
+            ),
         }
         for position, metric in enumerate(plan.metrics, 1)
     )
 
 
-def _definition(plan: Plan, metric: MetricPlan, caps: Mapping[str, float]) -> dict[str, Any]:
+def _definition(project: Project, name: str, sides: Sequence[Side], caps: Mapping[str, float]) -> dict[str, Any]:
     """Its keys, with the source's keys that change its meaning, and the bound that a quantile cap came to."""
-    parts = [part.as_written() for part in plan.project.parts(metric.name)]
-    for part, side in zip(parts, metric.sides, strict=False):
-        source = plan.project.sources[side.source]
-        part |= source.model_dump(mode="json", include={"units", "unique"}, exclude_defaults=True)
-        if side.column in caps:
-            part["cap"]["upper"] = caps[side.column]
-    return {**metric.definition.as_written(), "sides": parts} if len(parts) > 1 else parts[0]
+    metric = project.metrics[name]
+    keys = metric.as_written()
+    if isinstance(metric, SourceMetric):
+        source = project.sources[metric.sources[0]]
+        keys |= source.model_dump(mode="json", include={"units", "unique"}, exclude_defaults=True)
+    else:
+        inputs = sides[0].inputs if isinstance(metric, DerivedMetric) else [(side,) for side in sides]
+        keys["sides"] = [_definition(project, *each, caps) for each in zip(metric.inputs.values(), inputs, strict=True)]
+    if "cap" in keys and sides[0].column in caps:
+        keys["cap"]["upper"] = caps[sides[0].column]
+    return keys

@@ -4,8 +4,11 @@ from collections.abc import Collection
 
 from experiments_pipeline.experiment.checks import assignment, sample_ratio, sources
 from experiments_pipeline.experiment.checks.aa_calibration import aa_calibration
+from experiments_pipeline.experiment.checks.activation import activation
+from experiments_pipeline.experiment.checks.clusters import few_clusters
 from experiments_pipeline.experiment.checks.duplicate_rows import duplicate_rows
 from experiments_pipeline.experiment.checks.early_events import early_events
+from experiments_pipeline.experiment.checks.identity import identity
 from experiments_pipeline.experiment.checks.join_rate import join_rate
 from experiments_pipeline.experiment.checks.missing_days import missing_days
 from experiments_pipeline.experiment.checks.outliers import outliers
@@ -15,9 +18,15 @@ from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY
 from experiments_pipeline.runtime.checks import checks_step, checks_table
 from experiments_pipeline.store.contract import Row
 
-_OF_THE_SPLIT = (sample_ratio.sample_ratio, sample_ratio.daily_ratio, sample_ratio.segment_ratio)
+_OF_THE_SPLIT = (
+    sample_ratio.sample_ratio,
+    sample_ratio.daily_ratio,
+    sample_ratio.segment_ratio,
+    activation,
+    few_clusters,
+)
 _OF_THE_UNITS = (assignment.crossover, assignment.unknown_group, assignment.carry_over, assignment.split_changed)
-_OF_THE_SOURCES = (unit_rows, sources.bad_rows, sources.freshness, missing_days, duplicate_rows, join_rate)
+_OF_THE_SOURCES = (unit_rows, sources.bad_rows, sources.freshness, missing_days, duplicate_rows, join_rate, identity)
 _OF_THE_METRICS = (sources.allocation, early_events, pre_exposure_bias, outliers, aa_calibration)
 CHECKS = (*_OF_THE_SPLIT, *_OF_THE_UNITS, *_OF_THE_SOURCES, *_OF_THE_METRICS)
 """In the order in which a recommendation names them."""

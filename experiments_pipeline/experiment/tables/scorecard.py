@@ -1,6 +1,7 @@
 """The table `scorecard`: each treatment group against control, with corrected p-values and a verdict."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -10,12 +11,12 @@ from experiments_pipeline.experiment.inputs import Enrolment, Plan, Warehouse
 from experiments_pipeline.experiment.margins import judge_margins, withdraw_margin
 from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.tables import columns
-from experiments_pipeline.experiment.tables.group_summaries import periods_of
+from experiments_pipeline.experiment.tables.group_summaries import Members, members_of, periods_of
 from experiments_pipeline.experiment.units.unit_metrics import unit_metrics
 from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.stats import adjust_p_values, compare
-from experiments_pipeline.stats.effect import Group
+from experiments_pipeline.stats.effect import Group, effect
 from experiments_pipeline.stats.inference import SignificanceTest
 from experiments_pipeline.store.contract import REASON, Column, Row, Table, count, number, text
 
@@ -90,12 +91,12 @@ def score(plan: Plan, summaries: pd.DataFrame, broken: Collection[tuple[str, str
 
     `broken` holds the dimension and name of each segment that gets no verdict, because its split is wrong.
     """
-    rows = [
-        {**row, "dimension": dimension, "segment": segment}
-        for metric in plan.metrics
-        for (dimension, segment), groups in periods_of(summaries, metric).items()
-        for row in comparisons(plan, metric, groups)
-    ]
+    rows = []
+    for metric in plan.metrics:
+        members = members_of(summaries, metric)
+        for (dimension, segment), groups in periods_of(summaries, metric).items():
+            compared = comparisons(plan, metric, groups, members.get((dimension, segment)))
+            rows += [{**row, "dimension": dimension, "segment": segment} for row in compared]
     judge(plan, rows)
     for row in rows:
         if row["p_value"] is not None and (row["dimension"], row["segment"]) in broken:
@@ -108,12 +109,15 @@ def score(plan: Plan, summaries: pd.DataFrame, broken: Collection[tuple[str, str
     return rows
 
 
-def comparisons(plan: Plan, metric: MetricPlan, groups: Mapping[str, Sequence[Group]]) -> list[Row]:
+def comparisons(
+    plan: Plan, metric: MetricPlan, groups: Mapping[str, Sequence[Group]], members: Members | None = None
+) -> list[Row]:
     """A row for each group but the first, which is the control."""
-    (_, control), *treatments = groups.items()
+    (control_name, control), *treatments = groups.items()
     prior = metric.definition.prior or plan.analysis.prior
     rows = []
     for name, periods in treatments:
+        counts = _cluster_counts(control, periods, members[control_name], members[name]) if members else {}
         comparison = compare(
             control,
             periods,
@@ -121,11 +125,31 @@ def comparisons(plan: Plan, metric: MetricPlan, groups: Mapping[str, Sequence[Gr
             lift_interval=plan.analysis.lift_interval,
             better=metric.definition.better,
             prior=(prior.mean, prior.sd) if prior else None,
-            expected_units=plan.expected_units,
+            expected_units=_expected(plan, counts),
         )
         keys = {"experiment": plan.name, "metric": metric.name, "group_name": name, "role": metric.role}
-        rows.append(keys | vars(comparison))
+        rows.append(keys | vars(comparison) | counts)
     return rows
+
+
+def _cluster_counts(
+    control: Sequence[Group], treatment: Sequence[Group], control_units: Sequence[int], units: Sequence[int]
+) -> dict[str, int]:
+    """The clusters and units in the periods that can be compared, or in all periods if none can."""
+    compared = [n for n in range(len(control)) if effect([control[n]], [treatment[n]])] or range(len(control))
+    return {
+        "control_clusters": sum(control[n].units for n in compared),
+        "clusters": sum(treatment[n].units for n in compared),
+        "control_units": sum(control_units[n] for n in compared),
+        "units": sum(units[n] for n in compared),
+    }
+
+
+def _expected(plan: Plan, counts: Mapping[str, int]) -> Any:
+    """The size at which sequential intervals are tightest. The key counts units, but the test may count clusters."""
+    if plan.expected_units and counts and (units := counts["control_units"] + counts["units"]):
+        return plan.expected_units * (counts["control_clusters"] + counts["clusters"]) / units
+    return plan.expected_units
 
 
 def judge(plan: Plan, rows: Sequence[Row]) -> None:

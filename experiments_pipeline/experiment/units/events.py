@@ -6,12 +6,13 @@ from datetime import date, timedelta
 
 import sqlalchemy as sa
 
-from experiments_pipeline.clock import DAY, SECOND, midnight
+from experiments_pipeline.clock import DAY, SECOND, Clock, midnight
 from experiments_pipeline.engines.sql import Sql, constant, primitive
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.units.exposures_sql import clock_of
+from experiments_pipeline.experiment.units.identity import LINKED_EARLY, UNOWNED
 from experiments_pipeline.fields import Span
 from experiments_pipeline.metrics.aggregates import Aggregate
 from experiments_pipeline.metrics.options import Window
@@ -28,21 +29,36 @@ def require_times(spans: Iterable[Span | None], source: str) -> None:
 
 
 @dataclass(frozen=True)
+class Anchor:
+    """A moment of each unit from which its events are timed: its exposure, its activation or a funnel's step."""
+
+    at: Sql
+    local: Sql
+    day: Sql
+    timed: bool
+    """Whether `at` says which of that day's events came after it. If not, days are compared."""
+    only_dates: str | None
+    """The name of its source, if that has dates but no times. Hours cannot be counted from it then."""
+
+
+@dataclass(frozen=True)
 class Timeline:
     """One source's events beside the exposed units.
 
-    Events and exposures are compared by instant, or by day if either has only dates. The methods return SQL
+    Events and anchors are compared by instant, or by day if either has only dates. The methods return SQL
     for an instant or a day accordingly.
     """
 
     plan: Plan
     scope: Scope
     relation: Relation
+    """Without excluded units. If its ids are of another type, its `unit` is their owner; see `identity`."""
     exposed: sa.FromClause
     timed: bool
     """Whether the events have times, not only dates."""
     text_ids: bool
     """Whether units are joined as text."""
+    activation_timed: bool = False
     shard_of: tuple[int, int] = (0, 1)
     """Which shard of the units it holds, and how many there are."""
 
@@ -65,38 +81,75 @@ class Timeline:
         return self.relation.source.timestamp is not None and self.scope.first_day is not None
 
     @property
-    def by_day(self) -> bool:
-        return not (self.scope.timed and self.timed)
+    def clock(self) -> Clock:
+        clock = clock_of(self.plan, self.scope)
+        return clock if self.scope.first_day else replace(clock, first=date(1990, 1, 1))
 
     @property
     def first_event_day(self) -> date | None:
         """The first day on which an event can count. With `lead`, that may be before the experiment's first day."""
         return self.scope.first_day and self.scope.first_day - timedelta(days=self.plan.experiment.lead.days)
 
-    def after(self, span: Span, sign: int = 1, *, ever: bool = False) -> Sql:
-        """A unit's exposure, moved later by `span`, or earlier if `sign` is -1.
+    @property
+    def first_pre_period_day(self) -> date | None:
+        first = self.scope.earliest_day or self.scope.first_day
+        return first and first - timedelta(days=self.plan.days_before + 1)
 
-        Whole days keep the wall-clock time, also across a change to summer time. With `ever`, it starts from the unit's
-        first exposure ever, which may be before the experiment's `start`.
-        """
-        prefix = "_first" if ever and self.scope.earliest_day else ""
+    def exposure(self, *, ever: bool = False) -> Anchor:
+        """A unit's exposure. With `ever`, its first ever, which may be before the experiment's `start`."""
+        only_dates = None if self.scope.timed else self.plan.experiment.exposures
+        return self._anchor("_first" if ever and self.scope.earliest_day else "", self.scope.timed, only_dates)
+
+    @property
+    def start(self) -> Anchor:
+        """The moment from which a unit's metrics count: its activation, or else its exposure."""
+        if not (self._activated and self.plan.activation):
+            return self.exposure()
+        only_dates = None if self.activation_timed else self.plan.activation.source
+        return self._anchor("_start", self.scope.timed or self.activation_timed, only_dates)
+
+    @property
+    def _activated(self) -> bool:
+        return "_start_at" in self.exposed.c
+
+    def _anchor(self, prefix: str, timed: bool, only_dates: str | None) -> Anchor:
         at, local, day = (self.exposed.c[prefix + name] for name in ("_at", "_local", "_day"))
-        if self.by_day:
-            require_times([span], self.relation.name if self.scope.timed else self.plan.experiment.exposures)
-            return day + sign * span.amount if span.amount else day
+        return Anchor(at, local, day, timed, only_dates)
+
+    def by_day(self, anchor: Anchor) -> bool:
+        return not (anchor.timed and self.timed)
+
+    def after(self, anchor: Anchor, span: Span, sign: int = 1) -> Sql:
+        """An anchor moved later by `span`, or earlier if `sign` is -1.
+
+        Whole days keep the wall-clock time, also across a change to summer time.
+        """
+        if anchor.only_dates or not self.timed:
+            require_times([span], anchor.only_dates or self.relation.name)
+        if self.by_day(anchor):
+            return anchor.day + sign * span.amount if span.amount else anchor.day
         if not span.amount:
-            return at
-        clock, shift = clock_of(self.plan, self.scope), sign * span.seconds * SECOND
-        return timestamps.to_instant(local + shift, clock) if span.in_days and clock.changes else at + shift
+            return anchor.at
+        clock, shift = self.clock, sign * span.seconds * SECOND
+        if anchor.only_dates:
+            return timestamps.to_instant(timestamps.midnight_of(anchor.day) + shift, clock)
+        return (
+            timestamps.to_instant(anchor.local + shift, clock) if span.in_days and clock.changes else anchor.at + shift
+        )
 
     def less_lead(self, moment: Sql) -> Sql:
-        """A moment moved earlier by the experiment's `lead`.
+        """A moment that is measured from the exposure, moved earlier by the experiment's `lead`.
 
         Where days are compared, the whole day of exposure counts anyway, so only the lead's whole days matter.
         """
         lead = self.plan.experiment.lead.seconds * SECOND
-        lead = lead // DAY if self.by_day else lead
+        lead = lead // DAY if self.by_day(self.exposure()) else lead
         return moment - lead if lead else moment
+
+    def opening(self, window: Window | None) -> Sql:
+        """The first moment at which a unit's events count. The lead makes up for a late exposure only."""
+        opens = self.after(self.start, window.opens if window else Span(0))
+        return opens if self._activated or (window and window.opens.amount) else self.less_lead(opens)
 
     def eligible(self, window: Window | None) -> Sql:
         """Whether a unit counts in a metric with this window.
@@ -106,8 +159,10 @@ class Timeline:
         if window is None or not (self.dated and self.scope.last_day):
             return sa.true()
         following = self.scope.source_ends.get(self.relation.name, self.scope.last_day) + timedelta(days=1)
-        end = following.toordinal() if self.by_day else midnight(following, self.plan.project.timezone)
-        return self.after(window.closes) <= end if window.complete and window.closes else self.after(window.opens) < end
+        end = following.toordinal() if self.by_day(self.start) else midnight(following, self.plan.project.timezone)
+        if window.complete and window.closes:
+            return self.after(self.start, window.closes) <= end
+        return self.after(self.start, window.opens) < end
 
 
 class Events:
@@ -124,44 +179,62 @@ class Events:
         for aggregate in aggregates:
             for expression in expressions_of(aggregate):
                 self._names.setdefault(expression, f"e{len(self._names)}")
-        columns: list[Sql] = [relation.unit(timeline.text_ids).label("unit")]
+        unit = relation.unit(timeline.text_ids)
+        columns: list[Sql] = [unit.label("unit")]
+        in_shard = timeline.holds(unit)
+        if UNOWNED in relation.rows.c:
+            columns += [relation.rows.c[UNOWNED], relation.rows.c[LINKED_EARLY]]
+            if timeline.shard_of[1] > 1:
+                in_shard = sa.case((unit.is_(None), timeline.holds(relation.rows.c[UNOWNED])), else_=in_shard)
         if relation.source.timestamp:
-            clock = clock_of(plan, scope)
-            if scope.first_day is None:
-                clock = replace(clock, first=date(1990, 1, 1))
-            columns += [timestamps.day_of(timestamps.local_of(relation, clock)).label("day")]
-            columns += [timestamps.instant_of(relation, clock).label("instant")]
+            columns += [timestamps.day_of(timestamps.local_of(relation, timeline.clock)).label("day")]
+            columns += [timestamps.instant_of(relation, timeline.clock).label("instant")]
         columns += [relation.expression(*asked).label(name) for asked, name in self._names.items()]
         in_days = timestamps.between_days(relation, since, scope.last_day, plan.project.timezone)
-        self.rows = (
-            sa.select(*columns).where(in_days, timeline.holds(relation.unit(timeline.text_ids))).subquery("events")
-        )
+        self.rows = sa.select(*columns).where(in_days, in_shard).subquery("events")
 
     @property
-    def _when(self) -> Sql:
-        return self.rows.c.day if self.timeline.by_day else self.rows.c.instant
+    def owners(self) -> list[Sql]:
+        """The columns that say whose a row is: its unit's, or that of a foreign id which no unit owns."""
+        return [self.rows.c[name] for name in ("unit", UNOWNED) if name in self.rows.c]
+
+    def when(self, anchor: Anchor) -> Sql:
+        """A row's day or instant, whichever is compared with this anchor."""
+        return self.rows.c.day if self.timeline.by_day(anchor) else self.rows.c.instant
+
+    def follows(self, anchor: Anchor, within: Span | None) -> Sql:
+        """Whether a row is at or after an anchor, and before `within` has passed."""
+        return sa.and_(self.when(anchor) >= self.timeline.after(anchor, Span(0)), self.in_time(anchor, within))
+
+    def in_time(self, anchor: Anchor, within: Span | None) -> Sql:
+        return self.when(anchor) < self.timeline.after(anchor, within) if within else sa.true()
 
     def after_exposure(self, window: Window | None) -> Sql:
-        """Whether a row is at or after its unit's exposure, less any lead, and within the window."""
+        """Whether a row is at or after its unit's activation, or else exposure less any lead, and in the window."""
         if not self.timeline.dated:
             return self.timeline.exposed.c.unit.is_not(None)
-        after, opens = self.timeline.after, window.opens if window else Span(0)
-        opened = self._when >= (after(opens) if opens.amount else self.timeline.less_lead(after(opens)))
-        return sa.and_(opened, self._when < after(window.closes)) if window and window.closes else opened
+        start = self.timeline.start
+        return sa.and_(
+            self.when(start) >= self.timeline.opening(window), self.in_time(start, window.closes if window else None)
+        )
 
     def before_exposure(self, length: Span, *, ever: bool) -> Sql:
-        """Whether a row is within `length` before its unit's events count. `ever` is as in `Timeline.after`."""
+        """Whether a row is within `length` before its unit's exposure, less any lead.
+
+        A foreign id counts only if it was linked to the unit by then, since the treatment may have caused the link.
+        """
         if not self.timeline.dated:
             return sa.false()
-        begins, ends = (self.timeline.less_lead(self.timeline.after(each, -1, ever=ever)) for each in (length, Span(0)))
-        return sa.and_(self._when >= begins, self._when < ends)
+        anchor = self.timeline.exposure(ever=ever)
+        begins, ends = (self.timeline.less_lead(self.timeline.after(anchor, each, -1)) for each in (length, Span(0)))
+        return sa.and_(self.when(anchor) >= begins, self.when(anchor) < ends, self.rows.c.get(LINKED_EARLY, sa.true()))
 
     def in_days(self) -> Sql:
         """Whether a row is in the experiment's days, whether or not its unit is exposed."""
         first = self.timeline.scope.first_day
         if not (first and self.timeline.dated):
             return sa.true()
-        if self.timeline.by_day:
+        if self.timeline.by_day(self.timeline.exposure()):
             return self.rows.c.day >= first.toordinal()
         return self.rows.c.instant >= midnight(first, self.timeline.plan.project.timezone)
 
@@ -170,7 +243,7 @@ class Events:
 
     def term(self, aggregate: Aggregate) -> Sql:
         """What a row contributes to the aggregate, if it counts."""
-        return aggregate.term(self.value(aggregate), self.rows.c.get("day", sa.null()))
+        return aggregate.term(self.value(aggregate), *(self.rows.c.get(each, sa.null()) for each in ("day", "instant")))
 
     def meets(self, condition: str | None) -> Sql:
         return self.rows.c[self._names[condition, Kind.BOOLEAN]] if condition else sa.true()

@@ -4,8 +4,6 @@ from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
-import sqlalchemy as sa
-
 from experiments_pipeline.clock import instant, wall_time
 from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.errors import DataError
@@ -21,6 +19,8 @@ from experiments_pipeline.experiment.scope import (
     source_ends,
 )
 from experiments_pipeline.experiment.units import exposures_sql as queries
+from experiments_pipeline.experiment.units.admission import admissible_exposures, admit
+from experiments_pipeline.experiment.units.exclusion import excluded_table
 from experiments_pipeline.names import suggest
 from experiments_pipeline.runtime.step import step
 from experiments_pipeline.sources.profile import SourceProfile, day_of_micros
@@ -47,15 +47,16 @@ class GroupLabel(NamedTuple):
 
 @step(FIRST_EXPOSURES, "units", rows=lambda enrolment: enrolment.units)
 def exposures(plan: Plan, as_of: date, warehouse: Warehouse, logs: Logs, profiles: Profiles) -> Enrolment:
-    """Each unit's first exposure within the experiment's days. Units seen in two groups are dropped."""
-    relation, keys = logs.exposure_log, logs.keys[0]
-    last = find_last_day(plan, as_of, profiles.values())
+    """The first exposure of each unit that is analysed. Units seen in two groups are dropped."""
+    described = set(plan.link_sources) - {plan.experiment.exposures, *plan.timeline_sources}
+    last = find_last_day(plan, as_of, [each for name, each in profiles.items() if name not in described])
+    relation, keys = admissible_exposures(logs, last), logs.keys[0]
     found, groups = find_groups(plan, warehouse, relation, keys, last)
     kept = [each for each in found if any(each.label in spellings for spellings in groups.values())]
     changes, first_day = _change_log(plan, warehouse, logs), _first_day(plan, relation, kept)
     scope = find_scope(plan, as_of, first_day, last, list(groups), changes)
     earlier = queries.earlier_rows(plan, relation, keys)
-    before = _before_start(plan, warehouse, logs, groups, profiles[relation.name])
+    before = _before_start(plan, warehouse, relation, keys, groups, profiles[relation.name])
     ends, earliest = source_ends(plan, last, profiles), _first_day(plan, relation, before)
     scope = replace(scope, timed=relation.timed, source_ends=ends, earliest_day=earliest)
 
@@ -65,26 +66,34 @@ def exposures(plan: Plan, as_of: date, warehouse: Warehouse, logs: Logs, profile
     if earlier is not None and before:
         spellings = [str(each.label) for each in before]
         select = queries.with_earlier(plan, scope, select, relation, earlier, spellings, logs.text_ids)
-    select = queries.with_attributes(plan, select, logs.relation, logs.text_ids)
-    first = warehouse.create("first_exposures", select, scratch=True)
-    exposed = warehouse.create("exposures", queries.exposures(plan, scope, first, _segments(plan, warehouse, first)))
+    enrolment = admit(logs, scope, select)
 
-    by_segment = {name: sorted(warehouse.rows(queries.segment_units(exposed, name))) for name in plan.dimensions}
-    crossovers, carried_over = warehouse.row(queries.irregular(first))
+    excluded_rows, excluded = _excluded(plan, warehouse, logs, last)
     strays = {each.label: each.rows for each in found if each.label is not None and each not in kept}
-    enrolment = Enrolment(
-        scope,
-        new_units=warehouse.rows(queries.new_units(exposed)),
+    enrolment = replace(
+        enrolment,
         group_spellings=sorted(str(each.label) for each in kept),
-        segments={name: labels.in_order({segment for _, _, segment, _ in each}) for name, each in by_segment.items()},
-        segment_units=by_segment,
-        crossovers=crossovers,
-        carried_over=carried_over,
+        rows=excluded_rows + sum(each.rows for each in found),
+        removed=excluded | enrolment.removed,
         unknown_rows=sum(each.rows for each in found) - sum(each.with_unit for each in kept),
         unknown_labels=labels.most_common(strays),
         rows_without_unit=sum(each.rows - each.with_unit for each in found),
     )
-    return enrolment if enrolment.units else replace(enrolment, why_empty=_why_empty(plan, *logs.keys, last))
+    return (
+        enrolment
+        if any(units for *_, units in enrolment.new_units)
+        else replace(enrolment, why_empty=_why_empty(logs, enrolment))
+    )
+
+
+def _excluded(plan: Plan, warehouse: Warehouse, logs: Logs, last: date | None) -> tuple[int, dict[str, int]]:
+    """The exposure rows of excluded units, and the entry for those units in `Enrolment.removed`."""
+    if not plan.experiment.exclude:
+        return 0, {}
+    entering = queries.own_rows(plan, logs.exposure_log, logs.keys[0], last_entry_day(plan, last))
+    listed = warehouse.table(excluded_table(None))
+    rows, units = warehouse.row(queries.excluded_exposures(logs.exposure_log, entering, listed, logs.text_ids))
+    return rows, {"exclude": units}
 
 
 def find_groups(
@@ -98,7 +107,7 @@ def find_groups(
             f"In the source {relation.name!r}, the `units` column {relation.source.units!r} has {value}, which is not "
             "a number of units. Each row needs a whole number that is not negative."
         )
-    select = queries.group_labels(relation, entering)
+    select = queries.group_labels(plan, relation, entering)
     found = [GroupLabel(*row) for row in fetch_labels(warehouse, select, relation, "group")]
     groups = labels.groups(
         plan.experiment, with_units(found), lambda each: dict(rows(queries.group_sizes(relation, entering, each)))
@@ -112,13 +121,13 @@ def with_units(found: list[GroupLabel]) -> dict[str, int]:
 
 
 def _before_start(
-    plan: Plan, warehouse: Warehouse, logs: Logs, groups: labels.Groups, profile: SourceProfile
+    plan: Plan, warehouse: Warehouse, relation: Relation, keys: list[str], groups: labels.Groups, profile: SourceProfile
 ) -> list[GroupLabel]:
     """How the groups are spelt in the exposures before `start`."""
-    start, earlier = plan.experiment.start, queries.earlier_rows(plan, logs.exposure_log, logs.keys[0])
+    start, earlier = plan.experiment.start, queries.earlier_rows(plan, relation, keys)
     if earlier is None or not (start and profile.first_day and profile.first_day < start):
         return []
-    found = [GroupLabel(*row) for row in warehouse.rows(queries.group_labels(logs.exposure_log, earlier))]
+    found = [GroupLabel(*row) for row in warehouse.rows(queries.group_labels(plan, relation, earlier))]
     known = {each for group in groups for each in labels.spellings(group, with_units(found), list(groups))}
     return [each for each in found if each.label in known]
 
@@ -140,24 +149,12 @@ def _change_log(plan: Plan, warehouse: Warehouse, logs: Logs) -> list[LogEntry]:
     return [(instant(wall_time(at), plan.project.timezone), share) for at, share in rows]
 
 
-def _segments(plan: Plan, warehouse: Warehouse, first: sa.FromClause) -> dict[str, dict[str, list[str]]]:
-    """For each dimension, the spellings of each of its segments."""
-    segments = {}
-    for position, (name, (source, column)) in enumerate(plan.dimensions.items()):
-        if source != plan.experiment.exposures:
-            units, example = warehouse.row(queries.conflicts(first, position))
-            if units:
-                raise DataError(
-                    f"The dimension {name!r} needs one row for each unit, but {source!r} has several values of "
-                    f"{column!r} for {units:,} of them, such as {example!r}."
-                )
-        segments[name] = labels.segments(dict(warehouse.rows(queries.segment_labels(first, name))))
-    return segments
-
-
-def _why_empty(plan: Plan, keys: list[str], known_keys: list[str], last: date | None) -> str:
+def _why_empty(logs: Logs, enrolment: Enrolment) -> str:
     """For an experiment without units: the likely reason, in words."""
+    plan, (keys, known_keys) = logs.plan, logs.keys
     if known_keys and not keys:
         return f"No exposure row has the experiment {plan.key!r}. {suggest(plan.key, known_keys)}"
-    last = last_entry_day(plan, last)
+    if rule := next((each for each in ("where", "exclude") if enrolment.removed.get(each)), None):
+        return f"No exposed unit is left after `{rule}`."
+    last = last_entry_day(plan, enrolment.scope.last_day)
     return f"There are no exposed units{f' up to {last}' if last else ''} yet."

@@ -2,22 +2,25 @@
 
 The table `exposures` has each unit's first exposure three times: `_at` is its instant, `_local` its wall-clock time,
 and `_day` its day, all as the integers that `clock` defines. If units were exposed before `start`, `_first_at`,
-`_first_local` and `_first_day` hold the first exposure ever.
+`_first_local` and `_first_day` hold the first exposure ever. With an activation, `_start_at`, `_start_local` and
+`_start_day` hold that.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
+from typing import Any
 
 import sqlalchemy as sa
 
 from experiments_pipeline.clock import Clock, local_midnight, midnight
-from experiments_pipeline.engines.sql import Query, Sql, constant, count_if, primitive
+from experiments_pipeline.engines.sql import Query, Sql, constant, primitive
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Scope
+from experiments_pipeline.experiment.units.attributes import attributes, condition_on_rows
 from experiments_pipeline.fields import MAX_DAYS
 from experiments_pipeline.names import NONE, OTHER, identifier
 from experiments_pipeline.sources import timestamps
-from experiments_pipeline.sources.relations import Relation
+from experiments_pipeline.sources.relations import Relation, is_id
 from experiments_pipeline.sources.specs import ColumnSpec, Kind
 
 MAX_LABELS = 20_000
@@ -38,9 +41,20 @@ def units_in(table: sa.FromClause) -> Sql:
     return sa.cast(sa.func.coalesce(sa.func.sum(table.c._units), 0), sa.BigInteger)
 
 
-def row_units(table: sa.FromClause) -> list[Sql]:
-    """The column `_units`, to pass on to the next table, if this one has it."""
-    return [table.c._units] if "_units" in table.c else []
+def design_columns(table: sa.FromClause) -> list[Sql]:
+    """The columns `_units` and `_cluster`, to pass on to the next table, if this one has them."""
+    return [table.c[name] for name in ("_units", "_cluster") if name in table.c]
+
+
+def cluster_spec(plan: Plan) -> ColumnSpec | None:
+    return ColumnSpec(plan.experiment.cluster, Kind.ID) if plan.experiment.cluster else None
+
+
+def identified(plan: Plan, relation: Relation) -> Sql:
+    """Whether an exposure row has a unit's id, and a cluster's if clusters were randomised."""
+    if not (cluster := cluster_spec(plan)):
+        return relation.has_unit
+    return sa.and_(relation.has_unit, is_id(relation.column(cluster), as_text=relation.type(cluster) == "text"))
 
 
 def experiment_labels(relation: Relation) -> Query:
@@ -70,10 +84,10 @@ def _among(column: Sql, labels: Sequence[str]) -> Sql:
     return column.in_(labels) if labels else sa.false()
 
 
-def group_labels(relation: Relation, own: Sql) -> Query:
+def group_labels(plan: Plan, relation: Relation, own: Sql) -> Query:
     """For each spelling of a group: its rows, its rows with a unit id, and the earliest time of those."""
     at = timestamps.micros(relation) if relation.source.timestamp else constant(0)
-    columns = relation.role("group").label("label"), sa.case((relation.has_unit, at)).label("known_at")
+    columns = relation.role("group").label("label"), sa.case((identified(plan, relation), at)).label("known_at")
     rows = sa.select(*columns).where(own).subquery("labelled")
     select = sa.select(rows.c.label, sa.func.count(), sa.func.count(rows.c.known_at), sa.func.min(rows.c.known_at))
     return select.group_by(rows.c.label).limit(MAX_LABELS + 1)
@@ -117,16 +131,10 @@ def first_exposures(
         at = sa.cast(
             sa.literal(midnight(scope.first_day, plan.project.timezone) if scope.first_day else 0), sa.BigInteger
         )
-    labels = {
-        identifier(name): relation.column(ColumnSpec(column, Kind.TEXT))
-        for name, (source, column) in plan.dimensions.items()
-        if source == relation.name
-    }
-    numbers = {f"_covariate_{n}": relation.expression(each, Kind.NUMBER) for n, each in enumerate(plan.covariates)}
-    carried = labels | numbers | ({"_units": relation.row_units} if plan.from_totals else {})
+    carried = _carried(plan, relation)
     rows = (
-        sa.select(unit.label("unit"), group.label("_group"), at.label("_at"), *(v.label(k) for k, v in carried.items()))
-        .where(own, relation.has_unit, _among(label, [each for group in spellings for each in group]))
+        sa.select(unit.label("unit"), group.label("_group"), at.label("_at"), *(value for value, _ in carried))
+        .where(own, identified(plan, relation), _among(label, [each for group in spellings for each in group]))
         .subquery("exposure_rows")
     )
     lowest, highest = sa.func.min(rows.c._group), sa.func.max(rows.c._group)
@@ -134,12 +142,42 @@ def first_exposures(
         first = (lowest.label("_group"), sa.func.min(rows.c._at).label("_at"), (lowest != highest).label("_crossed"))
         return sa.select(rows.c.unit, *first).group_by(rows.c.unit)
     # Rows at the same time are ordered by their values, so that the order of a file cannot matter.
-    ties = [primitive("bytewise", rows.c[name]) for name in labels] + [rows.c[name] for name in numbers]
+    ties = [primitive("bytewise", rows.c[each.name]) if is_text else rows.c[each.name] for each, is_text in carried]
     order = [rows.c._at, *(each.asc().nulls_last() for each in ties)]
     crossed = lowest.over(partition_by=rows.c.unit) != highest.over(partition_by=rows.c.unit)
     rank = sa.func.row_number().over(partition_by=rows.c.unit, order_by=order)
     ranked = sa.select(rows, crossed.label("_crossed"), rank.label("_rank")).subquery("ranked")
-    return sa.select(*(column for column in ranked.c if column.name != "_rank")).where(ranked.c._rank == 1)
+    select = sa.select(*(column for column in ranked.c if column.name != "_rank")).where(ranked.c._rank == 1)
+    return _with_clusters(select.subquery("units"), rows) if plan.experiment.cluster else select
+
+
+def _carried(plan: Plan, relation: Relation) -> list[tuple[sa.Label[Any], bool]]:
+    """What is kept of a unit's first row, and whether each is text.
+
+    Their order breaks ties, so what decides whether a unit counts comes first: a new dimension must not change that.
+    """
+    cluster, found = cluster_spec(plan), list[tuple[sa.Label[Any], bool]]()
+    if cluster:
+        found.append((relation.column(cluster).label("_cluster"), relation.type(cluster) == "text"))
+    if where := condition_on_rows(plan):
+        found.append((sa.case((relation.expression(where, Kind.BOOLEAN), 1), else_=0).label("_meets"), False))
+    for each in sorted(attributes(plan), key=lambda each: not each.in_where):
+        if each.source == relation.name:
+            found.append((relation.column(each.spec).label(each.column), relation.type(each.spec) == "text"))
+    for n, covariate in enumerate(plan.covariates):
+        found.append((relation.expression(covariate, Kind.NUMBER).label(f"_covariate_{n}"), False))
+    return [*found, (relation.row_units.label("_units"), False)] if plan.from_totals else found
+
+
+def _with_clusters(units: sa.FromClause, rows: sa.FromClause) -> Query:
+    """Adds `_cluster_at`, a cluster's first exposure. All units of a cluster that is in two groups are crossovers."""
+    crossed = sa.func.min(rows.c._group) != sa.func.max(rows.c._group)
+    facts = sa.func.min(rows.c._at).label("_cluster_at"), crossed.label("_cluster_crossed")
+    clusters = sa.select(rows.c._cluster, *facts).group_by(rows.c._cluster).subquery("clusters")
+    either = sa.or_(units.c._crossed, clusters.c._cluster_crossed).label("_crossed")
+    own = [either if column.name == "_crossed" else column for column in units.c]
+    joined = units.join(clusters, clusters.c._cluster == units.c._cluster)
+    return sa.select(*own, clusters.c._cluster_at, clusters.c._cluster_crossed).select_from(joined)
 
 
 def enrolled(plan: Plan, first: Query) -> Query:
@@ -165,53 +203,48 @@ def with_earlier(
     return sa.select(units, ever).select_from(units.outerjoin(before, before.c.unit == units.c.unit))
 
 
-def with_attributes(plan: Plan, first: Query, open_source: Callable[[str], Relation], text_ids: bool) -> Query:
-    """Adds the dimensions from tables of units. `_conflict_N` marks units whose rows disagree on dimension N."""
-    if not (elsewhere := {s for s, _ in plan.dimensions.values()} - {plan.experiment.exposures}):
-        return first
-    units = first.subquery("firsts")
-    select = sa.select(units)
-    for source in sorted(elsewhere):
-        relation, columns = open_source(source), list[Sql]()
-        for n, (name, (home, column)) in enumerate(plan.dimensions.items()):
-            if home == source:
-                value = relation.column(ColumnSpec(column, Kind.TEXT))
-                differs = sa.func.min(sa.func.lower(value)) != sa.func.max(sa.func.lower(value))
-                lowest = sa.func.min(primitive("bytewise", value))
-                columns += [lowest.label(identifier(name)), differs.label(f"_conflict_{n}")]
-        unit = relation.unit(text_ids)
-        table = sa.select(unit.label("unit"), *columns).group_by(unit).subquery()
-        select = select.outerjoin(table, table.c.unit == units.c.unit).add_columns(*list(table.c)[1:])
-    return select
-
-
-def conflicts(first: sa.FromClause, position: int) -> Query:
-    """The number of units with several values of a dimension, and one of their ids."""
-    return sa.select(sa.func.count(), sa.func.min(first.c.unit)).where(first.c[f"_conflict_{position}"])
+def kept(first: sa.FromClause) -> Sql:
+    """Whether a unit is no crossover, and meets the experiment's `where`."""
+    return sa.and_(sa.not_(first.c._crossed), first.c._meets == 1 if "_meets" in first.c else sa.true())
 
 
 def segment_labels(first: sa.FromClause, dimension: str) -> Query:
     """The most common spellings of a dimension, and their units."""
     label = first.c[identifier(dimension)]
-    select = sa.select(label, units_in(first)).where(sa.not_(first.c._crossed)).group_by(label)
+    select = sa.select(label, units_in(first)).where(kept(first)).group_by(label)
     return select.order_by(units_in(first).desc(), primitive("bytewise", label)).limit(MAX_LABELS)
 
 
 def irregular(first: sa.FromClause) -> Query:
-    """Counts the units that are in several groups, and the other units that were exposed before `start`."""
+    """Counts crossovers, others that fail `where`, kept units exposed before `start`, and crossed clusters."""
     earlier = first.c._first_at < first.c._at if "_first_at" in first.c else sa.false()
-    return sa.select(count_if(first.c._crossed), count_if(sa.and_(sa.not_(first.c._crossed), earlier)))
+    unmet = sa.and_(sa.not_(first.c._crossed), sa.not_(kept(first)))
+
+    def units(condition: Sql) -> Sql:
+        return sa.cast(sa.func.coalesce(sa.func.sum(sa.case((condition, first.c.get("_units", 1)))), 0), sa.BigInteger)
+
+    clusters = constant(0)
+    if "_cluster" in first.c:
+        clusters = sa.func.count(sa.case((first.c._cluster_crossed, first.c._cluster)).distinct())
+    return sa.select(units(first.c._crossed), units(unmet), units(sa.and_(kept(first), earlier)), clusters)
+
+
+def excluded_exposures(relation: Relation, own: Sql, excluded: sa.FromClause, text_ids: bool) -> Query:
+    """Counts the exposure rows of excluded units, and those units."""
+    unit = relation.unit(text_ids)
+    return sa.select(sa.func.count(), sa.func.count(unit.distinct())).where(
+        own, sa.exists().where(excluded.c.unit == unit)
+    )
 
 
 def exposures(plan: Plan, scope: Scope, first: sa.FromClause, segments: Mapping[str, Mapping[str, list[str]]]) -> Query:
-    """The table `exposures`, from the first exposures without the crossovers.
+    """The table `exposures`, from the first exposures that are `kept`.
 
     `segments` holds the spellings of each segment of each dimension.
     """
     local = timestamps.to_local(first.c._at, clock_of(plan, scope))
     if scope.first_day and not plan.project.sources[plan.experiment.exposures].timestamp:
         local = sa.cast(sa.literal(local_midnight(scope.first_day)), sa.BigInteger)
-    later = [(first.c._at < step.begins, n) for n, step in enumerate(scope.periods[1:])]
     dated = sa.true() if scope.first_day else sa.false()
     ever = []
     if scope.earliest_day:
@@ -228,14 +261,20 @@ def exposures(plan: Plan, scope: Scope, first: sa.FromClause, segments: Mapping[
         sa.case((dated, primitive("from_micros", local))).label("exposed_at"),
         *dimensions,
         first.c._group,
-        (sa.case(*later, else_=len(later)) if later else constant(0)).label("_period"),
+        _period(scope, first).label("_period"),
         (timestamps.day_of(local) if scope.first_day else constant(0)).label("_day"),
         first.c._at,
         local.label("_local"),
         *ever,
-        *row_units(first),
+        *design_columns(first),
         *(first.c[f"_covariate_{n}"] for n in range(len(plan.covariates))),
-    ).where(sa.not_(first.c._crossed))
+    ).where(kept(first))
+
+
+def _period(scope: Scope, first: sa.FromClause) -> Sql:
+    """The period in which a unit was randomised: that of its first exposure, or of its cluster's."""
+    later = [(first.c.get("_cluster_at", first.c._at) < step.begins, n) for n, step in enumerate(scope.periods[1:])]
+    return sa.case(*later, else_=len(later)) if later else constant(0)
 
 
 def new_units(exposed: sa.FromClause) -> Query:
@@ -244,6 +283,20 @@ def new_units(exposed: sa.FromClause) -> Query:
     return sa.select(*keys, units_in(exposed)).group_by(*keys).order_by(*keys)
 
 
+def new_clusters(plan: Plan, scope: Scope, first: sa.FromClause) -> Query:
+    """The clusters of the kept units that were first exposed in each group, period and day."""
+    day = timestamps.day_of(timestamps.to_local(first.c._cluster_at, clock_of(plan, scope)))
+    keys = (
+        first.c._group,
+        _period(scope, first).label("_period"),
+        (day if scope.first_day else constant(0)).label("_day"),
+    )
+    clusters = sa.select(*keys, first.c._cluster).where(kept(first)).distinct().subquery("clusters")
+    return new_units(clusters)
+
+
 def segment_units(exposed: sa.FromClause, dimension: str) -> Query:
+    """For each group, period and segment, its units, or the clusters that have any."""
     keys = exposed.c._group, exposed.c._period, exposed.c[identifier(dimension)]
-    return sa.select(*keys, units_in(exposed)).group_by(*keys)
+    randomised = sa.func.count(exposed.c._cluster.distinct()) if "_cluster" in exposed.c else units_in(exposed)
+    return sa.select(*keys, randomised).group_by(*keys)

@@ -35,6 +35,7 @@ def raw_exposures(plan: Plan, logs: Logs) -> SourceProfile:
 
 @step(RAW_EVENTS, "raw", rows=lambda profiles: sum(each.rows for each in profiles.values()))
 def raw_events(plan: Plan, logs: Logs) -> Profiles:
-    """The sources of metrics, dimensions and allocation changes, with the columns in use read and checked."""
-    others = [name for name in plan.sources if name != plan.experiment.exposures or name in plan.event_sources]
-    return {name: logs.profile(name, dated=name in plan.event_sources) for name in others}
+    """The sources of metrics, links, dimensions and the like, with the columns in use read and checked."""
+    dated = {*plan.timeline_sources, *plan.link_sources}
+    others = [name for name in plan.sources if name != plan.experiment.exposures or name in dated]
+    return {name: logs.profile(name, dated=name in dated) for name in others}

@@ -56,8 +56,8 @@ def shards_for_totals(warehouse: Warehouse, timeline: Timeline, rows: int, colum
     """The shards for `unit_totals`, where each thread keeps a row for every unit of the source that it meets."""
     width = 48 + 12 * columns
     if _shard_count(warehouse, rows * width) > 1:
-        sample = Events(timeline.shard(0, _SAMPLE), [], timeline.scope.first_day).rows
-        units = _SAMPLE * warehouse.row(sa.select(sa.func.count(sample.c.unit.distinct())))[0]
+        sample = Events(timeline.shard(0, _SAMPLE), [], timeline.scope.first_day)
+        units = _SAMPLE * sum(warehouse.row(sa.select(*(sa.func.count(each.distinct()) for each in sample.owners))))
         rows = min(rows, units * warehouse.threads)
     shards = _shard_count(warehouse, rows * width)
     return [timeline.shard(n, shards) for n in range(shards)]

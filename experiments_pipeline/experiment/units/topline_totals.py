@@ -1,6 +1,7 @@
 """Each additive metric over all units, exposed or not. Impacts are measured against these totals."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import sqlalchemy as sa
@@ -8,13 +9,12 @@ import sqlalchemy as sa
 from experiments_pipeline.engines.sql import Query, Sql, double
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
-from experiments_pipeline.experiment.plan import MetricPlan, Side
+from experiments_pipeline.experiment.plan import Side
 from experiments_pipeline.experiment.units.events import Events, Timeline
 from experiments_pipeline.experiment.units.unit_metrics import NOT_FINITE
-from experiments_pipeline.experiment.units.unit_totals import find_totals, unit_totals
+from experiments_pipeline.experiment.units.unit_totals import find_totals, has_id, unit_totals
 from experiments_pipeline.metrics.aggregates import Aggregate
 from experiments_pipeline.runtime.step import step
-from experiments_pipeline.sources.relations import is_id
 from experiments_pipeline.store.contract import Table, key, text
 
 TOPLINE_TOTALS = Table(
@@ -44,28 +44,32 @@ def topline_totals(plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enro
     additive = [metric for metric in plan.metrics if metric.additive and exposures.scope.days]
     places, by_table, sums = find_totals(plan, warehouse), dict[sa.FromClause, dict[str, Sql]](), dict[str, float]()
     for metric in additive:
-        for side in metric.sides:
-            table, column = places[side.scanned, "days"]
-            by_table.setdefault(table, {})[side.column] = _topline(metric, side, table, column, logs.text_ids)
+        # Both sides of a ratio must cover the same events.
+        of_units = metric.ratio and any(each.needs_unit_id for side in metric.sides for each in side.aggregates)
+        for side in (each for top in metric.sides for each in top.nested):
+            if isinstance(side.rule, Aggregate):
+                table, column = places[side.rule.scanned, "days"]
+                value = side.rule.unit_value(table.c[column])
+                value = sa.case((has_id(table, logs.text_ids), value)) if of_units or side.rule.needs_unit_id else value
+                by_table.setdefault(table, {})[side.column] = sa.func.coalesce(sa.func.sum(double(value)), 0)
     for each in by_table.values():
         sums |= zip(each, map(float, warehouse.row(sa.select(*each.values()))), strict=True)
-    toplines = {metric.name: Topline([sums[column] for column in metric.columns]) for metric in additive}
+    toplines = {metric.name: Topline([_total(side, sums) for side in metric.sides]) for metric in additive}
     for metric in additive:
         if not math.isfinite(sum(toplines[metric.name].totals)):
             raise DataError(f"A value of {metric.name} {NOT_FINITE}")
-        side = metric.sides[-1]
-        if plan.experiment.launch_factor == "traffic" and plan.project.sources[side.source].timestamp:
-            select = _daily_events(logs.timelines(exposures.scope)[side.source], side.scanned)
+        traffic = metric.sides[-1].reads[0]
+        if plan.experiment.launch_factor == "traffic" and plan.project.sources[traffic.rows.source].timestamp:
+            select = _daily_events(logs.timelines(exposures.scope)[traffic.rows.source], traffic)
             toplines[metric.name] = replace(toplines[metric.name], events=dict(warehouse.rows(select)))
     return toplines
 
 
-def _topline(metric: MetricPlan, side: Side, totals: sa.FromClause, column: str, text_ids: bool) -> Sql:
-    """One side of a metric over all units."""
-    value = side.aggregate.unit_value(totals.c[column])
-    if any(each.aggregate.needs_unit_id for each in metric.sides):
-        value = sa.case((is_id(totals.c.unit, as_text=text_ids), value))
-    return sa.func.coalesce(sa.func.sum(double(value)), 0)
+def _total(side: Side, sums: Mapping[str, float]) -> float:
+    """One side of a metric over all units. `sums` has those of the aggregates, by column."""
+    if isinstance(side.rule, Aggregate):
+        return sums[side.column]
+    return side.rule.topline([_total(each, sums) for (each,) in side.inputs])
 
 
 def _daily_events(timeline: Timeline, aggregate: Aggregate) -> Query:

@@ -11,7 +11,7 @@ from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Wareho
 from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.quantiles import Distribution
 from experiments_pipeline.experiment.units.events import Events, Timeline
-from experiments_pipeline.experiment.units.exposures_sql import units_in
+from experiments_pipeline.experiment.units.exposures_sql import design_columns, units_in
 from experiments_pipeline.experiment.units.unit_totals import find_totals, unit_totals
 from experiments_pipeline.experiment.units.values import ExposedUnits, all_columns, segment_columns, values_table
 from experiments_pipeline.formats import counted
@@ -37,17 +37,17 @@ def unit_metrics(plan: Plan, warehouse: Warehouse, logs: Logs, exposures: Enrolm
     """Each exposed unit's value of each metric and of its pre-period, after windows and caps, validated by Pandera."""
     timelines = logs.timelines(exposures.scope)
     units = ExposedUnits(plan, next(iter(timelines.values())).exposed, timelines, find_totals(plan, warehouse))
-    caps = {}
-    for side in plan.sides:
+    caps: dict[str, float] = {}
+    for side in (each for top in plan.sides for each in top.nested):
         if side.cap and side.cap.quantile:
-            distribution = Distribution(warehouse, units.nonzero_values(side).subquery(), ())
+            distribution = Distribution(warehouse, units.nonzero_values(side, caps).subquery(), ())
             if distribution.sizes:
                 caps[side.column] = distribution.at({(): [side.cap.quantile]})[()][0]
     means = warehouse.row(units.covariate_means()) if plan.covariates else ()
     table = warehouse.create("unit_metrics", units.unit_metrics(caps, means))
     _validate(plan, warehouse, table, exposures)
     for metric in (each for each in plan.metrics if each.definition.of_events):
-        select = _event_values(metric, timelines[metric.sides[0].source])
+        select = _event_values(metric, timelines[metric.sources[0]])
         events = warehouse.create(values_table(metric), select)
         if warehouse.row(sa.select(count_if(sa.not_(finite(events.c.value)))))[0]:
             raise DataError(f"A value of {metric.name} {NOT_FINITE}")
@@ -85,7 +85,7 @@ def _contract(plan: Plan, groups: Sequence[str]) -> Table:
         for n, name in enumerate(all_columns(metric)):
             side = metric.sides[n % len(metric.sides)]
             free = side.cap or (metric.covariate and name in metric.pre_columns)
-            lowest, highest = (None, None) if free else side.aggregate.bounds
+            lowest, highest = (None, None) if free else side.rule.bounds
             part = name.partition("__")[2].replace("__", ", ")
             description = f"{metric.name} ({part})" if part else metric.name
             columns.append(Column(name, "number", description, False, not metric.windowed, lowest, highest))
@@ -113,8 +113,14 @@ def _miscounted(units: sa.FromClause, column: str) -> Query:
 
 def _event_values(metric: MetricPlan, timeline: Timeline) -> Query:
     """The single events that a quantile is taken of."""
-    aggregate, window, exposed = metric.sides[0].scanned, metric.sides[0].window, timeline.exposed
+    aggregate, window, exposed = metric.scanned[0], metric.scanned[0].rows.window, timeline.exposed
     events = Events(timeline, [aggregate], timeline.first_event_day)
-    keys = exposed.c.unit, exposed.c._group, exposed.c._period, *segment_columns(timeline.plan, exposed)
+    keys = (
+        exposed.c.unit,
+        exposed.c._group,
+        exposed.c._period,
+        *design_columns(exposed),
+        *segment_columns(timeline.plan, exposed),
+    )
     select = sa.select(*keys, events.value(aggregate).label("value")).select_from(events.joined())
     return select.where(events.counts(aggregate), events.after_exposure(window), timeline.eligible(window))

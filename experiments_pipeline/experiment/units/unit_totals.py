@@ -13,6 +13,8 @@ import sqlalchemy as sa
 from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive
 from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Profiles, Warehouse
 from experiments_pipeline.experiment.units.events import Events, Timeline
+from experiments_pipeline.experiment.units.identity import UNOWNED
+from experiments_pipeline.experiment.units.milestones import step_table, write_funnel
 from experiments_pipeline.experiment.units.scans import group_into_scans, shards_for_totals
 from experiments_pipeline.fields import Span
 from experiments_pipeline.metrics.aggregates import Aggregate, RowCount, RowFilter
@@ -60,8 +62,10 @@ def unit_totals(
     plan: Plan, warehouse: Warehouse, logs: Logs, raw_events: Profiles, exposures: Enrolment
 ) -> dict[str, JoinCounts]:
     """From each source, every unit's totals after exposure, before it, and over the experiment's days."""
-    counts = {}
-    for source, timeline in logs.timelines(exposures.scope).items():
+    counts, timelines = {}, logs.timelines(exposures.scope)
+    for funnel, pre in funnels(plan).items():
+        write_funnel(warehouse, timelines, funnel, pre=pre)
+    for source, timeline in timelines.items():
         tables = _tables(plan, warehouse, source)
         parts = shards_for_totals(warehouse, timeline, raw_events[source].rows, max(map(len, tables.values())))
         for n, (name, columns) in enumerate(tables.items()):
@@ -78,6 +82,21 @@ def unit_totals(
             unmatched, loose = warehouse.row(sa.select(sa.func.count(), count_if(missing.c.loose)))
         counts[source] = JoinCounts(rows, unmatched, loose, active, active_exposed)
     return counts
+
+
+def funnels(plan: Plan) -> dict[Aggregate, bool]:
+    """The funnels that the metrics need, and for each, whether any needs its pre-period."""
+    found: dict[Aggregate, bool] = {}
+    for metric in plan.metrics:
+        found |= {each: found.get(each, False) or metric.pre_period for each in metric.scanned if each.milestones}
+    return found
+
+
+def has_id(totals: sa.FromClause, text_ids: bool) -> Sql:
+    """Whether a row of totals is that of one unit or foreign id, and not that of the events without an id."""
+    return sa.or_(
+        is_id(totals.c.unit, as_text=text_ids), *([totals.c[UNOWNED].is_not(None)] if UNOWNED in totals.c else [])
+    )
 
 
 def totals_table(plan: Plan, source: str, scan: int = 0) -> str:
@@ -97,6 +116,10 @@ def find_totals(plan: Plan, warehouse: Warehouse) -> dict[TotalKey, tuple[sa.Fro
         for name, columns in _tables(plan, warehouse, source).items():
             table = warehouse.table(name)
             places |= {total: (table, column) for total, column in columns.items()}
+    for funnel, pre in funnels(plan).items():
+        table = warehouse.table(step_table(funnel))
+        places[funnel, "post"] = table, "post"
+        places |= {(funnel.without_window, "pre"): (table, "pre")} if pre else {}
     return places
 
 
@@ -104,14 +127,15 @@ def _tables(plan: Plan, warehouse: Warehouse, source: str) -> dict[str, dict[Tot
     """The tables of a source's totals, with their columns. Each table costs one scan of the source."""
     columns = _total_columns(plan, source)
     scans = group_into_scans(columns, lambda total: [total[0]], cheap_scans=warehouse.engine.cheap_scans)
-    return {totals_table(plan, source, n): {key: columns[key] for key in keys} for n, keys in enumerate(scans)}
+    # A source that only funnels read still gets a scan, for the checks.
+    return {totals_table(plan, source, n): {key: columns[key] for key in keys} for n, keys in enumerate(scans or [[]])}
 
 
 def _total_columns(plan: Plan, source: str) -> dict[TotalKey, str]:
     """The totals that the metrics need from a source, each with its column's name."""
     wanted: list[TotalKey] = []
     for metric in plan.metrics:
-        for aggregate in (each for each in metric.scanned if each.rows.source == source):
+        for aggregate in (each for each in metric.scanned if each.rows.source == source and not each.milestones):
             wanted.append((aggregate, "post"))
             wanted += [(aggregate.without_window, "pre")] if metric.pre_period else []
             wanted += [(aggregate, "days")] if metric.additive else []
@@ -124,9 +148,9 @@ def early_columns(timeline: Timeline) -> dict[str | None, str]:
     They serve the check `early_events`. One has no condition. But page views precede nearly every exposure and could
     hide a leak of clicks, so each primary metric's condition gets a column too.
     """
-    if timeline.by_day or not timeline.relation.source.unit:
+    if timeline.by_day(timeline.exposure()) or not timeline.relation.source.unit:
         return {}
-    primary = (side.aggregate.rows for each in timeline.plan.metrics if each.role == "primary" for side in each.sides)
+    primary = (read.rows for each in timeline.plan.metrics if each.role == "primary" for read in each.reads)
     conditions = dict.fromkeys([None, *(each.where for each in primary if each.source == timeline.relation.name)])
     return {condition: f"early_{n}" for n, condition in enumerate(conditions)}
 
@@ -137,9 +161,8 @@ def _select_totals(timeline: Timeline, columns: Mapping[TotalKey, str], *, every
     With `every_unit`, each unit with any event has a row, and the checks' columns are added. Otherwise only the rows
     that meet an aggregate's condition are read.
     """
-    plan, scope, since = timeline.plan, timeline.scope, timeline.first_event_day
-    if scope.first_day and any(phase == "pre" for _, phase in columns):
-        since = (scope.earliest_day or scope.first_day) - timedelta(days=plan.days_before + 1)
+    plan, pre = timeline.plan, any(phase == "pre" for _, phase in columns)
+    since = timeline.first_pre_period_day if pre else timeline.first_event_day
     early = early_columns(timeline) if every_unit else {}
     if since and early:
         since -= timedelta(days=1)
@@ -153,8 +176,8 @@ def _select_totals(timeline: Timeline, columns: Mapping[TotalKey, str], *, every
             when = events.in_days() if phase == "days" else events.after_exposure(aggregate.rows.window)
         return aggregate.total(sa.case((sa.and_(when, events.counts(aggregate)), events.term(aggregate))))
 
-    select = sa.select(events.rows.c.unit, *(total(*key).label(name) for key, name in columns.items()))
-    select = select.select_from(events.joined(keep_unexposed=True)).group_by(events.rows.c.unit)
+    select = sa.select(*events.owners, *(total(*key).label(name) for key, name in columns.items()))
+    select = select.select_from(events.joined(keep_unexposed=True)).group_by(*events.owners)
     if not every_unit:
         return select.where(events.wanted())
     exposed, active = sa.func.count(timeline.exposed.c.unit) > 0, count_if(events.in_days()) > 0
@@ -169,7 +192,7 @@ def _select_join_counts(totals: sa.FromClause, text_ids: bool) -> Query:
     """Counts the source's units, the exposed ones, those active in the days analysed, and those that are both."""
     both = sa.and_(totals.c.active, totals.c.exposed)
     counts = sa.func.count(), count_if(totals.c.exposed), count_if(totals.c.active), count_if(both)
-    return sa.select(*counts).where(is_id(totals.c.unit, as_text=text_ids))
+    return sa.select(*counts).where(has_id(totals, text_ids))
 
 
 def _select_unmatched(exposed: sa.FromClause, totals: sa.FromClause, relation: Relation, text_ids: bool) -> Query:

@@ -3,7 +3,7 @@
 A metric has one `Side`, which is one number for each unit. A ratio has two: its numerator and its denominator.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import sqlalchemy as sa
@@ -11,23 +11,37 @@ import sqlalchemy as sa
 from experiments_pipeline.engines.sql import Query, Sql, double
 from experiments_pipeline.experiment.plan import MetricPlan, Plan, Side
 from experiments_pipeline.experiment.units.events import Timeline
-from experiments_pipeline.experiment.units.exposures_sql import row_units
-from experiments_pipeline.experiment.units.unit_totals import Phase, TotalKey
+from experiments_pipeline.experiment.units.exposures_sql import design_columns
+from experiments_pipeline.experiment.units.unit_totals import TotalKey
+from experiments_pipeline.metrics.aggregates import Aggregate
 from experiments_pipeline.names import digest, identifier
 
-
-def unit_value(side: Side, total: Sql) -> Sql:
-    """A side's value before caps, from the total of its aggregate."""
-    return double(side.aggregate.unit_value(total))
+TotalOf = Callable[[Aggregate], Sql]
+"""Gives a unit's total of an aggregate that was scanned."""
 
 
-def capped(metric: MetricPlan, values: Sequence[Sql], caps: Mapping[str, float]) -> list[Sql]:
-    """A unit's value on each side of a metric, within the caps.
+def unit_values(sides: Sequence[Side], total_of: TotalOf, caps: Mapping[str, float] | None) -> list[Sql]:
+    """A unit's value on each side of a metric.
 
-    `caps` has the upper bound that each quantile cap came to, by column.
+    `caps` has the upper bound that each quantile cap came to, by column. With None, no cap of any kind applies.
     """
-    bounds = [_passed_bounds(side, value, caps) for side, value in zip(metric.sides, values, strict=True)]
-    if not (metric.ratio and all(side.cap for side in metric.sides)):
+    values = [_before_own_cap(side, total_of, caps) for side in sides]
+    values = values if caps is None else _capped(sides, values, caps)
+    return [
+        sa.func.coalesce(value, 0) if isinstance(side.rule, Aggregate) and side.rule.may_be_missing else value
+        for side, value in zip(sides, values, strict=True)
+    ]
+
+
+def _before_own_cap(side: Side, total_of: TotalOf, caps: Mapping[str, float] | None) -> Sql:
+    if isinstance(side.rule, Aggregate):
+        return double(side.rule.unit_value(total_of(side.rule.scanned)))
+    return double(side.rule.unit_value([unit_values(each, total_of, caps) for each in side.inputs]))
+
+
+def _capped(sides: Sequence[Side], values: Sequence[Sql], caps: Mapping[str, float]) -> list[Sql]:
+    bounds = [_passed_bounds(side, value, caps) for side, value in zip(sides, values, strict=True)]
+    if not (len(sides) == 2 and all(side.cap for side in sides)):
         return [sa.case(*each, else_=value) if each else value for value, each in zip(values, bounds, strict=True)]
     # Clipped apart, 10 clicks in 100 views could become 10 in 10. One factor for both keeps the unit's own rate.
     factors = [
@@ -58,12 +72,17 @@ class ExposedUnits:
     totals: Mapping[TotalKey, tuple[sa.FromClause, str]]
     """Each total's table and column."""
 
-    def _value(self, side: Side, phase: Phase) -> Sql:
-        table, column = self.totals[side.scanned.without_window if phase == "pre" else side.scanned, phase]
-        return unit_value(side, table.c[column])
+    def _post(self, aggregate: Aggregate) -> Sql:
+        table, column = self.totals[aggregate, "post"]
+        return table.c[column]
 
-    def _eligible(self, sides: Sequence[Side]) -> Sql:
-        return sa.and_(*(self.timelines[side.source].eligible(side.window) for side in sides))
+    def _pre(self, aggregate: Aggregate) -> Sql:
+        table, column = self.totals[aggregate.without_window, "pre"]
+        return table.c[column]
+
+    def _eligible(self, reads: Iterable[Aggregate]) -> Sql:
+        windows = dict.fromkeys((each.rows.source, each.rows.window) for each in reads)
+        return sa.and_(*(self.timelines[source].eligible(window) for source, window in windows))
 
     def _joined(self, totals: Iterable[TotalKey]) -> sa.FromClause:
         joined = self.exposed
@@ -71,11 +90,13 @@ class ExposedUnits:
             joined = joined.outerjoin(table, table.c.unit == self.exposed.c.unit)
         return joined
 
-    def nonzero_values(self, side: Side) -> Query:
-        """The values of which a quantile cap is taken."""
-        value = self._value(side, "post")
-        select = sa.select(value.label("value")).select_from(self._joined([(side.scanned, "post")]))
-        return select.where(value != 0, self._eligible([side]))
+    def nonzero_values(self, side: Side, caps: Mapping[str, float]) -> Query:
+        """The values of which a quantile cap is taken. `caps` must have those of the side's inputs."""
+        value, joined = (
+            _before_own_cap(side, self._post, caps),
+            self._joined((a.scanned, "post") for a in side.aggregates),
+        )
+        return sa.select(value.label("value")).select_from(joined).where(value != 0, self._eligible(side.reads))
 
     def covariate_means(self) -> Query:
         return sa.select(*(sa.func.avg(self.exposed.c[f"_covariate_{n}"]) for n in range(len(self.plan.covariates))))
@@ -87,19 +108,18 @@ class ExposedUnits:
         """
         columns: list[Sql] = []
         for metric in self.plan.metrics:
-            raw = [self._value(side, "post") for side in metric.sides]
-            values = capped(metric, raw, caps)
+            values = unit_values(metric.sides, self._post, caps)
             if metric.covariate:
                 n = self.plan.covariates.index(metric.covariate)
                 values.append(sa.func.coalesce(self.exposed.c[f"_covariate_{n}"], double(covariate_means[n] or 0)))
             elif metric.pre_period:
-                values += capped(metric, [self._value(side, "pre") for side in metric.sides], caps)
-            values += raw if metric.uncapped_columns else []
+                values += unit_values(metric.sides, self._pre, caps)
+            values += unit_values(metric.sides, self._post, None) if metric.uncapped_columns else []
             if metric.windowed:
-                values = [sa.case((self._eligible(metric.sides), value)) for value in values]
+                values = [sa.case((self._eligible(metric.reads), value)) for value in values]
             columns += [value.label(name) for name, value in zip(all_columns(metric), values, strict=True)]
         exposed = self.exposed.c
-        keys = exposed.unit, exposed.group_name, exposed._group, exposed._period, *row_units(self.exposed)
+        keys = exposed.unit, exposed.group_name, exposed._group, exposed._period, *design_columns(self.exposed)
         select = sa.select(*keys, *columns, *segment_columns(self.plan, self.exposed))
         return select.select_from(self._joined(self.totals))
 
