@@ -66,6 +66,14 @@ def require_published(project: Path, experiments: int) -> None:
         raise Disagreement(f"{project} has results for {found} experiments, not {experiments}")
 
 
+def require_completed(project: Path, units: int) -> None:
+    """The units that reached the last step of the project's funnel must be as many as `units`."""
+    with closing(sqlite3.connect(project / "output" / "results.db")) as store:
+        by_step = store.execute("select sum(reached) from funnel_steps group by position order by position").fetchall()
+    if by_step[-1:] != [(units,)]:
+        raise Disagreement(f"In {project}, the funnel's steps have {by_step} units, and {units} should complete it")
+
+
 def _comparison(sides: list[str], control: Moments, treatment: Moments) -> dict[str, float]:
     before = [f"pre_{side}" for side in sides]
     pooled = _pooled(control, treatment)

@@ -4,14 +4,15 @@ import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from benchmarks import agreement
+from benchmarks.busy_ids import Design, write_design
 from benchmarks.projects import DATA, SAME_WORK, Workload, write_project
 from benchmarks.tables import Row
 from benchmarks.timing import ROOT, Contender
@@ -65,6 +66,48 @@ class Bench:
     def sixty_metrics(self) -> tuple[str, list[Row]]:
         sixty = self._product("60 metrics", self._workload, "sixty_metrics", {}, sixty_metrics=True)
         return "60 metrics on one source", [Row(self._defaults), Row(sixty, self._defaults, max_ratio=4, max_gb=4)]
+
+    def designs(self) -> tuple[str, list[Row]]:
+        plain, identity, funnel, only_sum, only_funnel = self._designs.values()
+        return f"One id with {self._workload.units:,} rows and links: {_size(self._workload)}", [
+            Row(plain),
+            Row(identity, plain, max_ratio=2),
+            Row(funnel, plain, max_ratio=2),
+            Row(only_sum),
+            Row(only_funnel, only_sum, max_ratio=2),
+        ]
+
+    def designs_ten_times(self) -> tuple[str, list[Row]]:
+        workload = _generated(Workload(10 * self.scale))
+        large = self._with_busy_id(workload, ("plain", "identity", "funnel"), _TEN_TIMES_MEMORY, " at ten times")
+        rows = [Row(contender, self._designs[design], max_ratio=12) for design, contender in large.items()]
+        return f"One id with {workload.units:,} rows and links: {_size(workload)}", rows
+
+    @cached_property
+    def _designs(self) -> dict[Design, Contender]:
+        return self._with_busy_id(self._workload, get_args(Design), {})
+
+    def _with_busy_id(
+        self, workload: Workload, designs: Sequence[Design], settings: dict[str, Any], suffix: str = ""
+    ) -> dict[Design, Contender]:
+        """The plain run comes first, since the run through links must give its figures."""
+        completed = int(subprocess.check_output(_python("busy_ids", f"--scale={workload.scale}"), cwd=ROOT))
+        projects = {design: write_design(workload, design, settings) for design in designs}
+
+        def verify(design: Design, _: str) -> None:
+            agreement.require_published(projects[design], 1)
+            if design == "identity":
+                found, due = (agreement.product_figures(projects[each]) for each in (design, "plain"))
+                agreement.require_agreement(design, found, due, complete=True)
+            elif "funnel" in design:
+                agreement.require_completed(projects[design], completed)
+
+        return {
+            design: Contender(
+                design.replace("_", " ") + suffix, self._run(path), partial(verify, design), path / "output"
+            )
+            for design, path in projects.items()
+        }
 
     def csv(self) -> tuple[str, list[Row]]:
         workload = _generated(Workload(self.scale, experiments=10, file_format="csv"))

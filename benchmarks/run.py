@@ -14,6 +14,8 @@ PARTS = {
     "usual": Bench.usual,
     "ten-times": Bench.ten_times,
     "60-metrics": Bench.sixty_metrics,
+    "designs": Bench.designs,
+    "designs-ten-times": Bench.designs_ten_times,
     "csv": Bench.csv,
     "50-experiments": Bench.small_experiments,
     "demo": Bench.demo,
@@ -58,7 +60,7 @@ def main() -> None:
         take_turns(list(contenders.values()), options.repeats)
     print(f"{machine()}\n")
     print(f"Median time and largest peak memory of {options.repeats} whole processes each, run in turns.")
-    print(f"Every run on a one-experiment workload gave the hand-written SQL's figures, to {TOLERANCE:g}.\n")
+    print(f"Figures that were compared with those of the hand-written SQL agreed, to {TOLERANCE:g}.\n")
     print("\n".join(table(title, rows) for title, rows in sections))
 
 
