@@ -32,6 +32,14 @@ CASES = [
     ("mean", AMOUNTS, [(30, 3), (0, 1), (0, 0), (0, 0)]),
     ("ratio", {"numerator": "revenue", "denominator": "orders"}, [(30, 3), (0, 1), (0, 1), (0, 0)]),
     ("quantile", {**AMOUNTS, "quantile": 0.5, "of": "units"}, [30, 0, 0, 0]),
+    ("max", AMOUNTS, [(20, 1), (0, 1), (0, 0), (0, 0)]),
+    ("min", {**AMOUNTS, "cap": {"lower": 2}}, [(5, 1), (2, 1), (0, 0), (0, 0)]),
+    ("first", {**AMOUNTS, "default": -1}, [5, 0, -1, -1]),
+    ("last", AMOUNTS, [(20, 1), (0, 1), (0, 0), (0, 0)]),
+    ("funnel", {**ROWS, "steps": [{"name": "any"}, {"name": "large", "where": "amount > 10"}]}, [1, 0, 0, 0]),
+    ("threshold", {"metric": "orders", "at_least": 1}, [1, 1, 1, 0]),
+    ("threshold", {"metric": "mean_7", "at_most": 10}, [1, 1, 0, 0]),
+    ("combined", {"weights": {"revenue": 0.5, "orders": -2}}, [9, -2, -2, 0]),
 ]
 
 

@@ -53,7 +53,12 @@ experiments:
         ("experiments:", "  big:\n    where: # of items > 5\nexperiments:", 9, "'where' has no value"),
         ("type: mean,", "type: mean, cap: {upper: 5},", 7, "cap does not apply to a mean"),
         ("type: mean,", "type: mean, covariate: age,", 7, "covariate does not apply to a mean"),
-        ("sum, source: orders, value: amount", "ratio, numerator: average, denominator: average", 6, "ratio's sides"),
+        (
+            "sum, source: orders, value: amount",
+            "ratio, numerator: average, denominator: average",
+            6,
+            "no single number",
+        ),
         ("orders.csv, unit: user,", "orders.csv,", 14, "has no unit, so it cannot be joined"),
         ("file: orders.csv", "file: orders.csv, table: orders", 4, "exactly one of file, table and sql"),
         ("file: orders.csv", "sql: delete from orders", 4, "only reads"),

@@ -102,12 +102,16 @@ def judge_join(source: str, units: int, profile: SourceProfile, counts: JoinCoun
             f" {percent(sum(kind.units for kind in absent) / units)} of exposed ids are "
             f"{' or '.join(map(_described, absent))}, and none of those appears, while ids that are "
             f"{_described(found)} do. They count as having no events, which lowers every mean and hides part of the "
-            "effect. Name a `unit` column with the same ids in both sources, or map one kind to the other in an `sql` "
-            "source."
+            "effect. Name a `unit` column with the same ids in both sources, or link the two kinds with `id_type` "
+            "and `ids`."
         )
     if not rate and profile.rows:
         status = "fail"
-        detail += "" if counts.loosely_matched else " Check that both unit columns hold the same ids."
+        detail += (
+            ""
+            if counts.loosely_matched
+            else " Check that both unit columns hold the same ids, or that links join them."
+        )
     return Finding(source, status, rate, detail)
 
 
