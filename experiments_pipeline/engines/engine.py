@@ -67,7 +67,7 @@ class Engine:
     """Where its subclass of `Warehouse` is."""
     target: str | None
     """Where its subclass of `Target` is, which translates users' SQL. None if it runs DuckDB's SQL as it is."""
-    compiler: str = "experiments_pipeline.engines.sql:StandardSql"
+    compiler: str = "experiments_pipeline.engines.compiler:StandardSql"
     """Where the SQLAlchemy dialect is that writes the pipeline's own queries."""
     stop_session: str | None = None
     """Where the function is that ends its session, if it keeps one for the whole process."""

@@ -6,23 +6,15 @@ from pkgutil import resolve_name
 from typing import Any, ClassVar
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql.base import PGDialect
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import compiler
 from sqlalchemy.sql.functions import FunctionElement
 from sqlglot import exp
 
 from experiments_pipeline.engines.engine import Engine
-from experiments_pipeline.engines.translation.rewriting import translate
 
 Sql = sa.ColumnElement[Any]
 Query = sa.Select[*tuple[Any, ...]]
-
-
-class StandardSql(PGDialect):
-    """The default SQLAlchemy dialect: names in double quotes, and no escapes in text but a doubled quote."""
-
-    _backslash_escapes = False
 
 
 @cache
@@ -72,6 +64,9 @@ def primitive(name: str, *arguments: Sql | str | int) -> Sql:
 
 def translated(tree: exp.Expr, shown: str = "") -> Sql:
     """Returns a user's expression for use in one of our queries. If rendering refuses it, the error quotes `shown`."""
+    # Every command loads this module with the metric types, and most never translate.
+    from experiments_pipeline.engines.translation.rewriting import translate
+
     return _PerEngine(lambda engine: translate(tree, engine, shown))
 
 
