@@ -9,9 +9,10 @@ from experiments_pipeline.clock import yesterday
 from experiments_pipeline.engines.sql import count_if
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.experiment.inputs import experiment_keys, experiment_selections
-from experiments_pipeline.experiment.plan import plan_experiment, sides_of
+from experiments_pipeline.experiment.plan import Plan, plan_experiment, sides_of
 from experiments_pipeline.experiment.units.events import require_times
 from experiments_pipeline.experiment.units.exposures import find_groups, with_units
+from experiments_pipeline.fields import Span
 from experiments_pipeline.geo.series import geo_selection
 from experiments_pipeline.lineages import lineage_of
 from experiments_pipeline.project.model import Project
@@ -50,21 +51,34 @@ def examine_experiment(connections: Connections, name: str, relations: Mapping[s
     if not relations.keys() >= set(plan.sources):
         return {}
     seen = relations[plan.experiment.exposures]
-    dateless = {
-        each
-        for each in plan.event_sources
-        if not has_times(connections.warehouse, relations[each], connections.project.timezone)
+    timed = {
+        each: has_times(connections.warehouse, relations[each], plan.project.timezone) for each in plan.timeline_sources
     }
-    for metric in plan.metrics:
-        for aggregate in metric.reads:
-            spans = [aggregate.rows.window.opens, aggregate.rows.window.closes] if aggregate.rows.window else []
-            spans += [plan.analysis.cuped] if metric.pre_period else []
-            if not seen.timed or aggregate.rows.source in dateless:
-                require_times(spans, aggregate.rows.source if seen.timed else seen.name)
+    timed[seen.name] = seen.timed
+    for span, *between in _spans(plan):
+        for source in (each for each in between if not timed[each]):
+            require_times([span], source)
     keys, _ = experiment_keys(connections.warehouse, seen, plan.key)
     found, groups = find_groups(plan, connections.warehouse, seen, keys, plan.experiment.end)
     rows = with_units(found)
     return {group: sum(map(rows.__getitem__, each)) for group, each in groups.items()}
+
+
+def _spans(plan: Plan) -> Iterator[tuple[Span | None, str, str]]:
+    """Each length of time in an experiment, with the two sources between whose rows it is measured."""
+    exposures = start = plan.experiment.exposures
+    if (activation := plan.activation) and plan.project.sources[activation.source].timestamp:
+        start = activation.source
+        yield activation.within, exposures, start
+    for metric in plan.metrics:
+        for rows in (each.rows for each in metric.reads):
+            yield from (
+                ((each, start, rows.source) for each in (rows.window.opens, rows.window.closes)) if rows.window else ()
+            )
+            yield plan.analysis.cuped if metric.pre_period else None, exposures, rows.source
+        for steps in (each.milestones for each in metric.scanned):
+            before = start, *(step.source for step in steps)
+            yield from ((step.within, source, step.source) for step, source in zip(steps, before, strict=False))
 
 
 def project_selections(project: Project) -> dict[str, Selection]:

@@ -104,3 +104,14 @@ def test_results_are_recomputed_when_links_or_an_inner_metric_change(folder):
         {"metrics.orders.where": "amount > 1"},
     ]
     assert len({definition_hash(changed(folder, base | each), "trial") for each in variants}) == len(variants)
+
+
+def test_check_refuses_hours_after_a_step_that_has_only_dates(folder):
+    tiny.write(folder)
+    folder.write("visits.csv", "user,day\n1,2026-03-01\n")
+    visits = {"sources.visits": {"file": "visits.csv", "unit": "user", "timestamp": "day"}}
+    for within, status in (("1d", 0), ("2h", 1)):
+        changed(folder, visits | funnel({"name": "came", "source": "visits"}, {"name": "paid", "within": within}))
+        finished = folder.command("check")
+        assert finished.status == status
+    assert "2h is a length in hours, but the source 'visits' has no times" in finished.out + finished.err
