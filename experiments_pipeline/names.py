@@ -5,6 +5,7 @@ import hashlib
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from experiments_pipeline.errors import ProjectError
 
@@ -13,6 +14,7 @@ NONE = "(none)"
 OTHER = "(other)"
 
 
+@lru_cache(maxsize=16_384)  # Each query on a source of many files folds every column name of each.
 def fold(name: str) -> str:
     """The form in which column names and labels are compared: case-folded, single-spaced and with composed accents."""
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())

@@ -5,6 +5,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from experiments_pipeline.engines.duckdb.quoting import literal
+from experiments_pipeline.names import digest
 from experiments_pipeline.sources.files.formats.layout import Layout
 
 NUMBER_TAG = "\x1f"
@@ -21,6 +22,8 @@ class Field(BaseModel, frozen=True):
     """The name by which the project file refers to it, such as `amount` or `device.os`."""
     position: int
     """The index of the Parquet column that holds it."""
+    column: str | None = None
+    """That column's name, if it is not c0, c1 and so on by its position. See `key_column`."""
     members: tuple[str, ...] = ()
     """For a member of a struct, the path to it within that column."""
     type: str = "VARCHAR"
@@ -32,10 +35,18 @@ class Field(BaseModel, frozen=True):
     @property
     def sql(self) -> str:
         """The SQL for its value, in a scan whose columns are named c0, c1 and so on."""
-        value = f"c{self.position}"
+        value = self.column or f"c{self.position}"
         for member in self.members:
             value = f"struct_extract({value}, {literal(member)})"
         return value
+
+
+def key_column(name: str, repeat: int = 0) -> str:
+    """The name of the Parquet column that holds a JSON key. `repeat` counts the same key earlier in a record.
+
+    It is the same in every file, whatever other keys that has, so that one scan can read a key from all of them.
+    """
+    return f"k{digest(name, repeat)}"
 
 
 class Part(BaseModel, frozen=True):

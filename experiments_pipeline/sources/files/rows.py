@@ -96,7 +96,7 @@ class Rows:
         return self.folder / part.parsed if part.parsed else part.origin
 
     def scan(self, parts: Sequence[Part]) -> str:
-        """A FROM item for parts that have the same fields, with the columns named c0, c1 and so on."""
+        """A FROM item for parts that have the same `_scan_key`, with the columns that `Field.sql` names."""
         scan = parquet_scan(map(self.path, parts))
         if parts[0].numbered:
             return scan
@@ -146,7 +146,7 @@ class Rows:
         alike: dict[object, list[int]] = defaultdict(list)
         for index, part in enumerate(self.parts):
             if part.rows:
-                alike[part.fields, part.nested, part.numbered, part.parsed is None].append(index)
+                alike[_scan_key(part, columns.values())].append(index)
         if not alike:
             known = {fold(field.name): field.type for part in self.parts for field in part.nested}
             empty = "".join(
@@ -193,6 +193,17 @@ def find_field(part: Part, name: str) -> Field | None:
     return found[0] if found else _find_nested(part, name)
 
 
+def _scan_key(part: Part, names: Iterable[str]) -> object:
+    """Parts with the same key can be read in one scan.
+
+    JSON files seldom have all the same keys, and a scan for each of an export's hundreds of files is slow to plan. So
+    only the keys that are read must agree.
+    """
+    if part.sparse:
+        return tuple(field.sql if (field := find_field(part, name)) else None for name in names), part.nested != ()
+    return part.fields, part.nested, part.numbered, part.parsed is None
+
+
 def _find_nested(part: Part, name: str) -> Field | None:
     return next((field for field in part.nested if fold(field.name) == fold(name)), None)
 
@@ -237,7 +248,7 @@ def _by_file(numbers: list[int]) -> str:
 
 
 def _value(parts: list[Part], name: str, type_: str) -> str:
-    """SQL for a column as `type_`, in parts that have the same fields. It may come from a partition folder's name."""
+    """SQL for a column as `type_`, in parts of one scan. It may come from a partition folder's name."""
     if (field := find_field(parts[0], name)) is None:
         values = [{fold(key): value for key, value in part.partitions.items()}.get(fold(name)) for part in parts]
         return f"([{literals(values)}]::VARCHAR[])[file_index::BIGINT + 1]"

@@ -1,7 +1,7 @@
 """Writes parsed rows to Parquet, as text columns named c0, c1 and so on."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import duckdb
@@ -35,8 +35,17 @@ def write_parquet(query: str, columns: int, target: Path, connection: duckdb.Duc
     return int(connection.execute(f"COPY ({query}) TO {literal(str(target))} ({options})").fetchall()[0][0])
 
 
-def stage_rows(rows: Iterable[StagedRow], target: Path, connection: duckdb.DuckDBPyConnection, columns: int = 0) -> int:
-    """Streams rows to Parquet and returns their number. Short rows are padded with NULL to at least `columns` cells."""
+def stage_rows(
+    rows: Iterable[StagedRow],
+    target: Path,
+    connection: duckdb.DuckDBPyConnection,
+    columns: int = 0,
+    names_of_cells: Callable[[], Iterable[str]] | None = None,
+) -> int:
+    """Streams rows to Parquet and returns their number. Short rows are padded with NULL to at least `columns` cells.
+
+    `names_of_cells` gives the columns other names than c0, c1 and so on. It is called once all rows have been read.
+    """
     spool = target.with_suffix(".csv")
     longest = columns + 2
     with spool.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
@@ -44,7 +53,8 @@ def stage_rows(rows: Iterable[StagedRow], target: Path, connection: duckdb.DuckD
         for row in rows:
             write(row)
             longest = max(longest, len(row))
-    names = ["line", "fault", *(f"c{position}" for position in range(longest - 2))]
+    cells = names_of_cells() if names_of_cells else (f"c{position}" for position in range(longest - 2))
+    names = ["line", "fault", *cells]
     # A character takes up to four bytes.
     room = f"max_line_size = {5 * limits.LINE_LENGTH}, buffer_size = {16 * limits.LINE_LENGTH}"
     scan = csv_scan(spool, names, ",", f"null_padding = true, parallel = false, new_line = '\\n', {room}")

@@ -204,3 +204,12 @@ def test_damaged_and_oversized_workbooks(folder: Any) -> None:
     with zipfile.ZipFile(folder.root / "wide.xlsx", "w") as archive:
         archive.writestr("xl/worksheets/sheet1.xml", "<row>" + "<c/>" * (limits.WORKBOOK_ROW_BYTES // 3))
     assert "has a row past the limit" in folder.refusal("wide.xlsx", "v:number")
+
+
+def test_json_files_with_different_keys_share_a_scan(folder: Any) -> None:
+    """An export has hundreds of files, and a scan for each would take a minute to plan."""
+    records = [{"id": 1, "v": 5, "x": 0}, {"y": 0, "z": 0, "v": 6, "id": 2}, {"v": 7, "id": 3}, {"ID": 4}]
+    for n, record in enumerate(records):
+        folder.write(json.dumps(record), f"log/{n}.json")
+    assert sorted(folder.rows("log", "id:id", "v:number")) == [(1, 5), (2, 6), (3, 7), (4, None)]
+    assert folder.open("log")._rows.select({"v": "v"}).count("read_parquet") == 2

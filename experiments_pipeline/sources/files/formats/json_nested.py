@@ -42,8 +42,8 @@ def stage_nested(
             problem = f"{name!r} is not {_STARTS[start]}, as it is in other records"
             faults.append(f"CASE WHEN NOT {fits} THEN {literal(problem)} END")
             typed = f"from_json(CASE WHEN {fits} THEN {value} END, {literal(json.dumps(seen[start].type))})"
-            items.append(f"{typed} AS c{first + at}")
-            fields.append(Field(name=name, position=first + at, type=seen[start].type, typed=f"c{first + at}"))
+            items.append(f"{typed} AS {(column := f'nested{at}')}")
+            fields.append(Field(name=name, position=first + at, column=column, type=seen[start].type, typed=column))
         target = folder / f"typed-{index}.parquet"
         write_parquet(
             f"SELECT flat.* REPLACE (coalesce({', '.join(faults)}) AS fault), {', '.join(items)} "

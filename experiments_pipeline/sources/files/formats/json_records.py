@@ -14,8 +14,8 @@ from experiments_pipeline.project.source import Source
 from experiments_pipeline.sources.files import limits
 from experiments_pipeline.sources.files.formats.encoding import SAMPLE_BYTES, detect_encoding, open_text
 from experiments_pipeline.sources.files.formats.header import check_column_count
-from experiments_pipeline.sources.files.part import NUMBER_TAG, Field, Part
-from experiments_pipeline.sources.files.staging import StagedRow, stage_rows, text_fields
+from experiments_pipeline.sources.files.part import NUMBER_TAG, Field, Part, key_column
+from experiments_pipeline.sources.files.staging import StagedRow, stage_rows
 
 # Numbers stay text, so that a long id loses no digits. Objects become tuples of pairs, so that a repeated key is kept.
 _DECODER = json.JSONDecoder(
@@ -32,14 +32,16 @@ def parse_json(path: Path, shown: str, source: Source, target: Path, connection:
             return Part(shown=shown, origin=path)
     positions: dict[tuple[str, int], int] = {}
     nested: dict[str, None] = {}
-    count = stage_rows(_rows(records_of(path, shown, encoding, _DECODER), positions, nested, shown), target, connection)
+    rows = _rows(records_of(path, shown, encoding, _DECODER), positions, nested, shown)
+    count = stage_rows(rows, target, connection, names_of_cells=lambda: [key_column(*key) for key in positions])
+    fields = tuple(Field(name=key[0], position=at, column=key_column(*key)) for key, at in positions.items() if key[0])
     if count and not positions:
         raise DataError(f"{shown} has no JSON records. Expected an object on each line, or an array of objects.")
     return Part(
         shown=shown,
         origin=path,
         parsed=target.name,
-        fields=_without_null_objects(text_fields(name for name, _ in positions), nested, target, connection),
+        fields=_without_null_objects(fields, nested, target, connection),
         nested_names=tuple(nested),
         rows=count,
         numbered=True,
