@@ -110,8 +110,8 @@ def parser() -> argparse.ArgumentParser:
         own.set_defaults(module=module)
         return own
 
-    def add_as_of(own: argparse.ArgumentParser) -> None:
-        own.add_argument("--as-of", type=day, metavar="DAY", help="the last day to analyse (default: yesterday)")
+    def add_as_of(own: argparse.ArgumentParser, default: str = "yesterday") -> None:
+        own.add_argument("--as-of", type=day, metavar="DAY", help=f"the last day to analyse (default: {default})")
 
     init = command("init", "starter", "write a working project to start from")
     init.add_argument("folder", nargs="?", type=Path, metavar="DIR")
@@ -133,6 +133,17 @@ def parser() -> argparse.ArgumentParser:
 
     report = command("report", "stored", "write the HTML report from stored results")
     report.add_argument("name", nargs="?", metavar="NAME")
+
+    explore = command("explore", "explore", "answer a follow-up question about an experiment, and store nothing")
+    explore.add_argument("name", metavar="NAME")
+    for flag, value, purpose in (
+        ("--by", "COLUMN", "split by a column of the exposures, or by source.column"),
+        ("--where", "CONDITION", "keep only the units that meet this SQL condition"),
+        ("--metric", "METRIC", "any metric of the project (default: the experiment's)"),
+    ):
+        explore.add_argument(flag, action="append", default=[], metavar=value, help=f"{purpose}; may be repeated")
+    add_as_of(explore, "the stored result's, or else yesterday")
+    explore.add_argument("--format", choices=("table", "json", "csv"), default="table")
 
     dev = command("dev", "dev", "start the Dagster UI, with the schedules and the sensor")
     dev.add_argument("--host", default="127.0.0.1", help="where to listen; the UI has no login (default: %(default)s)")

@@ -7,7 +7,7 @@ from rich.console import Console
 from experiments_pipeline.report import outline, wording
 from experiments_pipeline.report.geo import GeoSummary, Listing
 from experiments_pipeline.report.impacts import ShownImpact, impacts
-from experiments_pipeline.report.scores import Scorecard
+from experiments_pipeline.report.scores import Score, Scorecard
 from experiments_pipeline.report.screen import Line, Screen
 from experiments_pipeline.report.stored_labels import isolator_for
 from experiments_pipeline.report.wording import MISSING, ShownEstimate, Tone
@@ -46,6 +46,10 @@ def _decisions_and_health(screen: Screen, decisions: list[outline.Decision], hea
         subject = f": {', '.join(decision.groups)}" if decision.groups else ""
         screen.heading(str(decision.badge).upper() + subject, f"bold {_STYLES[decision.badge.tone]}")
         screen.paragraph(decision.explanation, indent=2)
+    print_health(screen, health)
+
+
+def print_health(screen: Screen, health: outline.Health) -> None:
     screen.heading(f"Health: {health.badge.label}")
     for check in health.problems:
         screen.paragraph(f"{check.badge}: {check.title}", _STYLES[check.badge.tone], 2)
@@ -64,9 +68,9 @@ def _experiment(screen: Screen, results: Results) -> None:
     _decisions_and_health(screen, outline.recommendations(results), outline.health(results))
     if card.caution:
         screen.heading(f"! {card.caution}", "yellow")
-    tables = {group: _score_table(card, group, means=True) for group in card.groups}
+    tables = {group: score_table(card, group, means=True) for group in card.groups}
     if not all(screen.fits(*table) for table in tables.values()):
-        tables = {group: _score_table(card, group, means=False) for group in card.groups}
+        tables = {group: score_table(card, group, means=False) for group in card.groups}
     for group, (headers, lines) in tables.items():
         screen.heading(f"Scorecard: {group} against {card.control} ({card.sizes(group)})")
         screen.table(headers, lines, labels=(0, len(headers) - 1))
@@ -81,18 +85,21 @@ def _experiment(screen: Screen, results: Results) -> None:
             screen.paragraph(sentence, indent=2)
 
 
-def _score_table(card: Scorecard, group: str, means: bool) -> tuple[list[str], list[Line]]:
+def score_line(card: Scorecard, score: Score, means: bool) -> Line:
+    """A row of `score_table`, which starts with the metric's name."""
+    lift, verdict, (control, own) = score.lift(card.bayesian), score.verdict, score.means
+    name = score.row["metric"] + (" ↓" if score.metric["better"] == "lower" else "")
+    figures = [lift.value, lift.interval or MISSING, score.evidence(card.bayesian), str(verdict)]
+    below = "" if means or control == own == MISSING else f"{card.control} {control} → {score.row['group_name']} {own}"
+    note = "\n".join(filter(None, (below, str(score.margin_status or ""), score.note)))
+    return Line([name, *[control, own] * means, *figures], note, last_style=_STYLES[verdict.tone])
+
+
+def score_table(card: Scorecard, group: str, means: bool) -> tuple[list[str], list[Line]]:
     """The headers and rows of a group's scorecard. Without `means`, the means go under each row and not in columns."""
     lines = []
     for role, scores in card.by_role(group).items():
-        lines.append(Line([f"{role}:"]))
-        for score in scores:
-            lift, verdict, (control, own) = score.lift(card.bayesian), score.verdict, score.means
-            name = score.row["metric"] + (" ↓" if score.metric["better"] == "lower" else "")
-            figures = [lift.value, lift.interval or MISSING, score.evidence(card.bayesian), str(verdict)]
-            below = "" if means or control == own == MISSING else f"{card.control} {control} → {group} {own}"
-            note = "\n".join(filter(None, (below, str(score.margin_status or ""), score.note)))
-            lines.append(Line([name, *[control, own] * means, *figures], note, last_style=_STYLES[verdict.tone]))
+        lines += [Line([f"{role}:"]), *(score_line(card, score, means) for score in scores)]
     evidence = "Chance to win" if card.bayesian else "p-value"
     return ["Metric", *[card.control, group] * means, "Lift", f"{card.confidence} interval", evidence, "Verdict"], lines
 

@@ -10,6 +10,7 @@ import pandas as pd
 from experiments_pipeline.clock import today
 from experiments_pipeline.errors import PipelineError, ProjectError
 from experiments_pipeline.names import require_known
+from experiments_pipeline.project.model import Project
 from experiments_pipeline.runtime.checks import failing_checks
 from experiments_pipeline.runtime.connections import Connections, work_folder
 from experiments_pipeline.runtime.lineage import Inputs, Lineage
@@ -24,6 +25,11 @@ from experiments_pipeline.store.database import Store
 from experiments_pipeline.waiting import waits_told_to
 
 
+def require_not_past_a_future_end(project: Project, name: str, as_of: date | None) -> None:
+    if as_of and (end := end_of(project, name)) and today(project.timezone) < end <= as_of:
+        raise ProjectError(f"It runs until {end}, but as of {as_of} it would count as ended. Give an earlier day.")
+
+
 class Run(AbstractContextManager["Run"]):
     """A context manager. It takes the experiment's lock at the first step, and holds it until it exits.
 
@@ -33,8 +39,7 @@ class Run(AbstractContextManager["Run"]):
     def __init__(self, lineage: Lineage, record: RunRecord, as_of: date | None) -> None:
         project, name = record.project, record.name
         require_known([name], project.names)
-        if as_of and (end := end_of(project, name)) and today(project.timezone) < end <= as_of:
-            raise ProjectError(f"It runs until {end}, but as of {as_of} it would count as ended. Give an earlier day.")
+        require_not_past_a_future_end(project, name, as_of)
         self.stamps = Stamps(project, name, record.run_id, as_of)
         self._lineage, self._record, self._held = lineage, record, ExitStack()
 

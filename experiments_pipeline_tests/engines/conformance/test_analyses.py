@@ -4,6 +4,7 @@ import pytest
 
 from experiments_pipeline.engines.duckdb import ENGINE as DUCKDB
 from experiments_pipeline_tests import nested, tiny
+from experiments_pipeline_tests.cli.test_explore import assert_a_question_is_answered
 from experiments_pipeline_tests.engines.conformance.rigs import on_each_engine
 from experiments_pipeline_tests.engines.conformance.shop import (
     AS_OF,
@@ -52,6 +53,11 @@ def test_a_metric_and_a_query_count_duckdbs_rows(rig, folder):
 @slow_on_each_engine
 def test_a_query_may_use_a_files_column_as_text_and_as_a_quantity(rig, folder):
     assert_rows_pass(folder, {name: QUERIES[name] for name in ("with_gaps", "flag")}, rig.address())
+
+
+@against_duckdb
+def test_explore_answers_a_question(rig, folder):
+    assert_a_question_is_answered(folder, rig.address())
 
 
 @slow_on_each_engine
