@@ -138,7 +138,7 @@ class Bench:
         project = DATA / "demo"
         shutil.copytree(ROOT / "seeds", project, ignore=shutil.ignore_patterns("output"), dirs_exist_ok=True)
         run = Contender(
-            "the demo", self._run(project), lambda _: agreement.require_published(project, 3), project / "output"
+            "the demo", self._run(project), lambda _: agreement.require_published(project, 5), project / "output"
         )
         return "The demo", [Row(run, max_seconds=10)]
 

@@ -20,6 +20,16 @@ sources:
   users:
     file: data/users.csv
     unit: user_id
+  app_assignments:
+    file: data/app_assignments.csv
+    unit: user_id
+    timestamp: seen_at
+    experiment: experiment
+    group: variant
+  app_events:
+    file: data/app_events.csv
+    unit: user_id
+    timestamp: happened_at
   regional_sales:
     file: data/regional_sales.csv
     timestamp: date
@@ -70,6 +80,26 @@ metrics:
     denominator: orders
     better: lower
     format: percent
+  joined_club:
+    description: Users who get through the club's sign-up.
+    type: funnel
+    source: app_events
+    steps: # in this order
+      - {name: Started the form, where: event = 'started_form'}
+      - {name: Sent the form, where: event = 'sent_form', within: 1h} # of the step before
+      - {name: Confirmed the e-mail, where: event = 'confirmed_email', within: 1d}
+  app_opens:
+    description: Openings of the app per user.
+    type: count
+    source: app_events
+    where: event = 'opened'
+  load_time:
+    description: The average time that the app takes to open.
+    type: mean
+    source: app_events
+    value: load_seconds
+    better: lower
+    format: duration
 
 # The settings of every experiment. Each can override them under its own `analysis`.
 analysis:
@@ -119,6 +149,31 @@ experiments:
     allocation: 30%
     primary: [revenue]
     secondary: [orders]
+
+  # A funnel, among the users who reach the changed page. The others would only add noise.
+  short_signup:
+    description: Three fields instead of nine in the form for joining the club.
+    exposures: app_assignments
+    control: old
+    groups: {old: 50, new: 50}
+    start: 2026-04-20
+    end: 2026-05-03
+    activation: {source: app_events, where: event = 'viewed_club', within: 3d}
+    primary: [joined_club]
+    analysis: {cuped: false} # the app is new, so its users have no history
+
+  # A change that only has to do no harm. The app is measurably slower, but by less than the team accepts.
+  cheaper_hosting:
+    description: The app's servers on smaller machines.
+    exposures: app_assignments
+    control: old
+    groups: {old: 50, new: 50}
+    start: 2026-04-20
+    end: 2026-05-03
+    primary: [app_opens]
+    guardrails: [load_time]
+    margins: {app_opens: 5%, load_time: 6%} # the losses that are acceptable
+    analysis: {cuped: false}
 
 # Tests that treat whole regions.
 geo_tests:

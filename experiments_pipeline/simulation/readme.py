@@ -2,12 +2,17 @@
 
 from experiments_pipeline.simulation.files import FileFormat
 from experiments_pipeline.simulation.truth import (
+    APP_EXPERIMENTS,
+    APP_FIRST_DAY,
     BROKEN_SPLIT,
     CAMPAIGN,
+    CLUB_VIEWERS,
     EXPERIMENTS,
     FIRST_DAY,
+    FUNNEL_RATES,
     LAST_DAY,
     SALES_FIRST_DAY,
+    SIGNUP,
     TrueExperiment,
     TrueGroup,
 )
@@ -18,7 +23,7 @@ TITLE = "# Simulated data"
 def readme(units: int, seed: int, file_format: FileFormat) -> str:
     metrics = list(TrueGroup().lifts)
     lifts = "\n".join(
-        _row(experiment.name, label, *(f"{lift:+.0%}" if lift else "0" for lift in group.lifts.values()))
+        _row(experiment.name, label, *map(_lift, group.lifts.values()))
         for experiment in EXPERIMENTS
         for label, group in experiment.groups.items()
         if label != experiment.control
@@ -36,6 +41,8 @@ the random seed {seed}.
 | `users.{file_format}` | user |
 | `assignments.{file_format}` | user's first exposure to an experiment, and some later ones |
 | `orders.{file_format}` | order by any user, exposed or not, from {FIRST_DAY} to {LAST_DAY} |
+| `app_assignments.{file_format}` | user who installs the app, and experiment in the app |
+| `app_events.{file_format}` | opening of the app or step towards joining its club; unrelated to the orders |
 | `regional_sales.{file_format}` | region and day from {SALES_FIRST_DAY} to {CAMPAIGN.end}; unrelated to the orders |
 
 ## Experiments
@@ -57,11 +64,38 @@ lifts, so those are also the true relative projected impacts.
 
 `{BROKEN_SPLIT.name}` has a broken split: {lost:.0%} of the mobile users in `{broken}` are missing from the log.
 
+{_app()}
 ## Geo test
 
 `{CAMPAIGN.name}` ran in {", ".join(CAMPAIGN.regions)} from {CAMPAIGN.start} to {CAMPAIGN.end}. It raised their sales by
 {CAMPAIGN.lift:.0%}, and each extra unit of `ad_spend` brought {CAMPAIGN.iroas} of sales (the true iROAS).
 """
+
+
+def _app() -> str:
+    lifts = "\n".join(
+        _row(experiment.name, metric, _lift(lift))
+        for experiment in APP_EXPERIMENTS
+        for metric, lift in experiment.lifts.items()
+    )
+    rates = ", ".join(f"{rate:.0%} at `{event}`" for event, rate in FUNNEL_RATES.items())
+    return f"""\
+## Experiments in the app
+
+Each splits everyone who installs the app from {APP_FIRST_DAY} to {LAST_DAY} evenly into `old` and `new`.
+
+| experiment | metric | true lift |
+|---|---|---|
+{lifts}
+
+In both groups of `{SIGNUP.name}`, {CLUB_VIEWERS:.0%} view the club's page, and only they can meet its form. In `old`,
+the share who go on from the step before is {rates}.
+The whole lift comes at `sent_form`.
+"""
+
+
+def _lift(lift: float) -> str:
+    return f"{lift:+.0%}" if lift else "0"
 
 
 def _design(experiment: TrueExperiment) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from experiments_pipeline.errors import ProjectError
+from experiments_pipeline.simulation.app import app_users
 from experiments_pipeline.simulation.files import FileFormat, write_chunks
 from experiments_pipeline.simulation.readme import TITLE, readme
 from experiments_pipeline.simulation.regions import regional_sales
@@ -39,6 +40,10 @@ def simulate(
 
 def _chunks(units: int, seed: int) -> Iterator[dict[str, pa.Table]]:
     (user_rng,) = np.random.default_rng(seed).spawn(1)
+    # Each part has its own generator, so that a change to one leaves the others' rows as they are.
+    # Like the demo's seed, the 5 was picked so that the demo's rates lie near the truth.
+    app_rng = np.random.default_rng([seed, 5])
     for first in range(0, units, _CHUNK_UNITS):
-        yield shoppers(user_rng, np.arange(first, min(first + _CHUNK_UNITS, units)) + 1)
+        ids = np.arange(first, min(first + _CHUNK_UNITS, units)) + 1
+        yield shoppers(user_rng, ids) | app_users(app_rng, ids)
     yield {"regional_sales": regional_sales(np.random.default_rng([seed, 1]))}

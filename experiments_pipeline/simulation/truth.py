@@ -74,6 +74,26 @@ EXPERIMENTS = (RAMPED, THREE_GROUPS, BROKEN_SPLIT)
 
 
 @dataclass(frozen=True)
+class AppExperiment:
+    """An experiment that splits everyone who installs the shop's app evenly into `old` and `new`."""
+
+    name: str
+    lifts: Mapping[str, float]
+    """The true lift of its metrics, by their names in the demo."""
+
+
+APP_FIRST_DAY = date(2026, 4, 20)
+"""The app is released, and its experiments start. They run to LAST_DAY."""
+CLUB_VIEWERS = 0.55
+"""The share of the app's users who view the club's page, which activates them in SIGNUP."""
+FUNNEL_RATES = {"started_form": 0.7, "sent_form": 0.6, "confirmed_email": 0.8}
+"""In control, the share who reach each step, of those who reached the one before."""
+SIGNUP = AppExperiment("short_signup", {"joined_club": 0.3})
+MIGRATION = AppExperiment("cheaper_hosting", {"app_opens": 0.0, "load_time": 0.03})
+APP_EXPERIMENTS = (SIGNUP, MIGRATION)
+
+
+@dataclass(frozen=True)
 class Campaign:
     """Extra advertising in some regions."""
 

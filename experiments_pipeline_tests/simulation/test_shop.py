@@ -11,7 +11,14 @@ from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.simulation.files import write_chunks
 from experiments_pipeline.simulation.shop import simulate
-from experiments_pipeline.simulation.truth import CAMPAIGN, EXPERIMENTS, LAST_DAY, TrueGroup
+from experiments_pipeline.simulation.truth import (
+    APP_EXPERIMENTS,
+    APP_FIRST_DAY,
+    CAMPAIGN,
+    EXPERIMENTS,
+    LAST_DAY,
+    TrueGroup,
+)
 
 SEEDS = Path(__file__).parents[2] / "seeds"
 
@@ -25,7 +32,7 @@ def test_the_committed_seeds_are_what_simulate_writes(tmp_path: Path) -> None:
 
 def test_the_demo_project_describes_what_was_simulated() -> None:
     project = load_project(SEEDS)
-    assert list(project.experiments) == [truth.name for truth in EXPERIMENTS]
+    assert list(project.experiments) == [truth.name for truth in (*EXPERIMENTS, *APP_EXPERIMENTS)]
     assert set(TrueGroup().lifts) <= set(project.metrics)
     for truth in EXPERIMENTS:
         experiment = project.experiments[truth.name]
@@ -33,6 +40,9 @@ def test_the_demo_project_describes_what_was_simulated() -> None:
         assert truth.allocation in (steps, {truth.start: experiment.allocation.share})
         assert (experiment.start, experiment.end, experiment.control) == (truth.start, LAST_DAY, truth.control)
         assert experiment.declared_groups == tuple(truth.groups)
+    for trial in APP_EXPERIMENTS:
+        experiment = project.experiments[trial.name]
+        assert (experiment.start, experiment.end, set(experiment.roles)) == (APP_FIRST_DAY, LAST_DAY, set(trial.lifts))
     geo = project.geo_tests[CAMPAIGN.name]
     assert geo.test
     assert (geo.treatment, geo.test.start, geo.test.end) == (CAMPAIGN.regions, CAMPAIGN.start, CAMPAIGN.end)
@@ -41,7 +51,7 @@ def test_the_demo_project_describes_what_was_simulated() -> None:
 def test_parquet_and_csv_hold_the_same_rows(tmp_path: Path) -> None:
     simulate(tmp_path, units=200)
     files = [path for path in simulate(tmp_path, units=200, file_format="parquet") if path.suffix == ".parquet"]
-    assert len(files) == 4
+    assert len(files) == 6
     for path in files:
         assert pd.read_parquet(path).astype(str).equals(pd.read_csv(path.with_suffix(".csv")).astype(str))
 
@@ -55,7 +65,7 @@ def test_another_seed_gives_other_rows(tmp_path: Path) -> None:
 @pytest.mark.parametrize("seed", range(5))
 def test_one_unit_still_gives_every_file_its_columns(tmp_path: Path, seed: int) -> None:
     simulate(tmp_path, units=1, seed=seed)
-    for name in ("users.csv", "assignments.csv", "orders.csv"):
+    for name in ("users.csv", "assignments.csv", "orders.csv", "app_assignments.csv", "app_events.csv"):
         assert list(pd.read_csv(tmp_path / "data" / name)) == list(pd.read_csv(SEEDS / "data" / name, nrows=0))
 
 

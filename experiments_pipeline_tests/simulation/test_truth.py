@@ -5,7 +5,18 @@ import pandas as pd
 import pytest
 
 from experiments_pipeline.simulation.shop import simulate
-from experiments_pipeline.simulation.truth import BROKEN_SPLIT, CAMPAIGN, LAST_DAY, RAMPED, THREE_GROUPS, TrueExperiment
+from experiments_pipeline.simulation.truth import (
+    BROKEN_SPLIT,
+    CAMPAIGN,
+    CLUB_VIEWERS,
+    FUNNEL_RATES,
+    LAST_DAY,
+    MIGRATION,
+    RAMPED,
+    SIGNUP,
+    THREE_GROUPS,
+    TrueExperiment,
+)
 
 UNITS = 220_000
 TOLERANCES = {"revenue": 0.035, "orders": 0.035, "order_value": 0.014, "refund_rate": 0.07, "checkout_time": 0.014}
@@ -90,6 +101,29 @@ def test_earlier_revenue_predicts_later_revenue(shop: Shop) -> None:
     later = orders.ordered_at >= pd.Timestamp(RAMPED.start)
     revenue = orders.groupby(["user_id", later]).amount.sum().unstack(fill_value=0)
     assert np.corrcoef(revenue.T)[0, 1] > 0.5
+
+
+def app_events(shop: Shop, experiment: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The app's events with each user's group, and the number of each kind of event per user, by group."""
+    exposed = shop["app_assignments"][shop["app_assignments"].experiment == experiment]
+    events = shop["app_events"].merge(exposed, on="user_id")
+    return events, events.groupby(["event", "variant"]).size().unstack() / exposed.variant.value_counts()
+
+
+def test_the_short_form_lifts_one_step_of_the_funnel(shop: Shop) -> None:
+    reached = app_events(shop, SIGNUP.name)[1].loc[["viewed_club", *FUNNEL_RATES]]
+    rates = reached / reached.shift(fill_value=1)
+    old = {"viewed_club": CLUB_VIEWERS, **FUNNEL_RATES}
+    new = old | {"sent_form": old["sent_form"] * (1 + SIGNUP.lifts["joined_club"])}
+    assert rates.old.to_dict() == pytest.approx(old, abs=0.017)
+    assert rates.new.to_dict() == pytest.approx(new, abs=0.017)
+
+
+def test_cheaper_hosting_is_slower_and_loses_no_use(shop: Shop) -> None:
+    events, per_user = app_events(shop, MIGRATION.name)
+    opens, seconds = per_user.loc["opened"], events.groupby("variant").load_seconds.mean()
+    assert opens.new / opens.old - 1 == pytest.approx(MIGRATION.lifts["app_opens"], abs=0.015)
+    assert seconds.new / seconds.old - 1 == pytest.approx(MIGRATION.lifts["load_time"], abs=0.006)
 
 
 def test_the_campaign_has_its_lift_and_return(tmp_path_factory: pytest.TempPathFactory) -> None:
