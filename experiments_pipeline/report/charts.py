@@ -111,6 +111,7 @@ def traffic(card: Scorecard) -> list[Chart]:
         return []
     days, drawn = [row["day"] for row in control], list(groups.items())[:_DRAWN_GROUPS]
     some = f" The first {_DRAWN_GROUPS} of {len(groups)} groups." if len(groups) > _DRAWN_GROUPS else ""
+    all_exposed = ", activated or not" if "activation" in card.settings else ""
     shares = [Series(name, _column(rows, "population_share")) for name, rows in drawn]
     units = [Series(name, _column(rows, "cumulative_units")) for name, rows in drawn]
     return [
@@ -122,7 +123,7 @@ def traffic(card: Scorecard) -> list[Chart]:
             wording.share_tick,
             shape="steps",
         ),
-        Chart("Enrolment", f"Units exposed up to each day.{some}", days, units, wording.tick),
+        Chart("Enrolment", f"Units exposed up to each day{all_exposed}.{some}", days, units, wording.tick),
     ]
 
 

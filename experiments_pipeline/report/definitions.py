@@ -5,7 +5,7 @@ from typing import Any
 
 from experiments_pipeline.formats import counted, plain
 from experiments_pipeline.metrics.registry import metric_type
-from experiments_pipeline.report import wording
+from experiments_pipeline.report import population, wording
 from experiments_pipeline.report.geo import GeoSummary
 from experiments_pipeline.report.scores import CORRECTIONS, Scorecard
 from experiments_pipeline.store.contract import Row
@@ -63,13 +63,17 @@ def experiment_settings(card: Scorecard) -> dict[str, str]:
         f"{name} {wording.level(part)}{' (control)' if name == card.control else ''}"
         for name, part in settings["groups"].items()
     ]
-    sequential = analysis["sequential"]
+    sequential, activation = analysis["sequential"], settings.get("activation")
     cuped = f"{analysis['cuped']} before exposure, where there is data" if analysis["cuped"] else "Off"
     if analysis["cuped"] and not (card.results.overview or {}).get("start_day"):
         cuped = "Only on a metric's covariate, as the exposures have no dates"
     return {
         "Groups": ", ".join(groups),
         "Exposures": settings["exposures"],
+        **({"Randomised by": settings["cluster"]} if "cluster" in settings else {}),
+        **({"Only units where": settings["where"]} if "where" in settings else {}),
+        **({"Excluded": ", ".join(settings["exclude"])} if "exclude" in settings else {}),
+        **({"Activation": wording.capitalised(population.activation(activation))} if activation else {}),
         **({"Enrolment ends": settings["enrolment_end"]} if "enrolment_end" in settings else {}),
         **({"Events count from": f"{settings['lead']} before exposure"} if "lead" in settings else {}),
         "Allocation": _allocation(settings["allocation"]),

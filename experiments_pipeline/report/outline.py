@@ -145,7 +145,8 @@ def _experiment_facts(overview: Row) -> list[str]:
         status = f"Running until {wording.day(end)}"
     else:
         status = "Ended" if end else "No end set" if dates else "No dates"
-    return [status, *dates, counted(overview["units"], "unit")]
+    noun = "activated unit" if "activation" in json.loads(overview["settings"]) else "unit"
+    return [status, *dates, counted(overview["units"], noun)]
 
 
 def _geo_facts(overview: Row) -> list[str]:

@@ -43,7 +43,8 @@ class Score:
 
     @property
     def size(self) -> str:
-        return counted((self.row["units"] or 0) + (self.row["control_units"] or 0), "unit")
+        units, clusters = ((self.row[key] or 0) + (self.row[f"control_{key}"] or 0) for key in ("units", "clusters"))
+        return counted(units, "unit") + (f" in {counted(clusters, 'cluster')}" if clusters else "")
 
     @property
     def means(self) -> tuple[str, str]:
@@ -204,11 +205,18 @@ class Scorecard:
         scores = self._scores.get((overall.row["group_name"], overall.row["metric"], dimension), ())
         return sorted(scores, key=lambda s: (s.row["segment"] in (NONE, OTHER), -(s.row["units"] or 0)))
 
+    def largest(self, group: str, column: str) -> int:
+        """A count of units or clusters in the group's comparison. Windows can leave some metrics with fewer."""
+        return max((score.row[column] or 0 for score in self.overall(group)), default=0)
+
     def sizes(self, group: str) -> str:
-        """The units in the group and in control. Windows can leave some metrics with fewer, so this gives the most."""
-        rows = [score.row for score in self.overall(group)]
-        own, control = (max((row[key] or 0 for row in rows), default=0) for key in ("units", "control_units"))
-        return f"{own:,} against {counted(control, 'unit')}"
+        """The units in the group and in control, and their clusters if those were randomised."""
+
+        def both(column: str, noun: str) -> str:
+            return f"{self.largest(group, column):,} against {counted(self.largest(group, f'control_{column}'), noun)}"
+
+        units = both("units", "activated unit" if "activation" in self.settings else "unit")
+        return f"{units}, in {both('clusters', 'cluster')}" if "cluster" in self.settings else units
 
     @property
     def caution(self) -> str:
@@ -253,7 +261,8 @@ class Scorecard:
         sizes = [f"{score.mde} in {score.row['metric']}" for score in self.overall(group) if score.mde]
         if not sizes or not self.trusted:
             return ""
-        return f"With this many units, the test can detect a change of {wording.listed(sizes, 4)} (80% power)."
+        noun = "clusters" if "cluster" in self.settings else "units"
+        return f"With this many {noun}, the test can detect a change of {wording.listed(sizes, 4)} (80% power)."
 
     def notable_segments(self) -> list[str]:
         """A sentence for each segment that is better or worse when its overall row is not, or one saying none is."""

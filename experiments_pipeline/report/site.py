@@ -13,10 +13,11 @@ from markupsafe import Markup
 
 from experiments_pipeline.errors import PipelineError
 from experiments_pipeline.names import page_file, printable
-from experiments_pipeline.report import charts, definitions, markup, outline, wording
+from experiments_pipeline.report import charts, definitions, markup, outline, population, wording
 from experiments_pipeline.report.bars import Axis
 from experiments_pipeline.report.charts import Chart
 from experiments_pipeline.report.direction import Isolator
+from experiments_pipeline.report.funnels import funnels
 from experiments_pipeline.report.geo import GeoSummary
 from experiments_pipeline.report.impacts import impacts
 from experiments_pipeline.report.scores import Scorecard
@@ -80,11 +81,16 @@ def _experiment_context(results: Results) -> dict[str, Any]:
     card = Scorecard(results)
     trends, trends_note = charts.trends(card)
     segments, segments_note = breakdowns(card)
+    shown_funnels, funnel_notes = funnels(card)
     return {
         "card": card,
         "axis": Axis.around(card.by_importance(), ("lift", "posterior_lift")),
         "plots": {"trends": _drawn(trends), "traffic": _drawn(charts.traffic(card))},
         "impacts": impacts(card),
+        "readings": population.readings(card),
+        "cuts": population.cuts(card),
+        "funnels": shown_funnels,
+        "funnel_notes": funnel_notes,
         "trends_note": trends_note,
         "segments": segments,
         "segments_note": segments_note,

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from rich.console import Console
 
-from experiments_pipeline.report import outline, wording
+from experiments_pipeline.report import outline, population, wording
+from experiments_pipeline.report.funnels import funnels
 from experiments_pipeline.report.geo import GeoSummary, Listing
 from experiments_pipeline.report.impacts import ShownImpact, impacts
 from experiments_pipeline.report.scores import Score, Scorecard
@@ -66,6 +67,8 @@ def _notes(screen: Screen, notes: Sequence[str]) -> None:
 def _experiment(screen: Screen, results: Results) -> None:
     card = Scorecard(results)
     _decisions_and_health(screen, outline.recommendations(results), outline.health(results))
+    if readings := population.readings(card):
+        screen.heading("\n".join(readings), "")
     if card.caution:
         screen.heading(f"! {card.caution}", "yellow")
     tables = {group: score_table(card, group, means=True) for group in card.groups}
@@ -78,11 +81,17 @@ def _experiment(screen: Screen, results: Results) -> None:
             screen.paragraph(sensitivity, "dim", 2)
     lower = any(metric["better"] == "lower" for metric in card.metrics.values())
     _notes(screen, ["↓ Lower is better."] * lower + card.notes(card.bayesian))
+    _funnels(screen, card)
     _impact(screen, card)
     if sentences := card.notable_segments():
         screen.heading("Segments")
         for sentence in sentences:
             screen.paragraph(sentence, indent=2)
+    cuts = population.cuts(card)
+    if any(cut.removed for cut in cuts):
+        screen.heading("Who counts")
+        lines = [Line([cut.label, cut.shown_removed, cut.shown_remaining]) for cut in cuts]
+        screen.table(["Step", "Removed", "Left"], lines)
 
 
 def score_line(card: Scorecard, score: Score, means: bool) -> Line:
@@ -102,6 +111,18 @@ def score_table(card: Scorecard, group: str, means: bool) -> tuple[list[str], li
         lines += [Line([f"{role}:"]), *(score_line(card, score, means) for score in scores)]
     evidence = "Chance to win" if card.bayesian else "p-value"
     return ["Metric", *[card.control, group] * means, "Lift", f"{card.confidence} interval", evidence, "Verdict"], lines
+
+
+def _funnels(screen: Screen, card: Scorecard) -> None:
+    found, notes = funnels(card)
+    for funnel in found:
+        valid = "" if card.trusted else "; not valid"
+        screen.heading(f"Funnel: {funnel.metric} (units, and their share of the step before{valid})")
+        lines = [Line(["All units", *(f"{units:,}" for units in funnel.units.values())])]
+        for step, reaches in funnel.steps:
+            lines.append(Line([step, *(f"{each.reached:,} ({each.of_before})" for each in reaches)]))
+        screen.table(["Step", *funnel.units], lines)
+    _notes(screen, notes)
 
 
 def _impact(screen: Screen, card: Scorecard) -> None:

@@ -22,6 +22,11 @@ def edges(tmp_path_factory):
     return _reported(projects.edges, tmp_path_factory.mktemp("edges"))
 
 
+@pytest.fixture(scope="session")
+def journeys(tmp_path_factory):
+    return _reported(projects.journeys, tmp_path_factory.mktemp("journeys"))
+
+
 @pytest.fixture
 def own_edges(edges, tmp_path):
     """A copy that a test may change."""

@@ -132,3 +132,58 @@ def right_to_left(folder):
     }
     folder.write("experiments.yml", project)
     return folder
+
+
+LONG_STEP = "Opened_the_confirmation_page_after_paying_with_a_saved_card_or_wallet <b>"
+
+
+def journeys(folder):
+    """Every rule of who counts, a funnel with awkward names in three groups, and clusters.
+
+    Of 360 users, 12 are staff, 3 cross over, 60 have a tablet, and every fourth never opens the cart.
+    """
+    user = np.arange(360)
+    seen = pd.DataFrame({"id": user, "arm": np.array([CONTROL, TAG, NEW])[user % 3], "at": "2026-03-01 09:00"})
+    seen = seen.assign(device=np.where(user >= 300, "tablet", "phone"), shop=user % 90)
+    again = seen[20:30].assign(at="2026-03-01 09:30")
+    crossed = seen[12:15].assign(arm=np.roll(seen["arm"][12:15], 1), at="2026-03-01 09:30")
+    folder.write("seen.csv", pd.concat([seen, again, crossed, seen[40:43].assign(arm="typo")]))
+    folder.write("shops.csv", seen)
+    folder.write("staff.csv", seen[["id"]][:12])
+    done = {"cart": user % 4 > 0, "address": user % 4 > 1, "pay": (user % 4 > 2) & (user % 3 < 2)}
+    events = [
+        pd.DataFrame({"id": user[who], "at": f"2026-03-01 1{n}:00", "step": step})
+        for n, (step, who) in enumerate(done.items())
+    ]
+    folder.write("events.csv", pd.concat(events))
+    names = {SCRIPT: "address", LONG_STEP: "pay", STEPS: "review"}
+    steps = [{"name": name, "where": f"step = '{step}'"} for name, step in names.items()]
+    trial = {"control": CONTROL, "groups": {CONTROL: 1, TAG: 1, NEW: 1}, "end": "2026-03-01", "primary": ["steps"]}
+    rules = {
+        "where": "device <> 'tablet'",
+        "exclude": ["staff"],
+        "activation": {"source": "events", "where": "step = 'cart'", "within": "3d"},
+        "secondary": [METRIC],
+        "margins": {"steps": "12.5%"},
+    }
+    project = {
+        "analysis": {"aa_splits": 0, "daily": False},
+        "sources": {
+            **{
+                name: {"file": f"{name}.csv", "unit": "id", "group": "arm", "timestamp": "at"}
+                for name in ("seen", "shops")
+            },
+            "events": {"file": "events.csv", "unit": "id", "timestamp": "at"},
+            "staff": {"file": "staff.csv", "unit": "id"},
+        },
+        "metrics": {
+            METRIC: {"type": "funnel", "source": "events", "steps": steps},
+            "steps": {"type": "count", "source": "events"},
+        },
+        "experiments": {
+            "chosen": {"exposures": "seen", **trial, **rules},
+            "shops": {"exposures": "shops", **trial, "cluster": "shop", "dimensions": ["device"]},
+        },
+    }
+    folder.write("experiments.yml", project)
+    return folder

@@ -96,9 +96,9 @@ def test_print_has_both_views_and_every_segment(tab, demo):
 
 
 @pytest.mark.parametrize("width", [360, 820, 1280])
-def test_nothing_scrolls_sideways(tab, demo, edges, hostile, width):
+def test_nothing_scrolls_sideways(tab, demo, edges, hostile, journeys, width):
     tab.set_viewport_size({"width": width, "height": 800})
-    for path in (path for folder in (demo, edges, hostile) for path in report_of(folder).iterdir()):
+    for path in (path for folder in (demo, edges, hostile, journeys) for path in report_of(folder).iterdir()):
         tab.goto(path.as_uri())
         assert tab.evaluate(_OVERFLOWING) == 0, path.name
 

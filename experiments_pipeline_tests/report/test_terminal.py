@@ -41,8 +41,8 @@ def test_a_metric_s_result_is_one_line(edges, width, means):
 
 
 @pytest.mark.parametrize("width", [100, 80, 60, 40])
-def test_no_line_overflows_and_no_number_is_cut(edges, hostile, width):
-    for results in stored(edges) + stored(hostile):
+def test_no_line_overflows_and_no_number_is_cut(edges, hostile, journeys, width):
+    for results in stored(edges) + stored(hostile) + stored(journeys):
         out = printed([results], width)
         assert max(map(cell_len, out.splitlines())) <= width
         assert set(_NUMBER.findall(out)) >= set(_NUMBER.findall(printed([results], 110)))
