@@ -21,7 +21,8 @@ def test_the_demo_graph_starts_at_its_sources():
     specs = {spec.key.path[-1]: spec for spec in definitions.resolve_all_asset_specs()}
     assert all(spec.description for spec in specs.values())
     upstream = {name: sorted(dep.asset_key.path[-1] for dep in spec.deps) for name, spec in specs.items()}
-    assert (upstream["raw_exposures"], upstream["raw_events"]) == (["assignments"], ["orders", "users"])
+    assert upstream["raw_exposures"] == ["app_assignments", "assignments"]
+    assert upstream["raw_events"] == ["app_events", "orders", "users"]
     assert upstream["geo_series"] == ["regional_sales"]
     assert upstream["scorecard"] == ["exposures", "group_summaries", "unit_metrics"]
 
