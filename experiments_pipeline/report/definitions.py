@@ -14,10 +14,10 @@ Keys = dict[str, Any]
 _MISSING_GEOS = {"zero": "Count as 0", "drop_geo": "The geo is left out", "error": "Stop the analysis"}
 
 
-def definition(metric: Row) -> str:
-    """A few sentences that define the metric, from its row in `experiment_metrics`."""
+def definition(metric: Row, settings: Keys) -> str:
+    """A few sentences that define the metric, from its row in `experiment_metrics` and the experiment's settings."""
     keys = json.loads(metric["definition"])
-    text = wording.capitalised(_measure(keys)) + "."
+    text = wording.capitalised(_measure(keys, "activation" if "activation" in settings else "exposure")) + "."
     if metric_type(keys["type"]).is_ratio and "sides" in keys and all("cap" in side for side in keys["sides"]):
         text += " The caps scale both of a unit's values by one factor, so it keeps its own rate."
     if "covariate" in keys:
@@ -27,16 +27,18 @@ def definition(metric: Row) -> str:
     return f"{text} {metric['better'].capitalize()} is better."
 
 
-def _measure(keys: Keys) -> str:
-    """What the metric measures: its type's own phrase, followed by its condition, window and cap."""
-    text = metric_type(keys["type"]).describe(keys | {"sides": [_measure(side) for side in keys.get("sides", ())]})
+def _measure(keys: Keys, start: str) -> str:
+    """What the metric measures: its type's own phrase, followed by its condition, window from `start` and cap."""
+    text = metric_type(keys["type"]).describe(
+        keys | {"sides": [_measure(side, start) for side in keys.get("sides", ())]}
+    )
     if "where" in keys:
         text += f" where {keys['where']}"
     if "unique" in keys:
         text += f", with one row for each {wording.listed(keys['unique'])}"
     if window := keys.get("window"):
-        text += f", from {window.get('from', 'exposure')}" + (f" to {window['to']}" if "to" in window else "")
-        text += " after exposure" if "from" in window else " after it"
+        text += f", from {window.get('from', start)}" + (f" to {window['to']}" if "to" in window else "")
+        text += f" after {start}" if "from" in window else " after it"
         text += ", in units whose window has closed" if window.get("complete") else ""
     if cap := keys.get("cap"):
         text += f", {_cap(cap)}"

@@ -21,7 +21,9 @@ RELEASED_FORMAT = 1
 
 
 def dump(folder):
-    trial = tiny.project(publish_units=True, end="2026-03-02")
+    trial = tiny.project(publish_units=True, end="2026-03-02", secondary=["large"], margins={"large": "5%"})
+    steps = [{"name": "any"}, {"name": "large", "where": "amount > 10"}]
+    trial["metrics"]["large"] = {"type": "funnel", "source": "orders", "steps": steps}
     sales = {"file": "sales.csv", "geo": "geo", "timestamp": "day"}
     geo = {"source": "sales", "value": "sales", "durations": [3]}
     read_out = {"treatment": ["r0"], "test": {"start": "2026-02-22", "end": "2026-02-24"}}
