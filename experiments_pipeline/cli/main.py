@@ -115,6 +115,9 @@ def parser() -> argparse.ArgumentParser:
 
     init = command("init", "starter", "write a working project to start from")
     init.add_argument("folder", nargs="?", type=Path, metavar="DIR")
+    init.add_argument(
+        "--from", dest="files", nargs="+", action="extend", type=Path, metavar="FILE", help="draft it from your files"
+    )
 
     command("check", "check", "validate the project file and show what is detected in each source")
 

@@ -38,17 +38,17 @@ def columns_to_read(header: Sequence[str], *, small: bool) -> list[str]:
 
     Of a small source, also those named like a count or a date, and then the first of the others.
     """
-    telling = [name for name in header if _COUNT.fullmatch(_words(name)) or _DATE_NAME.fullmatch(_words(name))]
+    telling = [name for name in header if _COUNT.fullmatch(words(name)) or _DATE_NAME.fullmatch(words(name))]
     ids = [name for name in header if named_like_an_id(name)]
     return list(dict.fromkeys([*ids, *([*telling, *header] if small else ())]))[:_MOST_COLUMNS]
 
 
 def named_like_an_id(column: str) -> bool:
     # A browser or a device is more often a kind than a single one.
-    return bool(_ID.fullmatch(_words(column))) and _words(column) not in ("browser", "device")
+    return bool(_ID.fullmatch(words(column))) and words(column) not in ("browser", "device")
 
 
-def _words(column: str) -> str:
+def words(column: str) -> str:
     """`userID`, `user_id` and `User Id` are all `user id`."""
     return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", column))
 
@@ -63,7 +63,7 @@ def _mostly(pattern: re.Pattern[str], cells: ColumnTexts) -> bool:
 
 
 def counts_units(name: str, cells: ColumnTexts) -> bool:
-    named = _COUNT.fullmatch(_words(name)) and not _NOT_A_COUNT.fullmatch(_words(name))
+    named = _COUNT.fullmatch(words(name)) and not _NOT_A_COUNT.fullmatch(words(name))
     return bool(named) and _mostly(_WHOLE, cells) and not set(_present(cells)) <= {"0", "1"}
 
 
@@ -75,7 +75,7 @@ def summary_keys(groups: ColumnTexts, columns: Mapping[str, ColumnTexts], timest
     dates = [
         name
         for name, cells in columns.items()
-        if name == timestamp or _DATE_NAME.fullmatch(_words(name)) or _mostly(_DATE, cells)
+        if name == timestamp or _DATE_NAME.fullmatch(words(name)) or _mostly(_DATE, cells)
     ]
     labels = [name for name, cells in columns.items() if name not in dates and not _mostly(_NUMBER, cells)]
     labels = [name for name in labels if len(set(columns[name])) > 1]

@@ -22,6 +22,7 @@ from experiments_pipeline.sources.files.part import Part
 from experiments_pipeline.sources.files.row_hashes import sampling_step, write_row_hashes
 from experiments_pipeline.sources.files.rows import Rows
 from experiments_pipeline.sources.files.typed import TypedColumns, TypedParquet, type_columns
+from experiments_pipeline.sources.files.values.column import trimmed
 from experiments_pipeline.sources.files.wide import WideRows, as_long
 from experiments_pipeline.sources.specs import ROW, ColumnSpec, Header, Kind
 from experiments_pipeline.sources.where import where_specs
@@ -56,6 +57,13 @@ class FileTable:
     @property
     def detected(self) -> dict[str, str]:
         return _detected(self._rows.parts)
+
+    def sample(self, names: Sequence[str], one_in: int) -> str:
+        """A query for the trimmed text of these columns, as v0, v1 and so on, in about one of every `one_in` rows."""
+        columns = {f"v{at}": name for at, name in enumerate(names)}
+        texts = ", ".join(f"{trimmed(f'{alias}::VARCHAR')} AS {alias}" for alias in columns)
+        chosen = f"fault IS NULL AND hash(ordinal) % {one_in} = 0"
+        return f"(SELECT {texts} FROM ({self._rows.select(columns)}) WHERE {chosen} ORDER BY ordinal)"
 
     def row_hashes(self) -> tuple[Path, bool]:
         """A cached Parquet file of row hashes, and whether it is a sample. `write_row_hashes` describes its columns."""

@@ -6,7 +6,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
@@ -86,17 +86,31 @@ def _choose_sheet(sheets: list[Any], wanted: str | None, shown: str) -> Any:
             if fold(sheet.title) == fold(wanted):
                 return sheet
         raise DataError(f"{shown} has no sheet {wanted!r}. {suggest(wanted, (sheet.title for sheet in sheets))}")
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    if len(visible) == 1:
-        return visible[0]
-    # Rows of two or more cells tell a table from a cover page or notes.
-    filled = [[sum(map(bool, row)) for row in islice(_texts(sheet), limits.TITLE_ROWS)] for sheet in visible]
-    tables = [sheet for sheet, rows in zip(visible, filled, strict=True) if sum(count > 1 for count in rows) > 1]
-    tables = tables or [sheet for sheet, rows in zip(visible, filled, strict=True) if any(rows)] or visible[:1]
-    if len(tables) > 1:
+    if len(tables := _with_tables(sheets)) > 1:
         titles = ", ".join(repr(sheet.title) for sheet in tables)
         raise DataError(f"{shown} has tables on several sheets: {titles}. Set `sheet` on the source to one of them.")
     return tables[0]
+
+
+def table_sheets(path: Path) -> list[str]:
+    """The titles of the visible sheets that hold a table. There are none if the file is no readable workbook."""
+    with suppress(DataError, OSError, *_DAMAGED), path.open("rb") as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        _check_archive(stream, path.name)
+        _scan_sheets(stream, path.name)
+        with closing(_load(stream, results=True)) as book:
+            return [sheet.title for sheet in _with_tables(book.worksheets)]
+    return []
+
+
+def _with_tables(sheets: list[Any]) -> list[Any]:
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    if len(visible) == 1:
+        return visible
+    # Rows of two or more cells tell a table from a cover page or notes.
+    filled = [[sum(map(bool, row)) for row in islice(_texts(sheet), limits.TITLE_ROWS)] for sheet in visible]
+    tables = [sheet for sheet, rows in zip(visible, filled, strict=True) if sum(count > 1 for count in rows) > 1]
+    return tables or [sheet for sheet, rows in zip(visible, filled, strict=True) if any(rows)] or visible[:1]
 
 
 def _texts(sheet: Any) -> Iterator[list[str]]:

@@ -10,7 +10,7 @@ from experiments_pipeline.sources.files.values.times import TIMES, read_time
 from experiments_pipeline.sources.specs import Kind
 
 # Versions and codes, which have three numbers as dates do.
-_NOT_A_DATE = r"\d{1,3}\.\d+\.\d{1,3}|\d{1,3}\W\d+\W(\d|\d{3})|\d{3}\W.*"
+NOT_A_DATE = r"\d{1,3}\.\d+\.\d{1,3}|\d{1,3}\W\d+\W(\d|\d{3})|\d{3}\W.*"
 
 
 def read_as(kind: Kind, column: RawColumn) -> Parsing:
@@ -70,5 +70,5 @@ def _infer_kind(column: RawColumn) -> Kind:
             f"length({bare}) > 17 AND {digits} > 17",
         )
         return Kind.TEXT if codes or (fractions and (long or too_long)) else Kind.NUMBER
-    spelt = f"{matches(text, dates.SPELT)} AND NOT {matches(text, _NOT_A_DATE)}"
+    spelt = f"{matches(text, dates.SPELT)} AND NOT {matches(text, NOT_A_DATE)}"
     return Kind.TEXT if column.any(f"NOT ({spelt})") else Kind.TIME
