@@ -171,7 +171,15 @@ class Events:
     The methods return SQL on `rows`. Those that mention exposure need the join that `joined` gives.
     """
 
-    def __init__(self, timeline: Timeline, aggregates: Sequence[Aggregate], since: date | None) -> None:
+    def __init__(
+        self,
+        timeline: Timeline,
+        aggregates: Sequence[Aggregate],
+        since: date | None,
+        *,
+        blank_placeholders: bool = False,
+    ) -> None:
+        """With `blank_placeholders`, an id such as "null" or "undefined" is NULL, which costs a test on every row."""
         self.timeline = timeline
         plan, scope, relation = timeline.plan, timeline.scope, timeline.relation
         self._names: dict[tuple[str, Kind], str] = {}
@@ -180,6 +188,7 @@ class Events:
             for expression in expressions_of(aggregate):
                 self._names.setdefault(expression, f"e{len(self._names)}")
         unit = relation.unit(timeline.text_ids)
+        unit = sa.case((relation.has_unit, unit)) if blank_placeholders and timeline.text_ids else unit
         columns: list[Sql] = [unit.label("unit")]
         in_shard = timeline.holds(unit)
         if UNOWNED in relation.rows.c:

@@ -167,7 +167,9 @@ def _select_totals(timeline: Timeline, columns: Mapping[TotalKey, str], *, every
     if since and early:
         since -= timedelta(days=1)
     conditions = [RowCount(RowFilter(timeline.relation.name, each)) for each in early]
-    events = Events(timeline, [*(aggregate for aggregate, _ in columns), *conditions], since)
+    # Other totals add up over the placeholders, but a distinct value would count once for each of them.
+    blank = any(phase == "days" and each.distinct and not each.needs_unit_id for each, phase in columns)
+    events = Events(timeline, [*(aggregate for aggregate, _ in columns), *conditions], since, blank_placeholders=blank)
 
     def total(aggregate: Aggregate, phase: Phase) -> Sql:
         if phase == "pre" and plan.analysis.cuped:
