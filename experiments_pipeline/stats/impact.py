@@ -41,6 +41,7 @@ def impact(
     alpha: float = 0.05,
     expected_units: int | None = None,
     clusters: Mapping[str, int] | None = None,
+    members: Mapping[str, Sequence[int]] | None = None,
 ) -> Impact:
     """The change in the topline when `launch_factor` times the treatment group's units are treated.
 
@@ -48,12 +49,14 @@ def impact(
     totals: The metric summed over all units. For a ratio, its numerator and denominator.
     days: The number of days that the totals cover. A topline that is not a ratio is given per day.
     clusters: Each group's number of clusters, if those were randomised. They give the degrees of freedom.
+    members: With clusters, each group's number of units in each period. The summary of a lone cluster has only one.
 
     The topline is a function of the totals. The impact is the difference between its values at two points: the totals
     without the experiment, and those with the treated units' gain added. The variances follow from its gradients there.
     """
     total, controls = np.array(totals, dtype=float), groups[control]
-    credited = {name: _credited_units(controls, periods) for name, periods in groups.items() if name != control}
+    sizes = members or {name: [each.units for each in periods] for name, periods in groups.items()}
+    credited = {name: _credited_units(controls, own, sizes[name]) for name, own in groups.items() if name != control}
 
     def gain(name: str) -> Floats:
         differences = [period.means - reference.means for period, reference in zip(groups[name], controls, strict=True)]
@@ -108,14 +111,14 @@ def impact(
     )
 
 
-def _credited_units(control: Sequence[Summary], treatment: Sequence[Summary]) -> Floats:
-    """For each period, the number of the group's units that are credited with that period's effect.
+def _credited_units(control: Sequence[Summary], treatment: Sequence[Summary], units: Sequence[int]) -> Floats:
+    """For each period, the number of the group's `units` that are credited with that period's effect.
 
     A period without a comparison, as when the winner went to 100%, has no effect of its own. Its units are shared out
     among the other periods, with the weights that the scorecard gives those.
     """
-    own, reference = (np.array([each.units for each in group], dtype=float) for group in (treatment, control))
-    weights = np.where(np.minimum(own, reference) > 1, own + reference, 0)
+    treated, reference = (np.array([each.units for each in group], dtype=float) for group in (treatment, control))
+    own, weights = np.array(units, dtype=float), np.where(np.minimum(treated, reference) > 1, treated + reference, 0)
     if not weights.any():
         return np.where(reference > 0, own, 0)
     alone = float(own[weights == 0].sum())

@@ -133,8 +133,11 @@ def members_of(summaries: pd.DataFrame, metric: MetricPlan) -> dict[tuple[str, s
     return {**found}
 
 
-def clusters_of(summaries: pd.DataFrame, metric: MetricPlan) -> dict[str, int]:
-    return {group: sum(each.units for each in periods) for group, periods in overall_periods(summaries, metric).items()}
+def clusters_of(summaries: pd.DataFrame, metric: MetricPlan, pair: Sequence[str]) -> dict[str, int]:
+    """Two groups' numbers of clusters in the periods in which each has several, and so they can be compared."""
+    groups = overall_periods(summaries, metric)
+    counts = [[each.units for each in period] for period in zip(*(groups[name] for name in pair), strict=True)]
+    return {name: sum(each[n] for each in counts if min(each) > 1) for n, name in enumerate(pair)}
 
 
 def overall_periods(summaries: pd.DataFrame, metric: MetricPlan, *, uncapped: bool = False) -> dict[str, list[Summary]]:

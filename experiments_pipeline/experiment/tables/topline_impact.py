@@ -7,8 +7,9 @@ import pandas as pd
 from experiments_pipeline.experiment.inputs import Enrolment, Plan
 from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY, GROUP_KEY, METRIC_KEY
-from experiments_pipeline.experiment.tables.group_summaries import clusters_of, overall_periods
+from experiments_pipeline.experiment.tables.group_summaries import clusters_of, members_of, overall_periods
 from experiments_pipeline.experiment.units.topline_totals import Topline, Toplines
+from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.step import result_table
 from experiments_pipeline.stats.impact import Impact, impact
 from experiments_pipeline.store.contract import REASON, Row, Table, count, number
@@ -74,7 +75,8 @@ def impact_rows(
                     launch_factor=factor or 1.0,
                     alpha=plan.analysis.alpha,
                     expected_units=plan.expected_units,
-                    clusters=clusters_of(summaries, metric) if metric.clustered else None,
+                    clusters=clusters_of(summaries, metric, (scope.groups[0], group)) if metric.clustered else None,
+                    members=members_of(summaries, metric).get((ALL, ALL)),
                 )
                 if factor is None and result.impact is not None:
                     result = Impact(result.topline, result.baseline, reason="zero_allocation")
