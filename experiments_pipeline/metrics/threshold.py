@@ -12,6 +12,8 @@ from experiments_pipeline.metrics.base import DerivedMetric, Metric, StoredKeys
 
 # In doubles, 0.7 + 0.1 is just below 0.8, and the last digit of a sum depends on the order of its rows.
 _ROUNDING = 1e-12
+# Orders and their refunds cancel to almost 0, and a bound of 0 gives no scale for what is left over.
+_ALMOST_ZERO = 1e-9
 
 
 class Threshold(DerivedMetric):
@@ -46,7 +48,7 @@ class Threshold(DerivedMetric):
         if denominator:
             value = value / sa.func.nullif(denominator[0], 0, type_=sa.Double)
         bound = self.at_least or self.at_most or 0.0
-        slack = _ROUNDING * abs(bound)
+        slack = _ROUNDING * abs(bound) or _ALMOST_ZERO
         met = value >= double(bound - slack) if self.at_most is None else value <= double(bound + slack)
         return sa.case((met, 1), else_=0)
 
