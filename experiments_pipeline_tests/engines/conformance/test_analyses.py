@@ -14,7 +14,8 @@ from experiments_pipeline_tests.engines.conformance.shop import (
     assert_same_results,
     write_shop,
 )
-from experiments_pipeline_tests.experiment import untidy
+from experiments_pipeline_tests.experiment import tangled, untidy
+from experiments_pipeline_tests.experiment.comparing import assert_as_the_reference
 from experiments_pipeline_tests.folder import Folder
 from experiments_pipeline_tests.geo.test_layouts import assert_weeks_and_dashes_are_read, assert_wide_query_is_read
 from experiments_pipeline_tests.sources import test_where
@@ -40,6 +41,14 @@ def test_tables_and_files_give_duckdbs_results(rig, tmp_path):
 def test_untidy_logs_give_duckdbs_results(rig, tmp_path):
     found, due = untidy.write(Folder(tmp_path / "a"), rig.address()), untidy.write(Folder(tmp_path / "b"), "duckdb")
     assert {"scorecard", "health_checks"} <= assert_same_results(found.analyse(), due.analyse())
+
+
+@against_duckdb
+def test_filters_activation_identity_and_clusters_give_the_references_results(rig, folder):
+    forms = {"seen": "wall", "views": "instant", "orders": "wall", "tickets": "date"}
+    keys = {"where": "users.age >= 20 or users.paying", "dimensions": ["users.country"]}
+    case = tangled.case(0, metrics=["mixed", "first_order", "cheap", "value", "median_order"], forms=forms, **keys)
+    assert len(assert_as_the_reference(case.write(folder, rig.address()).analyse(), case).units) > 20
 
 
 @on_each_engine(pytest.mark.slow, where=lambda engine: not engine.target)

@@ -185,14 +185,29 @@ PRIMITIVES = {
     "plain_timestamp": (lambda c: primitive("timestamp_micros", primitive("plain_timestamp", c.timestamp)), MICROS),
     "plain_instant": (lambda c: primitive("instant_micros", primitive("plain_instant", c.instant)), MICROS),
 }
+OTHERS = ("hash_between", "pair", "second_of_pair")
+"""The primitives that have a test of their own."""
 
 
-@pytest.mark.parametrize("name", [each.name for each in fields(Primitives) if each.name != "hash_between"])
+@pytest.mark.parametrize("name", [each.name for each in fields(Primitives) if each.name not in OTHERS])
 def test_a_primitive_gives_pythons_values_and_keeps_null(warehouse, loaded, name):
     (rows, _), (select, expected) = loaded, PRIMITIVES[name]
     found = [value for (value,) in warehouse.rows(sa.select(select(rows.c)).order_by(rows.c.n))]
     assert found[:3] == expected
     assert found[3] is None or name == "extract"  # What `extract` gives for NULL is left open.
+
+
+def test_the_largest_pair_has_the_latest_time_and_then_the_largest_value(warehouse, loaded):
+    rows, _ = loaded
+    now, tie = sa.cast(sa.literal(micros(TIMES[0])), sa.BigInteger), sa.case((rows.c.n == 2, 1), else_=0)
+
+    def largest(time, counts):
+        pair = sa.case((counts, primitive("pair", time, rows.c.float)))
+        return primitive("second_of_pair", sa.func.max(pair))
+
+    # Times a microsecond apart must stay apart, also when they are negated to find the earliest.
+    found = [largest(time, rows.c.n < 3) for time in (now + rows.c.n, -(now + rows.c.n), now - tie, now + rows.c.n % 2)]
+    assert tuple(warehouse.row(sa.select(*found, largest(now, rows.c.n > 9)))) == (5e-324, 0.1, 0.1, -1e300, None)
 
 
 def test_an_engine_with_a_memory_budget_can_share_out_rows_by_hash(warehouse, loaded):
