@@ -10,7 +10,7 @@ from experiments_pipeline.cli.console import complain, console, write
 from experiments_pipeline.exploration.answer import Answer, answer
 from experiments_pipeline.exploration.question import question_of
 from experiments_pipeline.project.load import load_project
-from experiments_pipeline.report import export, outline, terminal, wording
+from experiments_pipeline.report import export, outline, population, terminal, wording
 from experiments_pipeline.report.scores import Score, Scorecard
 from experiments_pipeline.report.screen import Line, Screen
 from experiments_pipeline.report.stored_labels import isolator_for
@@ -91,25 +91,28 @@ def _print(found: Answer, card: Scorecard) -> None:
     screen = Screen(console(), isolator_for([results]))
     screen.title(f"{results.name} (exploratory)")
     screen.paragraph(" · ".join(outline.facts(results)), "dim")
-    if "where" in card.settings:
-        screen.paragraph(f"Only units where {card.settings['where']}")
+    for reading in population.readings(card):
+        screen.paragraph(reading)
     screen.heading(f"{_EXPLORATORY} {_days(found)}".strip(), "")
     terminal.print_health(screen, outline.health(results))
     for warning in _warnings(found, card):
         screen.heading(f"! {warning}", "yellow")
     if not found.why_empty:
         _print_tables(screen, card, found.question.by)
+        terminal.print_funnels(screen, card)
     screen.flush()
 
 
 def _print_tables(screen: Screen, card: Scorecard, dimensions: Sequence[str]) -> None:
+    sizes = [each.capitalize() for each in _sizes(card)]
+
     def tables(means: bool) -> Iterator[tuple[str, list[str], list[Line]]]:
         for group in card.groups:
             headers, lines = terminal.score_table(card, group, means)
             yield f"Scorecard: {group} against {card.control} ({card.sizes(group)})", headers, lines
             for dimension in dimensions:
                 lines = [line for each in card.overall(group) for line in _segments(card, each, dimension, means)]
-                yield f"By {dimension}: {group} against {card.control}", ["Segment", "Units", *headers[1:]], lines
+                yield f"By {dimension}: {group} against {card.control}", ["Segment", *sizes, *headers[1:]], lines
 
     for title, headers, lines in tables(means=all(screen.fits(*table[1:]) for table in tables(means=True))):
         screen.heading(title)
@@ -125,8 +128,11 @@ def _segments(card: Scorecard, overall: Score, dimension: str, means: bool) -> I
     """The metric's name, and a row for each segment."""
     yield Line([f"{terminal.score_line(card, overall, means).cells[0]}:"])
     for score in card.segments(overall, dimension):
-        line, units = (
-            terminal.score_line(card, score, means),
-            (score.row["units"] or 0) + (score.row["control_units"] or 0),
-        )
-        yield line._replace(cells=[score.row["segment"], f"{units:,}", *line.cells[1:]])
+        line, row = terminal.score_line(card, score, means), score.row
+        sizes = [f"{(row[each] or 0) + (row[f'control_{each}'] or 0):,}" for each in _sizes(card)]
+        yield line._replace(cells=[row["segment"], *sizes, *line.cells[1:]])
+
+
+def _sizes(card: Scorecard) -> list[str]:
+    """The scorecard's columns that say how large a segment is."""
+    return ["units", "clusters"] if "cluster" in card.settings else ["units"]

@@ -81,7 +81,7 @@ def _experiment(screen: Screen, results: Results) -> None:
             screen.paragraph(sensitivity, "dim", 2)
     lower = any(metric["better"] == "lower" for metric in card.metrics.values())
     _notes(screen, ["↓ Lower is better."] * lower + card.notes(card.bayesian))
-    _funnels(screen, card)
+    print_funnels(screen, card)
     _impact(screen, card)
     if sentences := card.notable_segments():
         screen.heading("Segments")
@@ -113,7 +113,7 @@ def score_table(card: Scorecard, group: str, means: bool) -> tuple[list[str], li
     return ["Metric", *[card.control, group] * means, "Lift", f"{card.confidence} interval", evidence, "Verdict"], lines
 
 
-def _funnels(screen: Screen, card: Scorecard) -> None:
+def print_funnels(screen: Screen, card: Scorecard) -> None:
     found, notes = funnels(card)
     for funnel in found:
         valid = "" if card.trusted else "; not valid"
