@@ -3,6 +3,7 @@
 import json
 import math
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -10,15 +11,17 @@ from experiments_pipeline.cli.console import console, say
 from experiments_pipeline.formats import amount, counted, percent
 from experiments_pipeline.metrics.base import Metric
 from experiments_pipeline.planning.design import PowerDesign, design_of
-from experiments_pipeline.planning.forecast import WEEK, Duration, Forecast, nearest
+from experiments_pipeline.planning.forecast import WEEK, Duration, Forecast
 from experiments_pipeline.planning.replay import Planned, plan_power
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.report.direction import Isolator
 from experiments_pipeline.report.screen import Line, Screen
-from experiments_pipeline.report.wording import MISSING
+from experiments_pipeline.report.wording import MISSING, listed
 
 _DESIGN_FLAGS = ("experiment", "population", "allocation", "split", "power", "lift", "weeks")
+_ONLY_WITH = {"activation": ("activated", "activated_needed"), "cluster": ("clusters", "clusters_needed")}
+"""The keys of a duration that the JSON has only if the experiment has this setting."""
 
 
 def power(arguments: Namespace) -> int:
@@ -43,9 +46,26 @@ def _as_json(design: PowerDesign, planned: Planned) -> dict[str, Any]:
         "expected_units": design.expected_units,
         "first_day": planned.first_day,
         "last_day": planned.last_day,
-        "metrics": [asdict(each) for each in planned.forecasts],
+        **{key: value for key in ("where", "exclude", "cluster") if (value := getattr(design, key))},
+        **({"activation": design.activation.as_written()} if design.activation else {}),
+        "metrics": [_metric_as_json(design, each, planned.margins.get(each.metric)) for each in planned.forecasts],
         "notes": planned.notes,
     }
+
+
+def _metric_as_json(design: PowerDesign, for_lift: Forecast, for_margin: Forecast | None) -> dict[str, Any]:
+    unused = {key for setting, keys in _ONLY_WITH.items() if not getattr(design, setting) for key in keys}
+
+    def figures(duration: Duration) -> dict[str, Any]:
+        return {key: value for key, value in asdict(duration).items() if key not in unused}
+
+    def answer(forecast: Forecast) -> dict[str, Any]:
+        needs = {key: value for key, value in figures(forecast.basis).items() if key.endswith("_needed")}
+        durations = [figures(each) for each in forecast.durations]
+        return {"days_needed": forecast.days_needed, **needs, "reason": forecast.reason, "durations": durations}
+
+    margin = {"non_inferiority": {"margin": for_margin.margin, **answer(for_margin)}} if for_margin else {}
+    return {"metric": for_lift.metric, **answer(for_lift), **margin}
 
 
 def _print(project: Project, design: PowerDesign, planned: Planned) -> None:
@@ -55,23 +75,47 @@ def _print(project: Project, design: PowerDesign, planned: Planned) -> None:
         screen.paragraph(f"Units enter at their first row in {design.population}.")
     else:
         screen.paragraph(f"The units of {design.population} all enter at the start.")
+    for rule in _rules(design):
+        screen.paragraph(rule)
     screen.paragraph(" · ".join(_facts(design, planned)), "dim")
     for forecast in planned.forecasts:
-        metric = project.metrics[forecast.metric]
-        screen.heading(forecast.metric + (" (lower is better)" if metric.better == "lower" else ""))
-        if answer := _answer(project, design, forecast):
-            screen.paragraph(answer, indent=2)
-            screen.blank()
-        rows = [_cells(design, metric, each) for each in forecast.durations]
-        headers = [header for header in rows[0] if any(row[header] for row in rows)]
-        lines = [Line([row[header] or MISSING for header in headers]) for row in rows]
-        screen.table(headers, lines, labels=())
-        windowed = any(part.window for part in project.parts(forecast.metric))
-        for reason in dict.fromkeys(each.reason for each in forecast.durations if each.reason):
-            screen.paragraph(_explain_reason(design, metric, reason, windowed=windowed), "yellow", 2)
+        if for_margin := planned.margins.get(forecast.metric):
+            _print_forecast(screen, project, design, for_margin)
+        if design.lift or not for_margin:
+            _print_forecast(screen, project, design, forecast)
     for note in planned.notes:
         screen.heading(note, "")
     screen.flush()
+
+
+def _rules(design: PowerDesign) -> Iterator[str]:
+    """What the experiment says about who counts."""
+    if design.where:
+        yield f"Only units that meet this condition count: {design.where}"
+    if design.exclude:
+        yield f"Units in {listed(design.exclude)} are left out."
+    if design.activation:
+        yield (
+            f"Only units that a row in {design.activation.source} activates are analysed, so the baseline and the "
+            "lift are among those. The units needed are exposed units, activated or not."
+        )
+    if design.cluster:
+        yield f"Groups are assigned by {design.cluster}, so the power rests on the number of those clusters."
+
+
+def _print_forecast(screen: Screen, project: Project, design: PowerDesign, forecast: Forecast) -> None:
+    metric = project.metrics[forecast.metric]
+    test = ": non-inferiority, if there is no true change" if forecast.margin else ""
+    screen.heading(forecast.metric + (" (lower is better)" if metric.better == "lower" else "") + test)
+    if answer := _answer(design, metric, forecast):
+        screen.paragraph(answer, indent=2)
+        screen.blank()
+    rows = [_cells(design, metric, each, forecast.margin) for each in forecast.durations]
+    headers = [header for header in rows[0] if any(row[header] for row in rows)]
+    screen.table(headers, [Line([row[header] or MISSING for header in headers]) for row in rows], labels=())
+    windowed = any(part.window for part in project.parts(forecast.metric))
+    for reason in dict.fromkeys(each.reason for each in forecast.durations if each.reason):
+        screen.paragraph(_explain_reason(design, metric, reason, forecast.margin, windowed=windowed), "yellow", 2)
 
 
 def _facts(design: PowerDesign, planned: Planned) -> list[str]:
@@ -86,20 +130,24 @@ def _facts(design: PowerDesign, planned: Planned) -> list[str]:
     return facts + ([f"history {planned.first_day} to {planned.last_day}"] if planned.first_day else [])
 
 
-def _answer(project: Project, design: PowerDesign, forecast: Forecast) -> str:
-    """A sentence on the days and units that --lift needs. Empty without --lift, or if that is unknown."""
-    if design.lift is None or forecast.units_needed is None:
+def _answer(design: PowerDesign, metric: Metric, forecast: Forecast) -> str:
+    """A sentence on the days and units that the margin or --lift needs. Empty without either, or if that is unknown."""
+    best, last = forecast.basis, forecast.durations[-1]
+    if best.units_needed is None:
         return ""
-    change = f"A {'fall' if project.metrics[forecast.metric].better == 'lower' else 'lift'} of {100 * design.lift:g}%"
-    last, units = forecast.durations[-1], f"{forecast.units_needed:,} units"
+    change = f"A {'fall' if metric.better == 'lower' else 'lift'} of {100 * (design.lift or 0):g}%"
+    change = f"Ruling out a loss of {100 * forecast.margin:g}%" if forecast.margin else change
+    units = f"{best.units_needed:,} {'exposed ' if design.activation else ''}units"
+    units += f" ({best.activated_needed:,} activated)" if design.activation else ""
+    units = f"{best.clusters_needed:,} clusters with {units}" if design.cluster else units
     if days := forecast.days_needed:
         whole = "" if days % WEEK == 0 else f" Run {counted(math.ceil(days / WEEK), 'whole week')}, as weekdays differ."
         return f"{change} needs {counted(days, 'day')} and {units} in all groups together.{whole}"
     if last.days is None:
         return f"{change} needs {units} in all groups together."
-    best = nearest(forecast.durations)
-    times = forecast.units_needed / max(best.units, 1)
+    times = best.units_needed / max(best.units, 1)
     advice = ["raise --allocation"] if design.allocation < 1 else []
+    advice += ["randomise more clusters"] if design.cluster else []
     advice += ["try more --weeks"] if best.days == design.weeks * WEEK else []
     return (
         f"{change} is out of reach in the {last.days} days tried. In {best.days} days it would take {units} in all "
@@ -108,7 +156,7 @@ def _answer(project: Project, design: PowerDesign, forecast: Forecast) -> str:
     )
 
 
-def _cells(design: PowerDesign, metric: Metric, duration: Duration) -> dict[str, str]:
+def _cells(design: PowerDesign, metric: Metric, duration: Duration, margin: float | None) -> dict[str, str]:
     """One row of a metric's table, by column header. A cell without a value is empty."""
     form = metric.format or metric.default_format
 
@@ -118,27 +166,36 @@ def _cells(design: PowerDesign, metric: Metric, duration: Duration) -> dict[str,
     def share(value: float | None) -> str:
         return "" if value is None else percent(value)
 
+    def count(value: int | None) -> str:
+        return "" if value is None else f"{value:,}"
+
+    units = "Exposed" if design.activation else "Units"
     return {
         "Weeks": str(duration.days // WEEK) if duration.days else "",
-        "Units": f"{duration.units:,}",
+        "Clusters": count(duration.clusters),
+        units: count(duration.units),
+        "Activated": count(duration.activated),
         "Baseline": shown(duration.baseline),
         "CUPED removes": share(duration.variance_reduction),
-        "MDE": share(duration.mde_rel),
-        "Absolute MDE": shown(duration.mde, signed=True),
-        f"Power at {100 * (design.lift or 0):g}%": share(duration.power and min(duration.power, 0.999)),
-        "Units needed": f"{duration.units_needed:,}" if duration.units_needed else "",
+        "Smallest margin" if margin else "MDE": share(duration.mde_rel),
+        "Absolute MDE": "" if margin else shown(duration.mde, signed=True),
+        f"Power at {100 * (margin or design.lift or 0):g}%": share(duration.power and min(duration.power, 0.999)),
+        f"{'Clusters' if design.cluster else units} needed": count(duration.clusters_needed or duration.units_needed),
     }
 
 
-def _explain_reason(design: PowerDesign, metric: Metric, reason: str, *, windowed: bool) -> str:
+def _explain_reason(design: PowerDesign, metric: Metric, reason: str, margin: float | None, *, windowed: bool) -> str:
+    missing, few = "No margin" if margin else "No MDE", "clusters" if design.cluster else "units"
     if reason == "no_variance" and metric.is_quantile:
-        return "No MDE: the values around this quantile are all the same. Plan with a mean or a proportion instead."
+        return f"{missing}: the values around this quantile are all the same. Plan with a mean or a proportion instead."
+    goal = "rule out any loss" if margin else "detect any lift"
     window = ", or too few whose window has passed" if windowed else ""
     return {
-        "too_few_units": f"No MDE where there are too few units to detect any lift{window}.",
-        "no_variance": f"No MDE: every unit of {design.population} has the same value. With --population, name a "
+        "too_few_units": f"{missing} where there are too few {few} to {goal}{window}.",
+        "no_variance": f"{missing}: every unit of {design.population} has the same value. With --population, name a "
         "source that also has the units without events, such as visits or users.",
-        "zero_baseline": "No MDE where the metric is 0. Check its `where`, and that its ids match the population's.",
-        "zero_denominator": "No MDE where the denominator is 0.",
+        "zero_baseline": f"{missing} where the metric is 0. Check its `where`, and that its ids match the "
+        "population's.",
+        "zero_denominator": f"{missing} where the denominator is 0.",
         "impossible_lift": "This lift would take the metric to 0 or beyond, or a proportion to 100%.",
     }[reason]

@@ -1,12 +1,13 @@
 """The experiment that is being planned, from what was asked and from the project file."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 from experiments_pipeline.errors import ProjectError
 from experiments_pipeline.names import fold, require_known, suggest
-from experiments_pipeline.project.experiment import Analysis, Experiment
+from experiments_pipeline.planning.population import choose_population, needs_exposures, require_joinable, where_for
+from experiments_pipeline.project.experiment import Activation, Analysis, Experiment
 from experiments_pipeline.project.model import Project
 
 REPLAY = "power"
@@ -29,6 +30,16 @@ class PowerDesign:
     power: float
     lift: float | None
     weeks: int
+    # The rest comes from --experiment.
+    id_type: str | None = None
+    where: str | None = None
+    exclude: tuple[str, ...] = ()
+    activation: Activation | None = None
+    cluster: str | None = None
+    margins: Mapping[str, float] = field(default_factory=dict)
+    """Those of its primary metrics and guardrails, and of any other metric that is planned."""
+    from_exposures: bool = False
+    """Whether the population is the experiment's exposures, because its keys or its type of id need them."""
 
     @property
     def tests(self) -> int:
@@ -55,25 +66,60 @@ def design_of(
     weeks: int = 8,
 ) -> PowerDesign:
     """What is not given comes from `experiment`, or else is the project's default."""
-    analysis = project.analysis
+    like, analysis = None, project.analysis
     if experiment is not None:
         require_known([experiment], project.experiments, "experiment")
         like, analysis = project.experiments[experiment], project.settings(experiment)
         metrics, split = metrics or like.primary, split or _last_split(like)
-        allocation = allocation or _last_allocation(experiment, like)
     chosen, weights = _known(project, metrics), split or (1, 1)
     parts = tuple(weight / sum(weights) for weight in weights)
-    source = _population(project, chosen, population)
+    source = choose_population(project, chosen, population, like)
     logged = bool(project.sources[source].group and project.sources[source].timestamp)
-    return PowerDesign(chosen, source, logged, allocation or 1.0, parts, analysis, power, lift, weeks)
+    design = PowerDesign(chosen, source, logged, allocation or 1.0, parts, analysis, power, lift, weeks)
+    if experiment is not None:
+        design = _like(project, design, experiment, allocation)
+    require_joinable(project, replayed(project, design), REPLAY, from_experiment=like is not None)
+    return design
+
+
+def _like(project: Project, design: PowerDesign, name: str, allocation: float | None) -> PowerDesign:
+    """Adds an experiment's allocation, its margins, and its keys that say which units count."""
+    like = project.experiments[name]
+    exposures = project.sources[like.exposures]
+    from_exposures = design.population == like.exposures and needs_exposures(project, design.metrics, like)
+    # A log of this experiment alone has only the units that its allocation let in.
+    allocated = from_exposures and not exposures.experiment
+    deciding = {*design.metrics, *like.primary, *like.guardrails}
+    return replace(
+        design,
+        allocation=allocation or (1.0 if allocated else _last_allocation(name, like)),
+        id_type=exposures.id_type,
+        where=where_for(project, like, design.population),
+        exclude=like.exclude,
+        activation=like.activation,
+        cluster=like.cluster,
+        margins={metric: margin for metric, margin in like.margins.items() if metric in deciding},
+        from_exposures=from_exposures,
+    )
 
 
 def replayed(project: Project, design: PowerDesign) -> Project:
     """The project with one experiment, REPLAY, in which the whole population is the control group."""
-    population = project.sources[design.population].model_copy(update={"experiment": None, "group": None})
-    # Each replay has its own first day. A start only says that there is one, even for a population without dates.
-    experiment = Experiment(exposures=design.population, control="all", primary=design.metrics, start=_ANY_DAY)
-    sources = project.sources | {design.population: population}
+    source = project.sources[design.population]
+    roles = {"experiment": None, "group": None, "id_type": source.id_type or design.id_type}
+    experiment = Experiment(
+        exposures=design.population,
+        control="all",
+        primary=design.metrics,
+        # Each replay has its own first day. A start only says that there is one, even for a population without dates.
+        start=_ANY_DAY,
+        where=design.where,
+        exclude=design.exclude,
+        activation=design.activation,
+        cluster=design.cluster,
+        margins={metric: margin for metric, margin in design.margins.items() if metric in design.metrics},
+    )
+    sources = project.sources | {design.population: source.model_copy(update=roles)}
     parts = {"sources": sources, "experiments": {REPLAY: experiment}, "geo_tests": {}, "analysis": design.analysis}
     return project.model_copy(update=parts)
 
@@ -88,22 +134,6 @@ def _known(project: Project, metrics: Sequence[str]) -> tuple[str, ...]:
             raise ProjectError(f"{name!r} is a geo test: `run` gives its MDE for each duration.")
         require_known([name], project.metrics, "metric")
     return tuple(dict.fromkeys(metrics))
-
-
-def _population(project: Project, metrics: Sequence[str], given: str | None) -> str:
-    # Of a ratio's two sources, the denominator's has the units that matter.
-    own = list(dict.fromkeys(project.parts(metric)[-1].sources[0] for metric in metrics))
-    if given is None and len(own) > 1:
-        raise ProjectError(
-            f"The metrics read different sources ({', '.join(own)}). With --population, name the source whose "
-            "units would enter the experiment."
-        )
-    population = own[0] if given is None else given
-    require_known([population], project.sources, "source")
-    for source in (source for metric in metrics for source in project.metric_sources(metric)):
-        for side in (each for each in (population, source) if source != population and not project.sources[each].unit):
-            raise ProjectError(f"The source {side!r} has no unit, so {population!r} cannot be joined to {source!r}.")
-    return population
 
 
 def _last_allocation(name: str, experiment: Experiment) -> float:

@@ -1,6 +1,6 @@
 """Plans an experiment by replaying the past through the steps that will analyse it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cache, partial
@@ -11,14 +11,16 @@ import sqlalchemy as sa
 from experiments_pipeline.clock import yesterday
 from experiments_pipeline.engines.sql import Query, text
 from experiments_pipeline.errors import DataError
+from experiments_pipeline.experiment.checks.clusters import effective_clusters
 from experiments_pipeline.experiment.checks.missing_days import rows_by_day
 from experiments_pipeline.experiment.inputs import Logs
 from experiments_pipeline.experiment.moments import moments_by_metric
 from experiments_pipeline.experiment.plan import Plan, plan_experiment
-from experiments_pipeline.experiment.scope import Scope, Traffic
+from experiments_pipeline.experiment.scope import Counts, Scope, Traffic
 from experiments_pipeline.experiment.tables.group_summaries import empty_group, summarise_cells
 from experiments_pipeline.experiment.units import exposures_sql
 from experiments_pipeline.experiment.units.admission import admissible_exposures, admit
+from experiments_pipeline.experiment.units.attributes import attributes, condition_on_rows
 from experiments_pipeline.experiment.units.unit_metrics import unit_metrics
 from experiments_pipeline.experiment.units.unit_totals import unit_totals
 from experiments_pipeline.formats import counted
@@ -31,6 +33,7 @@ from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.sources.relations import Relation, spec_key
 from experiments_pipeline.sources.specs import ColumnSpec, Kind, Selection
+from experiments_pipeline.stats.clusters import members
 from experiments_pipeline.stats.effect import Group
 
 _GROUP = "_planned_group"
@@ -48,6 +51,8 @@ class Planned:
     first_day: date | None
     last_day: date | None
     forecasts: Sequence[Forecast]
+    margins: Mapping[str, Forecast]
+    """For each metric that has a margin, the forecast of showing that it holds."""
     notes: Sequence[str]
 
 
@@ -55,23 +60,43 @@ def plan_power(project: Project, design: PowerDesign, as_of: date | None = None)
     plan, as_of = plan_experiment(replayed(project, design), REPLAY), as_of or yesterday(project.timezone)
     with temporary_connections(plan.project) as connections:
         logs = Logs(plan, as_of, connections.sources)
-        _require_covariates(logs, design)
-        profiles = {name: logs.profile(name) for name in plan.sources}
+        _require_columns(logs, design)
+        dated = {design.population, *plan.timeline_sources, *plan.link_sources}
+        profiles = {name: logs.profile(name, dated=name in dated) for name in plan.sources}
         first, last, days_before = _days(logs, as_of, design, profiles)
-        history = History(first, last, days_before, cache(partial(_replay, logs, as_of, profiles, last)))
+        link_ends = {name: end for name in plan.link_sources if (end := profiles[name].last_day)}
+        history = History(first, last, days_before, cache(partial(_replay, logs, as_of, profiles, last)), link_ends)
         forecasts = [forecast(design, plan, metric, history) for metric in plan.metrics]
+        margins = {
+            metric.name: forecast(design, plan, metric, history, margin)
+            for metric in plan.metrics
+            if (margin := design.margins.get(metric.name))
+        }
+        leading = [margins.get(each.metric, each) for each in forecasts]
         logs.sources.check_unchanged()
-        return Planned(first, last, forecasts, notes(design, plan, history, forecasts))
+        return Planned(first, last, forecasts, margins, notes(design, plan, history, leading))
 
 
-def _require_covariates(logs: Logs, design: PowerDesign) -> None:
-    for metric in logs.plan.metrics:
-        if metric.covariate:
-            try:
-                logs.sources.open(design.population, Selection(expressions={(metric.covariate, Kind.NUMBER)}))
-            except DataError as error:
-                where = f"The covariate of {metric.name!r} is read from the source that --population names"
-                raise DataError(f"{where}, here {design.population!r}. {error}") from None
+def _require_columns(logs: Logs, design: PowerDesign) -> None:
+    """Explains why the population needs a column that the project file only asks of the exposures."""
+    plan = logs.plan
+    wanted = [
+        (f"The covariate of {metric.name!r}", Selection(expressions={(metric.covariate, Kind.NUMBER)}))
+        for metric in plan.metrics
+        if metric.covariate
+    ]
+    if cluster := exposures_sql.cluster_spec(plan):
+        wanted.append(("The experiment's `cluster`", Selection({cluster})))
+    if where := condition_on_rows(plan):
+        wanted.append(("The experiment's `where`", Selection(expressions={(where, Kind.BOOLEAN)})))
+    elif own := {each.spec for each in attributes(plan) if each.source == design.population}:
+        wanted.append(("A column of the experiment's `where`", Selection(own)))
+    for what, selection in wanted:
+        try:
+            logs.sources.open(design.population, selection)
+        except DataError as error:
+            place = f"is read from the source that --population names, here {design.population!r}"
+            raise DataError(f"{what} {place}. {error}") from None
 
 
 def _days(
@@ -79,13 +104,14 @@ def _days(
 ) -> tuple[date | None, date | None, int]:
     """The first and last day of history, and how many more days the metrics' sources have before the first.
 
-    The history is the days that all dated sources cover, as far back as the longest replay and its pre-period reach.
+    The history is the days that the population and the dated sources of events all cover, as far back as the longest
+    replay and its pre-period reach. Links and lists of units hold however old they are, so they do not limit it.
     """
-    ends = {}
+    plan, ends = logs.plan, {}
     for name, profile in profiles.items():
-        if not profile.rows:
-            raise DataError(f"The source {name!r} has no rows to plan from.")
-        if logs.plan.project.sources[name].timestamp:
+        if not profile.rows and name not in design.exclude:
+            raise DataError(f"The source {name!r} has no rows to plan from.{_other_population(design, name)}")
+        if plan.project.sources[name].timestamp and name in (design.population, *plan.timeline_sources):
             ends[name] = min(profile.last_day or as_of, as_of)
     if not ends:
         return None, None, 0
@@ -98,14 +124,20 @@ def _days(
         why = "" if early == newest or last == as_of else f", where {early!r} ends"
         raise DataError(
             f"The history is too short to plan from: {newest!r} has {counted(days, 'day')} of it up to {last}{why}, "
-            "and a week is the least. --as-of chooses an earlier last day."
+            f"and a week is the least. --as-of chooses an earlier last day.{_other_population(design, newest)}"
         )
     first = max(starts[newest], last - timedelta(days=reach - 1))
     return (
         first,
         last,
-        min(((first - starts[name]).days for name in logs.plan.event_sources if name in starts), default=0),
+        min(((first - starts[name]).days for name in plan.event_sources if name in starts), default=0),
     )
+
+
+def _other_population(design: PowerDesign, source: str) -> str:
+    """Advice for when the exposures have no history, as before the experiment has started."""
+    own = design.from_exposures and source == design.population
+    return " With --population, name a source of visits that has the exposures' columns and ids." if own else ""
 
 
 def _unbroken_since(logs: Logs, source: str, last: date, reach: int) -> date:
@@ -124,10 +156,23 @@ def _replay(logs: Logs, as_of: date, profiles: dict[str, SourceProfile], last: d
     enrolment = admit(logs, bounds, _first_rows(plan, bounds, population, logs.text_ids))
     unit_totals(plan, warehouse, logs, profiles, enrolment)
     unit_metrics(plan, warehouse, logs, enrolment)
-    units, groups = warehouse.table("unit_metrics"), dict[str, Group]()
+    units, groups, sizes = warehouse.table("unit_metrics"), dict[str, Group](), dict[str, float]()
     for metric, table in moments_by_metric(warehouse, plan.metrics, lambda _: units, _KEYS):
         groups[metric.name] = summarise_cells(warehouse, metric, table, _KEYS).get(_CELL) or empty_group(metric)
-    return Replay(enrolment.units, groups)
+        if metric.clustered:
+            sizes[metric.name] = float(members(table.with_sizes(metric.columns)).sum())
+    return Replay(
+        _total(enrolment.new_units),
+        groups,
+        activated=enrolment.units if plan.activation else None,
+        clusters=None if enrolment.new_clusters is None else _total(enrolment.new_clusters),
+        effective_clusters=effective_clusters(warehouse)[0] if plan.experiment.cluster and enrolment.units else None,
+        members=sizes,
+    )
+
+
+def _total(counts: Counts) -> int:
+    return sum(number for *_, number in counts)
 
 
 def _first_rows(plan: Plan, scope: Scope, population: Relation, text_ids: bool) -> Query:

@@ -15,7 +15,7 @@ class SignificanceTest:
     alpha: float
     df: float
     units: int
-    expected_units: int | None = None
+    expected_units: float | None = None
 
     @classmethod
     def of(cls, effect: Effect, alpha: float, expected_units: int | None) -> "SignificanceTest":
@@ -44,7 +44,7 @@ class SignificanceTest:
         u = self._u(self.expected_units)
         return math.sqrt(2 * u / (u - 1) * math.log(math.sqrt(u) * tests / self.alpha))
 
-    def _u(self, expected_units: int) -> float:
+    def _u(self, expected_units: float) -> float:
         """The term nρ² + 1 of the confidence sequence, with ρ chosen to make it narrowest near `expected_units`."""
         twice_log = -2 * math.log(self.alpha)
         return self.units * (twice_log + math.log(1 + twice_log)) / expected_units + 1

@@ -22,9 +22,7 @@ def few_clusters(plan: Plan, warehouse: Warehouse, exposures: Enrolment) -> Iter
     """The effective number of clusters in the group that has the fewest."""
     if not (plan.experiment.cluster and exposures.units):
         return
-    # Kish's effective number: as many equal clusters would give as precise a mean.
-    rows = warehouse.rows(_select_sizes(warehouse.table("exposures")))
-    effective, clusters, group = min((total**2 / squares, n, group) for group, n, total, squares in rows if squares)
+    effective, clusters, group = effective_clusters(warehouse)
     detail = (
         f"{exposures.scope.groups[group]} has {clusters:,} clusters, which weigh as {effective:,.1f} of equal size."
     )
@@ -34,6 +32,13 @@ def few_clusters(plan: Plan, warehouse: Warehouse, exposures: Enrolment) -> Iter
             "more clusters, or keep the largest out of the experiment."
         )
     yield Finding(ALL, "warn" if few else "pass", effective, detail)
+
+
+def effective_clusters(warehouse: Warehouse) -> tuple[float, int, int]:
+    """For the group that has the fewest: its effective clusters, its clusters, and its position."""
+    # Kish's effective number: as many equal clusters would give as precise a mean.
+    rows = warehouse.rows(_select_sizes(warehouse.table("exposures")))
+    return min((total**2 / squares, n, group) for group, n, total, squares in rows if squares)
 
 
 def _select_sizes(exposed: sa.FromClause) -> Query:
