@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from experiments_pipeline.cli.console import complain, console, write
-from experiments_pipeline.exploration.answer import Answer, answer
+from experiments_pipeline.exploration.answer import Exploration, answer
 from experiments_pipeline.exploration.question import question_of
 from experiments_pipeline.project.load import load_project
 from experiments_pipeline.report import export, outline, population, terminal, wording
@@ -45,14 +45,14 @@ def explore(arguments: Namespace) -> int:
     return 0
 
 
-def _scorecard(found: Answer) -> Scorecard:
+def _scorecard(found: Exploration) -> Scorecard:
     """A stored scorecard learns from the recommendations whether it is valid, and an answer has none."""
     card = Scorecard(replace(found.results, tables=found.results.tables | {"decisions": []}))
     card.trusted = found.valid
     return card
 
 
-def _days(found: Answer) -> str:
+def _days(found: Exploration) -> str:
     """A sentence on how the days compare with those of the stored result."""
     own, stored = found.overview, found.stored and found.stored.overview
     if not (own["start_day"] and own["as_of"] and own["days"]):
@@ -66,7 +66,7 @@ def _days(found: Answer) -> str:
     return f"{covers}, but the stored result covers {other}."
 
 
-def _warnings(found: Answer, card: Scorecard) -> list[str]:
+def _warnings(found: Exploration, card: Scorecard) -> list[str]:
     warnings, checks = [], found.results.tables["health_checks"]
     if found.why_empty:
         warnings.append(found.why_empty + " Text is compared exactly." * bool(found.question.where))
@@ -86,7 +86,7 @@ def _warnings(found: Answer, card: Scorecard) -> list[str]:
     return warnings
 
 
-def _print(found: Answer, card: Scorecard) -> None:
+def _print(found: Exploration, card: Scorecard) -> None:
     results = card.results
     screen = Screen(console(), isolator_for([results]))
     screen.title(f"{results.name} (exploratory)")

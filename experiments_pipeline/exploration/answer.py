@@ -29,7 +29,7 @@ _TABLES = (experiments, experiment_metrics, enrolment_steps, funnel_steps, score
 
 
 @dataclass(frozen=True)
-class Answer:
+class Exploration:
     """The rows that answer a question, and what a reader must know beside them."""
 
     question: Question
@@ -46,7 +46,7 @@ class Answer:
         return self.results.tables["experiments"][0]
 
 
-def answer(project: Project, question: Question, as_of: date | None) -> Answer:
+def answer(project: Project, question: Question, as_of: date | None) -> Exploration:
     """Without `as_of`, the last day is the stored result's, or else yesterday."""
     name = question.experiment
     require_not_past_a_future_end(project, name, as_of)
@@ -72,7 +72,9 @@ def answer(project: Project, question: Question, as_of: date | None) -> Answer:
         overview["status"] = "ended"
     sources = _deciding_sources(inputs["plan"], question)
     valid = not any(invalidates(row, sources) for row in tables["health_checks"])
-    return Answer(question, Results(name, "experiment", tables, None), valid, inputs["exposures"].why_empty, stored)
+    return Exploration(
+        question, Results(name, "experiment", tables, None), valid, inputs["exposures"].why_empty, stored
+    )
 
 
 @contextmanager
