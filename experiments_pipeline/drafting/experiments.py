@@ -20,6 +20,8 @@ _MOST_EXPERIMENTS = 30
 _MOST_DIMENSIONS = 3
 _SAMPLE_RATIO_ALPHA = 0.001
 _FOLLOW_UP = timedelta(days=14)
+# An experiment with exposures as recent as this may still be running.
+_RECENT = timedelta(days=7)
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,11 @@ def draft_experiment(trial: Trial, materials: Materials, outline: Outline) -> De
     experiment.add("exposures", exposures.name)
     if trial.key is not None and trial.key != experiment.name:
         experiment.add("key", trial.key)
-    control, remark = choose_control(list(trial.units), exposures.roles["group"].column.name)
+    # A few mislabelled rows must not become the control, but a small holdout may.
+    large = [label for label, units in trial.units.items() if 20 * units >= max(trial.units.values())]
+    column = exposures.roles["group"].column.name
+    choices = [choose_control(each, column) for each in (large, list(trial.units)) if len(each) > 1]
+    control, remark = min(choices, key=lambda each: each[1].weight)
     experiment.add("control", control, remark)
     _add_groups(experiment, trial.units, control, sized=exposures.column("units") is not None or not exposures.totals)
     _add_days(experiment, trial, materials)
@@ -171,7 +177,7 @@ def _add_days(experiment: Definition, trial: Trial, materials: Materials) -> Non
         experiment.propose("end", str(past[-1]), check(text))
     else:
         text = f"{seen}. Set the planned last day: without it, an experiment that still runs is judged too early."
-        experiment.propose("end", str(newest), hint(text))
+        experiment.propose("end", str(newest), (check if last - past[-1] <= _RECENT else hint)(text))
     experiment.remarks += _coverage(spans, start, past[-1])
 
 

@@ -26,10 +26,14 @@ def as_events(dataset: Dataset, unit: Choice | None = None) -> Reading:
 
 def matching_column(dataset: Dataset, other: Dataset, unit: ColumnFacts) -> Choice | None:
     """The column of `dataset` that holds the same ids as `unit` in `other`."""
-    found = []
+    found: list[tuple[tuple[bool, int, float], Choice]] = []
     named = unit_candidates(Reading(dataset))
-    for column in dataset.holding("id", "text", "number"):
-        same = _stem(column.name) == _stem(unit.name) and column.name not in vocabulary.BARE_ID
+    columns = dataset.holding("id", "text", "number")
+    namesakes = [each for each in columns if _stem(each.name) == _stem(unit.name) != ""]
+    for column in sorted(columns, key=lambda each: each not in namesakes):
+        same = column in namesakes
+        if found and not same and found[0][1].column in namesakes:
+            break
         rank = vocabulary.unit_rank(column.name)
         if not (same or rank is not None or could_be_id(column)):
             continue

@@ -53,9 +53,14 @@ def merit(name: str) -> Merit | None:
         Merit.ENGAGEMENT: vocabulary.ENGAGEMENT,
         Merit.OTHER: vocabulary.FIGURE,
     }
-    if name in vocabulary.COST and vocabulary.words(name) != "spend":
+    if name in vocabulary.COST:
         return Merit.OTHER
     return next((kind for kind, names in kinds.items() if name in names), None)
+
+
+def is_cost(name: str) -> bool:
+    """Whether a column of a campaign's or a region's totals is named like what was spent on it."""
+    return name in vocabulary.COST or name in vocabulary.SPEND
 
 
 def propose_metrics(reading: Reading, *, fall_back: bool = False) -> list[Measure]:
@@ -66,7 +71,7 @@ def propose_metrics(reading: Reading, *, fall_back: bool = False) -> list[Measur
         found = [_of_column(reading, each, Merit.OTHER) for each in _unknown(reading)]
         for each in found:
             text = f"{each.columns[0].name!r} is not named like an outcome. Remove it if it was known beforehand."
-            each.metric.remarks = [check(text)]
+            each.metric.remarks.append(check(text))
     else:
         found = [*_of_columns(reading), *_of_labels(reading), *_of_rows(reading)]
     found = sorted(found, key=lambda each: each.merit)
@@ -123,6 +128,8 @@ def _of_columns(reading: Reading) -> Iterator[Measure]:
             yield _as_money(reading, Measure(metric, Merit.MONEY, [prices[0], quantities[0]]))
         else:
             merits |= {each.name: Merit.MONEY for each in numbers if each.name in vocabulary.VALUE}
+    if reading.totals:
+        merits |= {each.name: Merit.OTHER for each in numbers if is_cost(each.name)}
     for column in numbers:
         if (kind := merits[column.name]) is not None:
             # A flag such as `paid` says whether, and not how much.
@@ -147,6 +154,10 @@ def _of_column(reading: Reading, column: ColumnFacts, kind: Merit) -> Measure:
         metric.add("format", "percent")
     if kind is Merit.HARM:
         metric.add("better", "lower", "it is named like something to avoid.")
+    elif kind is Merit.OTHER and (name in vocabulary.DURATION or is_cost(name)):
+        metric.propose(
+            "better", "lower", grave(f"More of {name!r} counts as better. If less is, write `better: lower`.")
+        )
     elif kind is Merit.OTHER:
         metric.propose("better", "lower", hint("More counts as better. If less is, turn this on."))
     measure, unit = Measure(metric, kind, [column]), reading.column("unit")
@@ -160,10 +171,11 @@ def _of_column(reading: Reading, column: ColumnFacts, kind: Merit) -> Measure:
 
 
 def _repeats_a_total(reading: Reading, unit: ColumnFacts, column: ColumnFacts) -> bool:
-    value = column.value
+    value, one_in = column.value, reading.dataset.rows // 100_000 + 1
     units = reading.dataset.query(
         f"min({value}) = max({value})",
-        f"WHERE {unit.key} IS NOT NULL GROUP BY {unit.key} HAVING count({value}) > 1 AND max({value}) <> 0 LIMIT 10000",
+        f"WHERE hash({unit.value}) % {one_in} = 0 AND {unit.key} IS NOT NULL "
+        f"GROUP BY {unit.key} HAVING count({value}) > 1 AND max({value}) <> 0",
     )
     return len(units) >= 5 and sum(same for (same,) in units) >= 0.98 * len(units)
 
@@ -228,7 +240,10 @@ def _of_labels(reading: Reading) -> Iterator[Measure]:
         if column is event or (column.holds == "text" and column.name in vocabulary.STATUS and not _is_log(reading)):
             own = [each for each in column.labels if each not in vocabulary.EXPOSURE_EVENT]
             own = [each for each in own if not vocabulary.words(each).startswith(("no ", "not "))]
-            known = sorted((each for each in own if merit(each) is not None), key=lambda each: merit(each) or 0)
+            # Of two steps of a funnel, the rarer is nearer to the goal.
+            known = sorted(
+                (each for each in own if merit(each) is not None), key=lambda n: (merit(n) or 0, column.labels[n])
+            )
             for label in list(dict.fromkeys([*known, *(own if column is event else ())]))[:_MOST_EVENTS]:
                 where = _condition(column, label, reading)
                 yield having(label, column, where, f"a row whose {column.name!r} is {label!r}", merit(label))

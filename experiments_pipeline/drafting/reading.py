@@ -231,7 +231,8 @@ def _counted(dataset: Dataset, column: ColumnFacts) -> ColumnFacts:
     """The column with its facts, from all rows."""
     value = column.value if column.holds in ("number", "time") else column.text
     ((present, distinct),) = dataset.query(f"count({value}), approx_count_distinct({value})")
-    if column.holds == "id" or dataset.rows <= 10 * SAMPLE_ROWS or distinct > present / 2:
+    may_be_id = column.holds == "id" or (column.holds != "time" and distinct > present / 2)
+    if may_be_id or dataset.rows <= 10 * SAMPLE_ROWS:
         ((distinct,),) = dataset.query(f"count(DISTINCT {value})")
     column = replace(column, present=present, distinct=distinct)
     if distinct <= 2 * MOST_LABELS and column.holds != "time":

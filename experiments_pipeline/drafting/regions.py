@@ -7,7 +7,7 @@ from statistics import median
 from experiments_pipeline.drafting import vocabulary
 from experiments_pipeline.drafting.dataset import ColumnFacts, Dataset
 from experiments_pipeline.drafting.experiments import choose_control
-from experiments_pipeline.drafting.measures import Merit, merit
+from experiments_pipeline.drafting.measures import Merit, is_cost, merit
 from experiments_pipeline.drafting.outline import Definition, Outline, Remark, Weight, check, grave, listed
 from experiments_pipeline.drafting.roles import Choice, Reading, group_candidates, timestamp, unit_candidates
 from experiments_pipeline.project.source import WIDE_VALUE
@@ -79,27 +79,27 @@ def draft_geo_test(series: Reading, assignment: Dataset | None, outline: Outline
     if series.wide:
         test.add("value", WIDE_VALUE)
     else:
-        cost = next((each for each in figures if each.name in vocabulary.COST and len(figures) > 1), None)
+        cost = next((each for each in figures if is_cost(each.name) and len(figures) > 1), None)
         value, *others = sorted((each for each in figures if each is not cost), key=_merit)
         rivals = listed(each.name for each in others)
         remark = check(f"{value.name!r} is taken for the outcome, and not {rivals}.") if others else None
         test.add("value", value.name, remark or "it is summed for each region and period, so it must not be a rate.")
         series.used.append(value)
     _add_sides(test, series, assignment)
-    usual = (2, 4) if step == 7 else (14, 28)
-    durations = [each for each in usual if 2 * each <= len(days)] or [max(1, len(days) // 4)]
-    test.add(
-        "durations", [str(each) for each in durations], f"lengths to plan for, in {'weeks' if step == 7 else 'days'}."
-    )
+    spent = series.dataset.days(series.roles["timestamp"].column, f"{cost.value} > 0") if cost else []
+    before = [day for day in days if day < spent[0]] if spent else []
+    if campaign := cost is not None and len(before) >= _LEAST_PERIODS:
+        days = before
+        text = f"the spend is above 0 only from {spent[0]} to {spent[-1]}, so only the days before are untreated."
+        test.add("pretest", {"end": str(days[-1])}, text)
+    usual, period = ((2, 4), "weeks") if step == 7 else ((14, 28), "days")
+    durations = [each for each in usual if 2 * each <= len(days)] or [len(days) // 4]
+    test.add("durations", [str(each) for each in durations], f"these are usual lengths to plan for, in {period}.")
     text = (
         f"This plans a test, and takes the days up to {days[-1]} for untreated. To read out one that has run, give its "
         "`treatment` and its days under `test`."
     )
-    first, last = days[-durations[0]], days[-1]
-    spent = series.dataset.days(series.roles["timestamp"].column, f"{cost.value} > 0") if cost else []
-    if cost and spent and spent[0] > days[0]:
-        first, last = spent[0], spent[-1]
-        text += f" {cost.name!r} is above 0 only from {first} to {last}."
+    first, last = (spent[0], spent[-1]) if campaign else (days[-durations[0]], days[-1])
     test.propose("test", {"start": str(first), "end": str(last)}, check(text))
     if cost:
         test.propose("cost", cost.name, Remark("it is named like spend, on which a readout gives the return."))

@@ -74,7 +74,9 @@ def group_candidates(dataset: Dataset) -> list[Choice]:
         few, seen = len(labels) <= _MOST_GROUPS, f"its labels are {listed(labels)}"
         control = few and vocabulary.control_label(labels)
         if column.spec is None:
-            found.append((0, Choice(column, Remark(f"each file holds one group, named after it: {listed(labels)}."))))
+            text = f"is taken to hold one group, named after it: {listed(labels)}."
+            unsure = grave(f"Each file {text} Make sure that units were put in them at random.")
+            found.append((0, Choice(column, Remark(f"each file {text}") if vocabulary.name_groups(labels) else unsure)))
         elif name in vocabulary.GROUP:
             rank = 1 if vocabulary.name_groups(labels) else 2
             found.append((rank, Choice(column, Remark(f"it is named like a group, and {seen}."))))
@@ -86,9 +88,13 @@ def group_candidates(dataset: Dataset) -> list[Choice]:
             found.append((3, Choice(column, Remark(f"it is named like a group, and {seen}."))))
         elif name in vocabulary.MAYBE_GROUP and few:
             found.append((4, Choice(column, _unsure_group(column))))
-        elif name in vocabulary.LOOSE_GROUP and control and column.holds == "text":
+        elif column.holds == "text" and control and (name in vocabulary.LOOSE_GROUP or _a_and_b(labels)):
             found.append((5, Choice(column, _unsure_group(column))))
     return [choice for _, choice in sorted(found, key=lambda each: each[0])]
+
+
+def _a_and_b(labels: list[str]) -> bool:
+    return sorted(each.lower() for each in labels) == ["a", "b"]
 
 
 def _unsure_group(column: ColumnFacts) -> Remark:

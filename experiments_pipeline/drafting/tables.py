@@ -92,7 +92,8 @@ def _merged(family: list[Dataset], reader: FileReader) -> list[Dataset]:
         whole.remarks.append(Remark(f"{listed(names)} are one table: they have the same columns, and a group each."))
         return [whole]
     named = all(each in vocabulary.LOOSE_GROUP for each in names) or vocabulary.control_label(labels)
-    if named and len(set(labels)) == len(labels) and all(labels):
+    # In a file's name, a bare `no` is Norway.
+    if named and "no" not in labels and len(set(labels)) == len(labels) and all(labels):
         pairs = zip(family, labels, strict=True)
         return [
             reader.read(name, [replace(piece.files, label=label) for each, label in pairs for piece in each.pieces])

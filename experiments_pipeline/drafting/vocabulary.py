@@ -39,7 +39,7 @@ PERSON_ID = Names(rf"(.* )?(({_PERSON})( pseudo)? ?({_KEY})|uid|distinct id)|{_P
 DEVICE_ID = Names(rf"(.* )?(account|device|cookie|anon|anonymous|browser|install|household) ?({_KEY})|account|cookie")
 SESSION_ID = Names(rf"(.* )?(session|visit) ?({_KEY})|session")
 BARE_ID = Names("id|uuid|guid")
-ORDER_ID = Names(rf"(order|invoice|transaction|purchase|booking|receipt) ?({_KEY})|invoice")
+ORDER_ID = Names(rf"(order|invoice|transaction|purchase|booking|receipt) ?({_KEY})|order|invoice|transaction")
 _OTHER_ID = Names(rf".* ({_KEY}|code)|sku|index|row|unnamed.*|column ?\d*|")
 
 TIME = _with(
@@ -52,6 +52,7 @@ PAST_TIME = _with(r"birth\w*|dob|born|sign ?up|signed up|regist\w*|since|first (
 LATER_TIME = _with(r"last|end|ended|updated?|modified|ship\w*|deliver\w*|load\w*|export\w*|ingest\w*|expir\w*|received")
 
 GROUP = Names(
+    rf"((.* )?(properties|props|params|context|payload) )?"
     rf"(({_TEST}) ?)*(variant|variante|variation|arm|treatment|treated|treat|assignment|bucket){_TAIL}|"
     rf"(.* )?(({_TEST}) ?)+(group|gruppe|variant|variation|arm|cell|condition|version|cohort|branch){_TAIL}|"
     r"(is|in) (treatment|treated|test|control|holdout)|control|holdout|ab( ?test)?"
@@ -78,17 +79,19 @@ MONEY = _with(
 VALUE = Names("(event )?value|total|price")
 PRICE = _with("price|preis")
 QUANTITY = _with("quantity|qty|menge")
-COST = Names(r"(.* )?(cost|budget|(ad|media|marketing) spend)s?( .*)?|spend( \w{3})?")
+COST = Names(r"(.* )?(cost|budget|(ad|media|marketing) spend)s?( .*)?")
+SPEND = Names(r"spend( \w{3})?")
+"""In a user's row it is revenue, and in a campaign's or a region's it is a cost."""
 CONVERSION = _with(
     r"conver\w+|conv|purchas\w+|bought|buy|order|ordered|transaction|book(ed|ing)|subscribed|subscription|signed up|"
-    r"sign ?up|success|outcome|respon(se|ded)|completed?|activated|upgraded?|gekauft|kauf"
+    r"sign ?up|success|outcome|respon(se|ded)|completed?|activated|upgraded?|pay|checkout|gekauft|kauf"
 )
 RETENTION = _with("retention|retained|renewed|active")
 ENGAGEMENT = _with(
-    r"click|clicked|visit|visited|view|viewed|pageview|open|opened|session|engag\w+|play|played|\w*round|cart|search|"
+    r"click|clicked|visit|visited|open|opened|session|engag\w+|play|played|\w*round|cart|search|"
     r"searches"
 )
-FIGURE = _with("score|rating|nps|item|quantity|qty|sum|count|num|number of|like|share|y")
+FIGURE = _with("score|rating|nps|item|quantity|qty|sum|count|num|number of|like|share|view|viewed|pageview|y")
 HARM = _with(
     r"refund\w*|cancel\w*|churn\w*|bounced?|error|crash\w*|unsubscrib\w+|complain\w*|chargeback|fail\w*|latency|"
     r"load time|timeout|abandon\w*"

@@ -115,6 +115,7 @@ def test_one_file_for_each_group(folder, names):
     rows = users(converted=converted()).drop(columns="variant")
     draft(folder, dict(zip(names, (rows[:100], rows[100:]), strict=True)))
     assert mean(folder.analyse(), "converted", names[1].split("/")[0].removesuffix(".csv")) == (0.4, 0.1)
+    assert withheld(folder, "put in them at random") == (names[0] != "control.csv")
 
 
 def test_files_with_the_same_columns_may_be_different_events(folder):
@@ -227,3 +228,22 @@ def test_regions_in_groups_are_a_geo_test_and_no_experiment(folder, apart):
     test = only(folder.project.geo_tests)
     assert (test.treatment, len(test.control), test.test) == (("Bergen", "Oslo"), 4, None)
     assert not folder.project.experiments
+
+
+def test_a_campaign_in_the_series_is_kept_out_of_the_pretest(folder):
+    rows = sales()
+    draft(folder, {"sales.csv": rows.assign(spend=(rows.date.astype(str) >= "2026-03-02") * (rows.index % 5))})
+    test = only(folder.project.geo_tests)
+    assert (test.value, str(test.pretest.end)) == ("sales", "2026-03-01")
+
+
+def test_a_duration_has_no_known_direction(folder):
+    draft(folder, {"users.csv": users(converted=converted(), checkout_seconds=np.arange(UNITS) / 2)})
+    assert "More of 'checkout_seconds' counts as better" in only(folder.project.experiments).description
+
+
+def test_a_stray_label_is_not_the_control(folder):
+    rows = users(converted=converted())
+    rows.loc[0, "variant"] = "<b>control</b>"
+    said = draft(folder, {"users.csv": rows})
+    assert (only(folder.project.experiments).control, "too few units to be groups" in said) == ("control", True)
