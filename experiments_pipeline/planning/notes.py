@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from experiments_pipeline.experiment.checks.clusters import ENOUGH_CLUSTERS
+from experiments_pipeline.experiment.checks.clusters import are_enough
 from experiments_pipeline.experiment.moments import zeros
 from experiments_pipeline.experiment.plan import MetricPlan, Plan
 from experiments_pipeline.formats import counted, percent
@@ -92,11 +92,14 @@ def _clusters(design: PowerDesign, history: History, forecasts: Sequence[Forecas
             "More days add units and events, but hardly any clusters. They average out the noise within a cluster, "
             "not the differences between clusters, so in the end only more clusters lower the MDE."
         )
-    in_history = min(history.replay(each.basis.days).effective_clusters or 0 for each in forecasts)
-    if 0 < (effective := in_history * design.allocation * min(design.split)) < ENOUGH_CLUSTERS:
+    replays, share = [history.replay(each.basis.days) for each in forecasts], design.allocation * min(design.split)
+    effective, clusters = min(
+        (share * (each.effective_clusters or 0), share * (each.clusters or 0)) for each in replays
+    )
+    if effective and not are_enough(effective, clusters):
         yield (
-            f"The smallest group's clusters would weigh as {effective:.1f} of equal size. With fewer than "
-            f"{ENOUGH_CLUSTERS}, intervals are too narrow and `few_clusters` warns, so this plan is rough too."
+            f"The smallest group's {clusters:,.0f} clusters would weigh as {effective:.1f} of equal size. With so few, "
+            "intervals may be too narrow and `few_clusters` warns, so this plan is rough too."
         )
 
 

@@ -19,8 +19,9 @@ from experiments_pipeline.stats.rerandomisation import BUCKETS
 from experiments_pipeline.stats.resplits import resplit
 
 _SAMPLED_VALUES = 10_000
-# Fewer clusters have so few different splits that their rate says nothing. The check `few_clusters` covers those.
-_FEWEST_CLUSTERS = 20
+# On the smaller side of a re-split. With fewer, the splits resemble each other so much that sound metrics often look
+# wrong; see the calibration page. The check `few_clusters` covers those experiments.
+_FEWEST_CLUSTERS = 10
 
 
 @check()
@@ -30,7 +31,7 @@ def aa_calibration(plan: Plan, warehouse: Warehouse, exposures: Enrolment) -> It
         # A source with `units` has no single units to split.
         splittable = not plan.from_totals
     else:
-        splittable = sum(control for control, *_ in exposures.by_period(exposures.new_clusters)) >= _FEWEST_CLUSTERS
+        splittable = can_resplit(_randomised(exposures)[0], _treated_share(exposures))
     if not (splittable and plan.analysis.aa_splits):
         return
     units, means = warehouse.table("unit_metrics"), [metric for metric in plan.metrics if not metric.quantile]
@@ -42,6 +43,24 @@ def aa_calibration(plan: Plan, warehouse: Warehouse, exposures: Enrolment) -> It
         (size,) = warehouse.row(sa.select(sa.func.count()).where(values.c._group == 0))
         sample = warehouse.rows(control_sample(values, min(1, _SAMPLED_VALUES / max(size, 1))))
         yield from sample_calibration(plan, exposures, metric, sample)
+
+
+def can_resplit(control_clusters: int, share: float) -> bool:
+    treated = round(share * control_clusters)
+    return min(treated, control_clusters - treated) >= _FEWEST_CLUSTERS
+
+
+def _randomised(exposures: Enrolment) -> list[int]:
+    """Each group's clusters if those were randomised, or else its units."""
+    if exposures.new_clusters is None:
+        return exposures.units_by_group
+    return [sum(each) for each in zip(*exposures.by_period(exposures.new_clusters), strict=True)]
+
+
+def _treated_share(exposures: Enrolment) -> float:
+    """The re-splits are as uneven as the most uneven real comparison, since skew only hurts uneven ones."""
+    control, *others = _randomised(exposures)
+    return max((size / (size + control) for size in others if size), key=lambda each: abs(each - 0.5), default=0.5)
 
 
 def control_sample(values: sa.FromClause, share: float) -> Query:
@@ -76,11 +95,8 @@ def sample_calibration(
 def _calibration(
     plan: Plan, exposures: Enrolment, metric: MetricPlan, summarise: Callable[[NDArray[np.bool_]], Group], buckets: int
 ) -> Iterator[Finding]:
-    sizes = exposures.units_by_group
-    # The re-splits are as uneven as the most uneven real comparison, since skew only hurts uneven ones.
-    shares = [size / (size + sizes[0]) for size in sizes[1:] if size]
-    share, alpha = max(shares, key=lambda each: abs(each - 0.5), default=0.5), plan.analysis.alpha
-    found = resplit(summarise, buckets, share, plan.analysis.aa_splits, alpha)
+    alpha = plan.analysis.alpha
+    found = resplit(summarise, buckets, _treated_share(exposures), plan.analysis.aa_splits, alpha)
     if found.tested:
         rate = found.significant / found.tested
         detail = f"{found.significant} of {found.tested} random splits of the control group looked significant"
