@@ -11,10 +11,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from benchmarks import (
+    calibration_activation,
+    calibration_clusters,
     calibration_faults,
     calibration_geo,
     calibration_geo_faults,
+    calibration_identity,
     calibration_impact,
+    calibration_margins,
     calibration_metrics,
     calibration_peeking,
     calibration_power,
@@ -36,6 +40,11 @@ PARTS: dict[str, tuple[str, Callable[[], Iterable[Row]]]] = {
     "peeking": ("A look on each of 28 days", calibration_peeking.rows),
     "impact": ("Impact and changed splits", calibration_impact.rows),
     "power": ("Planned experiments", calibration_power.rows),
+    "clusters": ("Clusters", calibration_clusters.rows),
+    "cluster-checks": ("Checks on clusters", calibration_clusters.check_rows),
+    "activation": ("Activation", calibration_activation.rows),
+    "identity": ("Identity", calibration_identity.rows),
+    "margins": ("Margins", calibration_margins.rows),
     "geo": ("Geo tests", calibration_geo.rows),
     "geo-faults": ("Faults in geo data", calibration_geo_faults.rows),
 }
@@ -58,7 +67,7 @@ def lines(rows: Iterable[Row]) -> Iterator[str]:
             "" if row.claim.nominal is None else f"{100 * row.claim.nominal:g}%",
             f"{row.measured:.1%} ± {100 * row.error:.1f}",
             f"{row.runs:,}",
-            standing(row) + ("" if row.warned is None else f"; warned in {row.warned:.0%}"),
+            "; ".join(filter(None, [standing(row), "" if row.warned is None else f"warned in {row.warned:.0%}"])),
         )
         previous = row.scenario
         yield f"| {' | '.join(cells)} |\n"

@@ -1,8 +1,8 @@
 """A row of the calibration table, and how trials are counted into rows."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from zlib import crc32
 
@@ -30,10 +30,14 @@ class Row:
     runs: int
     warned: float | None = None
     """The share of experiments in which a health check warns."""
+    mean_error: float | None = None
+    """The standard error, if `measured` is a mean of the runs' values and not the share of runs with an event."""
 
     @property
     def error(self) -> float:
         """The Monte Carlo standard error."""
+        if self.mean_error is not None:
+            return self.mean_error
         return math.sqrt(self.measured * (1 - self.measured) / self.runs)
 
     def holds(self, errors: float = 0.0) -> bool:
@@ -55,6 +59,20 @@ def tally(scenario: str, trial: Trial, runs: float) -> Iterator[Row]:
     for _ in range(count):
         found.update({claim: int(happened) for claim, happened in trial(rng).items()})
     return (Row(scenario, claim, times / count, count) for claim, times in found.items())
+
+
+def rates(scenario: str, trials: Iterable[Mapping[Claim, bool]]) -> Iterator[Row]:
+    """Counts trials that have been run already. A claim's runs are the trials that have it."""
+    found: defaultdict[Claim, list[bool]] = defaultdict(list)
+    for trial in trials:
+        for claim, happened in trial.items():
+            found[claim].append(happened)
+    return (Row(scenario, claim, float(np.mean(each)), len(each)) for claim, each in found.items())
+
+
+def average(scenario: str, name: str, values: Sequence[float]) -> Row:
+    error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
+    return Row(scenario, Claim(name, None, None), float(np.mean(values)), len(values), mean_error=error)
 
 
 def covers(result: object, estimate: str, truth: float) -> bool:
