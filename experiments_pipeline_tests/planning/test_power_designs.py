@@ -175,7 +175,7 @@ def test_simulated_cluster_trials_have_the_planned_power(folder, analysis):
 @pytest.mark.slow
 def test_a_cluster_plan_says_that_days_add_no_clusters(folder, warehouse):
     write_shop(define(folder, warehouse, cluster="shop", guardrails="wait", margins={"wait": "3%"}))
-    flags = "--experiment", "trial", "--split", "3:1", "--weeks", 2
+    flags = "--experiment", "trial", "--split", "9:1", "--weeks", 2
     said = words(folder.command("power", "revenue", "median_wait", *flags, "--lift", "1%"))
     for phrase in ("Weeks Clusters Units", "randomise more clusters", "hardly any clusters", "`few_clusters` warns"):
         assert phrase in said
