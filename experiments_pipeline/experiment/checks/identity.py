@@ -23,7 +23,8 @@ def identity(plan: Plan, warehouse: Warehouse, exposures: Enrolment) -> Iterator
             if id_type not in counts:
                 owners = warehouse.table(owners_table(id_type))
                 counts[id_type] = warehouse.row(sa.select(sa.func.count(), count_if(owners.c.mixed)))
-            yield judge_identity(source, id_type, *counts[id_type], exposures.units_by_group)
+            linked, mixed = counts[id_type]
+            yield judge_identity(source, id_type, linked, mixed, exposures.units_by_group)
 
 
 def judge_identity(source: str, id_type: str, linked: int, mixed: int, units_by_group: Sequence[int]) -> Finding:
