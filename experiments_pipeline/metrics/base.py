@@ -149,6 +149,11 @@ class DerivedMetric(WithCovariate):
     def unit_value(self, inputs: Sequence[Sequence[Sql]]) -> Sql:
         """A unit's value. For each input it gets the unit's value after caps, or its numerator and denominator."""
 
+    @property
+    def rises_with_inputs(self) -> bool:
+        """Whether more of any input gives more of it. If lower is better for all of those, so it is for this."""
+        return False
+
     def topline(self, totals: Sequence[float]) -> float:
         """If `additive`: its total over all units, from those of its inputs."""
         raise NotImplementedError

@@ -29,6 +29,10 @@ class Combined(WithCap, DerivedMetric):
     def inputs(self) -> dict[tuple[str, ...], str]:
         return {("weights", name): name for name in self.weights}
 
+    @property
+    def rises_with_inputs(self) -> bool:
+        return min(self.weights.values()) >= 0
+
     def unit_value(self, inputs: Sequence[Sequence[Sql]]) -> Sql:
         terms = [double(weight) * value for weight, (value,) in zip(self.weights.values(), inputs, strict=True)]
         return reduce(operator.add, terms)

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from experiments_pipeline.engines.sql import Sql, double
 from experiments_pipeline.fields import Label
-from experiments_pipeline.metrics.base import DerivedMetric, Metric, StoredKeys
+from experiments_pipeline.metrics.base import DerivedMetric, Metric, StoredKeys, WithCap
 
 # In doubles, 0.7 + 0.1 is just below 0.8, and the last digit of a sum depends on the order of its rows.
 _ROUNDING = 1e-12
@@ -39,7 +39,16 @@ class Threshold(DerivedMetric):
     def inputs(self) -> dict[tuple[str, ...], str]:
         return {("metric",): self.metric}
 
+    @property
+    def rises_with_inputs(self) -> bool:
+        return self.at_most is None
+
     def why_unusable(self, other: Metric) -> str | None:
+        cap = other.cap if isinstance(other, WithCap) else None
+        if cap and cap.upper is not None and self.at_least is not None and self.at_least > cap.upper:
+            return f"is capped at {cap.upper:g}, so no unit can reach {self.at_least:g}"
+        if cap and cap.lower is not None and self.at_most is not None and self.at_most < cap.lower:
+            return f"is capped at {cap.lower:g}, so no unit can be as low as {self.at_most:g}"
         # A unit has a ratio of its own, such as its mean order, unless its denominator is 0.
         return None if other.has_denominator else other.why_not_a_number
 

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, model_valida
 from experiments_pipeline.engines.engine import Engine
 from experiments_pipeline.engines.registry import engine_for
 from experiments_pipeline.fields import KeyProblem, Label, Labels, Model, Zone
-from experiments_pipeline.metrics.base import Metric, SourceMetric
+from experiments_pipeline.metrics.base import DerivedMetric, Metric, SourceMetric
 from experiments_pipeline.metrics.registry import AnyMetric
 from experiments_pipeline.names import fold
 from experiments_pipeline.project.cron import valid_cron
@@ -144,6 +144,22 @@ class Project(Model):
         named = [name for name in self.sources if dimension.startswith(f"{name}.")]
         source = max(named, key=len, default=None)
         return (source, dimension[len(source) + 1 :]) if source else (None, dimension)
+
+    @model_validator(mode="after")
+    def _inherit_directions(self) -> Self:
+        """A share of slow pages is better when lower, as the load time is, unless its own `better` says otherwise."""
+        lower = {name for name, metric in self.metrics.items() if metric.better == "lower"}
+        while heirs := [
+            name
+            for name, metric in self.metrics.items()
+            if isinstance(metric, DerivedMetric)
+            and metric.rises_with_inputs
+            and "better" not in metric.model_fields_set
+            if lower.issuperset(metric.inputs.values())
+        ]:
+            self.metrics.update({name: self.metrics[name].model_copy(update={"better": "lower"}) for name in heirs})
+            lower.update(heirs)
+        return self
 
     @model_validator(mode="after")
     def _addresses(self) -> Self:

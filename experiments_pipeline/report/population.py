@@ -22,6 +22,10 @@ def readings(card: Scorecard) -> list[str]:
         sentences.append(f"Only units that meet this condition are analysed: {settings['where']}.")
     if "exclude" in settings:
         sentences.append(f"Units in {wording.listed(settings['exclude'])} are left out, also from the toplines.")
+    if "links" in settings:
+        sentences.append(
+            f"Events with another type of id reach units only through {wording.listed(settings['links'])}."
+        )
     if "activation" in settings:
         sentences.append(
             "Means and lifts are among activated units, from their activation on, and not among all who were exposed. "

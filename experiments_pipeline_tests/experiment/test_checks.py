@@ -150,7 +150,7 @@ def test_unit_rows(rows, status):
 def test_a_kind_of_id_that_never_appears(kinds, status):
     overlap = JoinCounts(1000, sum(lost for _, lost in kinds), 0, 0, 0)
     found = [IdKind(prefix, "a number", *counts) for prefix, counts in zip("ab", kinds, strict=True)]
-    assert judge_join("orders", 1000, SourceProfile(1000), overlap, found).status == status
+    assert judge_join("orders", 1000, SourceProfile(1000), overlap, found, "the ids").status == status
 
 
 def test_kinds_of_id_are_told_by_prefix_and_shape(folder, warehouse):

@@ -39,6 +39,14 @@ FAULTS = [
         "activation.within",
         "needs a timestamp",
     ),
+    (
+        {
+            "metrics.revenue.cap": {"upper": 80},
+            "metrics.x": {"type": "threshold", "metric": "revenue", "at_least": 100},
+        },
+        "x.metric",
+        "no unit can reach 100",
+    ),
     (funnel(), "steps", "from 1 to 20 steps"),
     (funnel({"name": "a"}, {"name": "A", "where": "x"}), "name", "given twice"),
     (funnel({"name": "a", "where": "x"}, {"name": "b", "where": "x"}), "steps", "put a threshold on a count"),
@@ -104,6 +112,21 @@ def test_results_are_recomputed_when_links_or_an_inner_metric_change(folder):
         {"metrics.orders.where": "amount > 1"},
     ]
     assert len({definition_hash(changed(folder, base | each), "trial") for each in variants}) == len(variants)
+
+
+def test_a_metric_that_rises_with_bad_things_is_better_when_lower(folder):
+    many = {"type": "threshold", "metric": "orders", "at_least": 2}
+    cases = {
+        "cost": ({"type": "combined", "weights": {"many": 10, "orders": 1}}, "lower"),
+        "many": (many, "lower"),
+        "stated": ({**many, "better": "higher"}, "higher"),
+        "few": ({"type": "threshold", "metric": "orders", "at_most": 2}, "higher"),
+        "saving": ({"type": "combined", "weights": {"orders": -1}}, "higher"),
+        "mixed": ({"type": "combined", "weights": {"orders": 1, "revenue": 1}}, "higher"),
+    }
+    added = {f"metrics.{name}": keys for name, (keys, _) in cases.items()}
+    metrics = changed(folder, {"metrics.orders.better": "lower", **added}).metrics
+    assert {name: metrics[name].better for name in cases} == {name: better for name, (_, better) in cases.items()}
 
 
 def test_check_refuses_hours_after_a_step_that_has_only_dates(folder):

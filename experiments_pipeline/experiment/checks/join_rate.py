@@ -6,10 +6,10 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive, text
-from experiments_pipeline.experiment.inputs import Enrolment, Logs, Profiles, Warehouse
+from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Profiles, Warehouse
 from experiments_pipeline.experiment.units.unit_totals import JoinCounts, unmatched_table
 from experiments_pipeline.formats import percent
-from experiments_pipeline.runtime.checks import Finding, check, status_of
+from experiments_pipeline.runtime.checks import Finding, check, some, status_of
 from experiments_pipeline.sources.profile import SourceProfile
 from experiments_pipeline.stats.counts import fisher_p_value
 
@@ -50,7 +50,17 @@ def join_rate(
             exposed, unmatched = warehouse.table("exposures"), warehouse.table(unmatched_table(logs.plan, source))
             select = id_kinds(exposed, unmatched, exposures.units, logs.text_ids)
             kinds = [IdKind(*row) for row in warehouse.rows(select)]
-        yield judge_join(source, exposures.units, profiles[source], counts, kinds)
+        yield judge_join(source, exposures.units, profiles[source], counts, kinds, _likely_cause(logs.plan, source))
+
+
+def _likely_cause(plan: Plan, source: str) -> str:
+    """What to check if no exposed unit is in a source."""
+    if links := plan.project.link_sources(plan.experiment.exposures, source):
+        cause = f"the columns under `ids` in {some(map(repr, links))} hold the ids of their types"
+    else:
+        cause = "both unit columns hold the same ids"
+    rules = [f"`{key}`" for key in ("exclude", "where") if getattr(plan.experiment, key)]
+    return cause + (f", and that {' or '.join(rules)} has not removed all its units" if rules else "")
 
 
 def id_kinds(exposed: sa.FromClause, unmatched: sa.FromClause, units: int, text_ids: bool) -> Query:
@@ -81,7 +91,9 @@ def _prefix(unit: Sql) -> Sql:
     return sa.case((primitive("matches", unit, f"@|^{_UUID}$"), ""), else_=sa.func.concat(word, letters))
 
 
-def judge_join(source: str, units: int, profile: SourceProfile, counts: JoinCounts, kinds: Sequence[IdKind]) -> Finding:
+def judge_join(
+    source: str, units: int, profile: SourceProfile, counts: JoinCounts, kinds: Sequence[IdKind], cause: str
+) -> Finding:
     if not units:
         return Finding(source, "pass", None, "There are no exposed units to look for.")
     matched = units - counts.unmatched
@@ -107,11 +119,7 @@ def judge_join(source: str, units: int, profile: SourceProfile, counts: JoinCoun
         )
     if not rate and profile.rows:
         status = "fail"
-        detail += (
-            ""
-            if counts.loosely_matched
-            else " Check that both unit columns hold the same ids, or that links join them."
-        )
+        detail += "" if counts.loosely_matched else f" Check that {cause}."
     return Finding(source, status, rate, detail)
 
 

@@ -155,8 +155,9 @@ def _for_shipping(
         sentences = ["No primary metric is shown to be better: this rests on ruling out a loss as large as the margin."]
         sentences.append(_cited("No clear change", unmoved))
     sentences += [_cited("Within the margin", [each for each in held if each.verdict != "worse"]), _tolerated(held)]
-    if any(not each.margin for each in guardrails):
-        other = "other " if any(each.margin for each in guardrails) else ""
+    sentences.append(_cited("Not tested", [each for each in guardrails if each.verdict is None]))
+    if tested := [each for each in guardrails if each.verdict and not each.margin]:
+        other = "other " if len(tested) < len(guardrails) else ""
         sentences.append(f"No {other}guardrail is shown to be worse.")
     return sentences
 

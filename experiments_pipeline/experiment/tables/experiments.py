@@ -49,6 +49,7 @@ def experiments(plan: Plan, exposures: Enrolment) -> pd.DataFrame:
         "launch_factor": experiment.launch_factor,
         "analysis": plan.analysis.model_dump(mode="json"),
         **experiment.model_dump(mode="json", include=_IF_SET, exclude_defaults=True),
+        **({"links": plan.link_sources} if plan.links else {}),
     }
     row = {
         "experiment": plan.name,

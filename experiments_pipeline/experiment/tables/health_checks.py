@@ -10,6 +10,8 @@ from experiments_pipeline.experiment.checks.duplicate_rows import duplicate_rows
 from experiments_pipeline.experiment.checks.early_events import early_events
 from experiments_pipeline.experiment.checks.identity import identity
 from experiments_pipeline.experiment.checks.join_rate import join_rate
+from experiments_pipeline.experiment.checks.link_rate import link_rate
+from experiments_pipeline.experiment.checks.listed_ids import cluster_ids, exclude_list
 from experiments_pipeline.experiment.checks.missing_days import missing_days
 from experiments_pipeline.experiment.checks.outliers import outliers
 from experiments_pipeline.experiment.checks.pre_exposure_bias import pre_exposure_bias
@@ -18,17 +20,12 @@ from experiments_pipeline.experiment.tables.columns import EXPERIMENT_KEY
 from experiments_pipeline.runtime.checks import checks_step, checks_table
 from experiments_pipeline.store.contract import Row
 
-_OF_THE_SPLIT = (
-    sample_ratio.sample_ratio,
-    sample_ratio.daily_ratio,
-    sample_ratio.segment_ratio,
-    activation,
-    few_clusters,
-)
+_OF_THE_SPLIT = (sample_ratio.sample_ratio, sample_ratio.daily_ratio, sample_ratio.segment_ratio)
+_OF_THE_DESIGN = (activation, few_clusters, cluster_ids, exclude_list, identity, link_rate)
 _OF_THE_UNITS = (assignment.crossover, assignment.unknown_group, assignment.carry_over, assignment.split_changed)
-_OF_THE_SOURCES = (unit_rows, sources.bad_rows, sources.freshness, missing_days, duplicate_rows, join_rate, identity)
+_OF_THE_SOURCES = (unit_rows, sources.bad_rows, sources.freshness, missing_days, duplicate_rows, join_rate)
 _OF_THE_METRICS = (sources.allocation, early_events, pre_exposure_bias, outliers, aa_calibration)
-CHECKS = (*_OF_THE_SPLIT, *_OF_THE_UNITS, *_OF_THE_SOURCES, *_OF_THE_METRICS)
+CHECKS = (*_OF_THE_SPLIT, *_OF_THE_DESIGN, *_OF_THE_UNITS, *_OF_THE_SOURCES, *_OF_THE_METRICS)
 """In the order in which a recommendation names them."""
 
 HEALTH_CHECKS = checks_table(

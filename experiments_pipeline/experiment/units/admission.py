@@ -29,13 +29,7 @@ def admissible_exposures(logs: Logs, last_day: date | None) -> Relation:
     for id_type in plan.links:
         select = identity.select_links(logs.links(id_type), last_day, logs.as_of, plan.project.timezone)
         warehouse.create(identity.links_table(id_type), select)
-    lists = []
-    for source in plan.experiment.exclude:
-        foreign, listed = plan.foreign_type(source), _listed(logs, source)
-        lists.append(
-            exclusion.linked_units(listed, warehouse.table(identity.links_table(foreign))) if foreign else listed
-        )
-    if lists:
+    if lists := [excluded_by(logs, source) for source in plan.experiment.exclude]:
         warehouse.create(exclusion.excluded_table(None), exclusion.all_ids(lists))
     return logs.by_unit(plan.experiment.exposures)
 
@@ -69,6 +63,13 @@ def admit(logs: Logs, scope: Scope, first_exposures: Query) -> Enrolment:
         crossed_clusters=crossed_clusters,
         carried_over=carried_over,
     )
+
+
+def excluded_by(logs: Logs, source: str) -> Query:
+    """The units that a source under `exclude` lists, itself or through links."""
+    if not (foreign := logs.plan.foreign_type(source)):
+        return _listed(logs, source)
+    return exclusion.linked_units(_listed(logs, source), logs.sources.warehouse.table(identity.links_table(foreign)))
 
 
 def _listed(logs: Logs, source: str) -> Query:

@@ -91,7 +91,8 @@ def conflicts(units: sa.FromClause, attribute: Attribute) -> Query:
 
 def conflict_error(attribute: Attribute, units: int, example: object) -> DataError:
     needs = f"{attribute.written!r} in `where`" if attribute.in_where else f"The dimension {attribute.written!r}"
+    hint = " To keep the units that have a certain event, use `activation`." if attribute.in_where else ""
     return DataError(
         f"{needs} needs one row for each unit, but {attribute.source!r} has several values of "
-        f"{attribute.spec.column!r} for {units:,} of them, such as {example!r}."
+        f"{attribute.spec.column!r} for {units:,} of them, such as {example!r}.{hint}"
     )
