@@ -132,6 +132,9 @@ def first_exposures(
             sa.literal(midnight(scope.first_day, plan.project.timezone) if scope.first_day else 0), sa.BigInteger
         )
     carried = _carried(plan, relation)
+    if plan.experiment.cluster and plan.from_totals:
+        # An export may list every cluster in every group. A row of no units puts its cluster in none.
+        own = sa.and_(own, relation.row_units > 0)
     rows = (
         sa.select(unit.label("unit"), group.label("_group"), at.label("_at"), *(value for value, _ in carried))
         .where(own, identified(plan, relation), _among(label, [each for group in spellings for each in group]))
