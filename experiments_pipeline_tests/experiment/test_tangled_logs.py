@@ -1,6 +1,8 @@
 """Filters, activation, identity, clusters and every metric type, against a reference in plain Python."""
 
+import pandas as pd
 import pytest
+import yaml
 
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.units import scans
@@ -97,3 +99,18 @@ def test_amounts_that_cancel_meet_a_threshold_of_zero(folder):
     net = {"type": "sum", "source": "orders", "value": "amount"}
     write_orders(folder, rows, net=net, lost={"type": "threshold", "metric": "net", "at_most": 0}).analyse()
     assert folder.row("scorecard", metric="lost").control_mean == 0.5
+
+
+@slow
+def test_a_where_on_a_table_of_units_does_not_take_a_list_for_its_text(folder):
+    write_orders(folder, [("u0", 1)], orders={"type": "count", "source": "orders"})
+    folder.write("users.parquet", pd.DataFrame({"user": ["u0", "u1"], "tags": [["a"], []], "plan": [{"id": 1}, None]}))
+    project = yaml.safe_load((folder.path / "experiments.yml").read_text())
+    project["sources"]["users"] = {"file": "users.parquet", "unit": "user"}
+    project["experiments"]["trial"]["where"] = "users.plan.id = 1"
+    folder.write("experiments.yml", project)
+    assert folder.analyse().row("enrolment_steps", step="where").remaining == 1
+    project["experiments"]["trial"]["where"] = "len(users.tags) > 0"
+    folder.write("experiments.yml", project)
+    with pytest.raises(DataError, match=r"'users\.tags' is a list, map or struct"):
+        folder.analyse()

@@ -79,6 +79,7 @@ def _listed(logs: Logs, source: str) -> Query:
 def _described(logs: Logs, select: Query) -> sa.FromClause:
     """Writes the first exposures with their columns from other sources, and whether each unit meets `where`."""
     plan, warehouse = logs.plan, logs.sources.warehouse
+    attributes.refuse_nested(plan, logs.relation)
     units: sa.FromClause = select.subquery("firsts")
     if plan.links:
         units = warehouse.create("arrivals", select, scratch=True)

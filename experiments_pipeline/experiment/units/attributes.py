@@ -8,9 +8,10 @@ import sqlalchemy as sa
 from experiments_pipeline.engines.sql import Query, Sql, primitive
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.plan import Plan
-from experiments_pipeline.names import identifier
+from experiments_pipeline.names import fold, identifier
 from experiments_pipeline.sources.relations import Relation, spec_key
 from experiments_pipeline.sources.specs import ColumnSpec, Header, Kind
+from experiments_pipeline.sources.sql.nested import columns_in, looks_inside
 from experiments_pipeline.sources.sql.usage import columns_used, expression_tree
 
 
@@ -46,6 +47,21 @@ def condition_on_rows(plan: Plan) -> str | None:
     """The experiment's `where`, if it names only columns of the exposures, and so can be evaluated on their rows."""
     homes = {plan.project.dimension_column(each)[0] for each in plan.project.where_columns(plan.name)}
     return plan.experiment.where if homes <= {None, plan.experiment.exposures} else None
+
+
+def refuse_nested(plan: Plan, open_source: Callable[[str], Relation]) -> None:
+    """Refuses a `where` on attributes that looks into a list. They are kept as text, so `len` would be wrong."""
+    if not (where := plan.experiment.where) or condition_on_rows(plan):
+        return
+    tree = expression_tree(where, Header(plan.project.where_columns(plan.name)))
+    for written in (each.name for each in columns_in(tree) if looks_inside(each)):
+        source, column = plan.project.dimension_column(written)
+        relation = open_source(source or plan.experiment.exposures)
+        if fold(column) in relation.header.nested:
+            raise DataError(
+                f"{written!r} is a list, map or struct, which a `where` that names other sources cannot look into. "
+                f"Compute what you need as a column of an `sql` source that reads {relation.name!r}."
+            )
 
 
 def by_id(relation: Relation, wanted: Sequence[Attribute], as_text: bool) -> sa.FromClause:
