@@ -55,7 +55,7 @@ def test_clusters_with_a_period_in_which_a_group_has_only_one(folder):
 @slow
 def test_shards_hold_each_unit_and_each_unowned_id_once(folder, monkeypatch):
     monkeypatch.setattr(scans, "_shard_count", lambda *_: 3)
-    compared(folder, tangled.case(4, WITHOUT_CLUSTERS, metrics=["items", "buyer", "mixed"], dimensions=[]))
+    compared(folder, tangled.case(4, WITHOUT_CLUSTERS, metrics=["items", "per_buyer", "mixed"], dimensions=[]))
     assert "HASH(" in folder.command("sql", "trial").out.partition("-- scorecard_daily")[2]
 
 

@@ -64,6 +64,12 @@ def single_days(spells: sa.FromClause, days: Sequence[date]) -> sa.FromClause:
     return select.select_from(spells.join(listed, covers)).subquery("single_days")
 
 
+def _first_day(timeline: Timeline) -> Sql:
+    """The day on which a unit's history starts. With a lead, a row from before its exposure may have activated it."""
+    start = timeline.start.day
+    return sa.func.greatest(start, timeline.exposed.c._day) if timeline.plan.experiment.lead.amount else start
+
+
 def _changes(aggregates: list[Aggregate], timelines: Mapping[str, Timeline], table: TableOf) -> sa.FromClause:
     """A row for each unit and day with events, with what each aggregate gains there.
 
@@ -76,7 +82,7 @@ def _changes(aggregates: list[Aggregate], timelines: Mapping[str, Timeline], tab
 
     any_timeline = next(iter(timelines.values()))
     exposed, lead = any_timeline.exposed, any_timeline.plan.experiment.lead.amount
-    begins = sa.func.greatest(any_timeline.start.day, exposed.c._day) if lead else any_timeline.start.day
+    begins = _first_day(any_timeline)
     # A day's rows are one active day, which is cheap to count. With a lead, the day of exposure also takes the rows of
     # the day before, so active days must then be counted like any distinct value.
     once_a_day = [each for each in aggregates if each.distinct and each.of_days and not lead]
@@ -94,7 +100,7 @@ def _changes(aggregates: list[Aggregate], timelines: Mapping[str, Timeline], tab
             continue
         events = Events(timeline, own, timeline.first_event_day)
         unit = events.rows.c.unit
-        day = sa.func.greatest(events.rows.c.day, begins) if lead else events.rows.c.day
+        day = sa.func.greatest(events.rows.c.day, _first_day(timeline)) if lead else events.rows.c.day
         counted = {each: sa.and_(events.after_exposure(each.rows.window), events.counts(each)) for each in own}
         gains: dict[Aggregate, Sql] = {}
         for aggregate in own:

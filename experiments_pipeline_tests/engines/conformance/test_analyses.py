@@ -45,9 +45,13 @@ def test_untidy_logs_give_duckdbs_results(rig, tmp_path):
 
 @against_duckdb
 def test_filters_activation_identity_and_clusters_give_the_references_results(rig, folder):
-    forms = {"seen": "wall", "views": "instant", "orders": "wall", "tickets": "date"}
-    keys = {"where": "users.age >= 20 or users.paying", "dimensions": ["users.country"]}
-    case = tangled.case(0, metrics=["mixed", "first_order", "cheap", "value", "median_order"], forms=forms, **keys)
+    forms = {"seen": "wall", "views": "instant", "orders": "date"}
+    keys = {"where": "users.age >= 20 or users.paying", "activation": {"source": "views", "within": "36h"}}
+    case = tangled.case(0, metrics=["short", "first_order"], forms=forms, dimensions=[], **keys)
+    # Each query takes Spark a second or so, so one metric is built from the types that have SQL of their own.
+    metrics = case.project["metrics"]
+    del metrics["checkout"]["steps"][0]
+    metrics["short"] = {"type": "combined", "weights": {"checkout": 2, "cheap": 1}}
     assert len(assert_as_the_reference(case.write(folder, rig.address()).analyse(), case).units) > 20
 
 
