@@ -51,7 +51,7 @@ class Case:
         return folder
 
 
-def case(seed, features=FEATURES, *, metrics=None, forms=None, empty=(), **keys):
+def case(seed, features=FEATURES, *, metrics=None, forms=None, empty=(), csv_share=0.5, **keys):
     """`forms` says how a source keeps its times: as wall, instant, date or none. `keys` override the experiment's."""
     random, linked = Random(seed), "identity" in features
     start = random.choice([date(2026, 3, 26), date(2025, 10, 22)])
@@ -67,7 +67,7 @@ def case(seed, features=FEATURES, *, metrics=None, forms=None, empty=(), **keys)
         ids = [each for each in ("device", "person") if each in frames[name]]
         source = {"ids": {each: each for each in ids}} if len(ids) == 2 else {"unit": ids[0], "id_type": ids[0]}
         source |= {"timestamp": "at"} if "at" in frames[name] else {}
-        sources[name] = {"file": f"{name}.{random.choice(['csv', 'parquet'])}", **source}
+        sources[name] = {"file": f"{name}.{'csv' if random.random() < csv_share else 'parquet'}", **source}
     sources["seen"]["group"] = "arm"
     start_source = experiment.get("activation", {}).get("source")
     timed = {name for name, form in forms.items() if form in ("wall", "instant")}

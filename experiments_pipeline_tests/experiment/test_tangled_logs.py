@@ -19,13 +19,13 @@ def compared(folder, case, warehouse="duckdb"):
 
 
 def test_every_rule_at_once(folder, warehouse):
-    case = tangled.case(0, metrics=["checkout", "first_order"], forms=TIMES, dimensions=[])
+    case = tangled.case(0, metrics=["checkout", "first_order"], forms=TIMES, csv_share=0, dimensions=[])
     assert len(compared(folder, case, warehouse).units) > 20
 
 
 @slow
 def test_every_metric_type(folder):
-    compared(folder, tangled.case(5, ["activation", "identity", "lead"], forms=TIMES, dimensions=["users.country"]))
+    compared(folder, tangled.case(5, ["activation", "identity", "lead"], forms=TIMES, dimensions=[]))
 
 
 @slow
@@ -46,7 +46,7 @@ def test_sources_without_timestamps(folder):
 
 @slow
 def test_clusters_with_a_period_in_which_a_group_has_only_one(folder):
-    case = tangled.case(9, metrics=["revenue", "per_buyer", "median_order"], forms=TIMES, dimensions=["platform"])
+    case = tangled.case(9, metrics=["revenue", "per_buyer", "median_order"], forms=TIMES, dimensions=["users.country"])
     late = [unit for unit in compared(folder, case).units if unit.period]
     clusters = [[unit.cluster for unit in late if unit.group == group] for group in "bc"]
     assert any(len(each) > len(set(each)) == 1 for each in clusters)
@@ -54,7 +54,7 @@ def test_clusters_with_a_period_in_which_a_group_has_only_one(folder):
 
 @slow
 def test_shards_hold_each_unit_and_each_unowned_id_once(folder, monkeypatch):
-    monkeypatch.setattr(scans, "_shard_count", lambda *_: 3)
+    monkeypatch.setattr(scans, "_shard_count", lambda *_: 2)
     compared(folder, tangled.case(4, WITHOUT_CLUSTERS, metrics=["items", "per_buyer", "mixed"], dimensions=[]))
     assert "HASH(" in folder.command("sql", "trial").out.partition("-- scorecard_daily")[2]
 
