@@ -14,6 +14,7 @@ from experiments_pipeline.engines.duckdb.quoting import literal
 from experiments_pipeline.experiment.labels import by_label
 from experiments_pipeline.fields import MAX_DAYS, MAX_GROUPS
 from experiments_pipeline.formats import counted, percent
+from experiments_pipeline.names import fold
 from experiments_pipeline.stats.sample_ratio import sample_ratio_p_value
 
 _MOST_EXPERIMENTS = 30
@@ -87,9 +88,18 @@ def draft_experiment(trial: Trial, materials: Materials, outline: Outline) -> De
     choices = [choose_control(each, column) for each in (large, list(trial.units)) if len(each) > 1]
     control, remark = min(choices, key=lambda each: each[1].weight)
     experiment.add("control", control, remark)
-    _add_groups(experiment, trial.units, control, sized=exposures.column("units") is not None or not exposures.totals)
+    cluster = _cluster_column(exposures)
+    clusters = _clusters_by_group(trial, exposures, cluster) if cluster else None
+    sized = exposures.column("units") is not None or not exposures.totals
+    _add_groups(experiment, trial.units, clusters, control, sized=sized)
     _add_days(experiment, trial, materials)
-    _add_cluster(experiment, exposures)
+    if cluster:
+        text = (
+            f"The units of each of the {cluster.distinct:,} values of {cluster.name!r} share a group, so "
+            f"{cluster.name!r} is taken for what was randomised. Remove `cluster` if the treatment sets that "
+            "column instead."
+        )
+        experiment.add("cluster", cluster.name, grave(text))
     experiment.remarks += _doubts(trial, materials)
     if materials.exclude:
         experiment.add("exclude", materials.exclude, check(f"{listed(materials.exclude)} seems to list units to omit."))
@@ -125,24 +135,33 @@ def choose_control(labels: Sequence[str], column: str) -> tuple[str, Remark]:
     return control, grave(text)
 
 
-def _add_groups(experiment: Definition, units: Mapping[str, int], control: str, *, sized: bool) -> None:
-    """Proposes `groups`, but never sets it: weights taken from the data would hide a broken split from its check."""
+def _add_groups(
+    experiment: Definition, units: Mapping[str, int], clusters: Mapping[str, int] | None, control: str, *, sized: bool
+) -> None:
+    """Proposes `groups`, but never sets it: weights taken from the data would hide a broken split from its check.
+
+    Like that check, it judges the split by the clusters if there are any.
+    """
     others = sorted((each for each in units if each != control), key=lambda each: -units[each])
     kept = [control, *others[:1], *(each for each in others[1:] if 20 * units[each] >= units[control])]
     if strays := [each for each in others if each not in kept]:
         text = f"The labels {listed(strays)} have too few units to be groups. To keep them, list all under `groups`."
         experiment.remarks.append(check(text))
-    sizes = [units[each] for each in kept]
-    seen = ", ".join(f"{label!r} {units[label]:,} ({percent(units[label] / sum(sizes))})" for label in kept[:8])
+    counts, what = (clusters, "clusters") if clusters else (units, "units")
+    sizes = [counts[each] for each in kept]
+    seen = ", ".join(
+        f"{label!r} {counts[label]:,} ({percent(counts[label] / max(sum(sizes), 1))})" for label in kept[:8]
+    )
     if not sized:
         return
     p_value = sample_ratio_p_value(sizes, [1] * len(sizes))
     if p_value is None or p_value >= _SAMPLE_RATIO_ALPHA:
-        remark = Remark(f"the split was meant to be equal. The units are {seen}.")
+        remark = Remark(f"the split was meant to be equal. The {what} are {seen}.")
     else:
         remark = check(
-            f"The groups differ in size: {seen}. If that was planned, write the planned weights under `groups`, and "
-            "not these counts. If it was not, units were lost. Either way the result is invalid for now."
+            f"The groups differ in their {what}: {seen}. If that was planned, write the planned weights under "
+            f"`groups`, and not these counts. If it was not, {what} were lost. Either way the result is invalid "
+            "for now."
         )
     experiment.propose("groups", dict.fromkeys(kept, "1"), remark)
 
@@ -189,11 +208,11 @@ def _coverage(spans: Mapping[str, Sequence[date]], first: date, last: date) -> I
             yield grave(f"{name} begins on {days[0]}, long after the last exposure on {last}.")
 
 
-def _add_cluster(experiment: Definition, exposures: Reading) -> None:
+def _cluster_column(exposures: Reading) -> ColumnFacts | None:
     """Looks for a column such as a shop or a school, whose units all share a group far more often than by chance."""
     if exposures.totals:
-        return
-    group, found = exposures.roles["group"].column, list[tuple[int, ColumnFacts]]()
+        return None
+    group, found = exposures.roles["group"].column, list[ColumnFacts]()
     for column in exposures.free:
         named = column.holds in ("id", "text") or column.name in vocabulary.GEO
         if named and column.distinct > 2 * len(group.labels) and column.present >= 0.95 * group.present:
@@ -202,14 +221,19 @@ def _add_cluster(experiment: Definition, exposures: Reading) -> None:
             chance = 1 - sum((rows / group.present) ** 2 for rows in group.labels.values())
             large = group.present >= 10 * mixing.values
             if mixing.mixed <= MIXED * chance * mixing.repeated and (chance * mixing.repeated >= 10 or large):
-                found.append((column.distinct, column))
-    if found:
-        values, column = min(found, key=lambda each: each[0])
-        text = (
-            f"The units of each of the {values:,} values of {column.name!r} share a group, so {column.name!r} is taken "
-            "for what was randomised. Remove `cluster` if the treatment sets that column instead."
-        )
-        experiment.add("cluster", column.name, grave(text))
+                found.append(column)
+    return min(found, key=lambda each: each.distinct, default=None)
+
+
+def _clusters_by_group(trial: Trial, exposures: Reading, cluster: ColumnFacts) -> dict[str, int] | None:
+    """Each group's number of clusters. None if this experiment's rows name none."""
+    group = exposures.roles["group"].column
+    rows = exposures.dataset.query(
+        f"min({group.text}), count(DISTINCT {cluster.key})",
+        f"WHERE {trial.where} AND {group.text} IS NOT NULL GROUP BY {group.key}",
+    )
+    found = {fold(label): number for label, number in rows}
+    return {label: found.get(fold(label), 0) for label in trial.units} if any(found.values()) else None
 
 
 def _doubts(trial: Trial, materials: Materials) -> Iterator[Remark]:

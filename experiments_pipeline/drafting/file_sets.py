@@ -17,7 +17,8 @@ from experiments_pipeline.sources.files.locate import find_files
 
 # What lies beside data in a folder, or is caught by `*`.
 _NOT_TABLES = re.compile(
-    r"(?i).*\.(md|rst|ya?ml|toml|py|r|sql|sh|ipynb|html|pdf|png|jpe?g|schema\.json)|readme.*|_SUCCESS"
+    r"(?i).*\.(md|rst|ya?ml|toml|py|r|sql|sh|ipynb|html|pdf|png|jpe?g|schema\.json)|readme.*|_SUCCESS|"
+    r"(.*[-_.])?manifest(\.\w+)?"
 )
 _SUFFIXES = re.compile(r"(?i)(\.(csv|tsv|txt|dat|json|jsonl|ndjson|xlsx|parquet|parq|pq|snappy|zstd|gz))+$")
 _FILLERS = ("part", "c", "data", "group", "variant", "arm")
@@ -64,14 +65,36 @@ def data_files(given: Iterable[Path]) -> tuple[list[Path], list[Path]]:
     found: dict[Path, None] = {}
     for each in given:
         try:
-            found |= dict.fromkeys(find_files(Source(file=str(each)), Path.cwd()))
+            found |= dict.fromkeys(_files_of(each))
         except DataError as error:
             advice = "" if each.suffix else " A folder for the project goes before --from."
             raise ProjectError(f"{error}{advice}") from None
+    if not found:
+        raise ProjectError("These files are all in a project's output folder. Name the files with your own data.")
     others = [path for path in found if _NOT_TABLES.fullmatch(path.name)]
     if len(others) == len(found):
         raise ProjectError(f"{others[0].name} is not a data file. Name CSV, text, Parquet, JSON or xlsx files.")
     return [path for path in found if path not in others], others
+
+
+def _files_of(given: Path) -> list[Path]:
+    """Like a source's `file`, but without any project's output, and a folder may hold tables of several formats."""
+    found = set(find_files(Source(file=str(given)), Path.cwd()))
+    if given.is_file():
+        # A shell's `**` also names the cache's files one by one.
+        return [
+            path for path in found if not any(each.name == "cache" and _is_output(each.parent) for each in path.parents)
+        ]
+    below = f"{glob.escape(str(given)) if given.is_dir() else given}/**/*"
+    with suppress(DataError):
+        found |= {path for path in find_files(Source(file=below), Path.cwd()) if _SUFFIXES.search(path.name)}
+    outputs = set(filter(_is_output, {folder for path in found for folder in path.parents}))
+    return sorted(path for path in found if outputs.isdisjoint(path.parents))
+
+
+def _is_output(folder: Path) -> bool:
+    """Whether a project keeps its cache or its results in this folder."""
+    return folder.name == "output" and any((folder / each).exists() for each in ("cache/files", "results.db"))
 
 
 def series(paths: Iterable[Path]) -> list[list[Path]]:

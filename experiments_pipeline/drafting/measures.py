@@ -17,6 +17,7 @@ from experiments_pipeline.engines.duckdb.quoting import literal, name_in_sql
 _MOST_METRICS = 8
 _MOST_EVENTS = 5
 _MOST_SEGMENTS = 50
+LESS_IS_BETTER = check("Less is taken to be better, from the name. Remove `better` if more is.")
 _YES = {"y": "n", "t": "f"}
 
 
@@ -74,6 +75,9 @@ def propose_metrics(reading: Reading, *, fall_back: bool = False) -> list[Measur
             each.metric.remarks.append(check(text))
     else:
         found = [*_of_columns(reading), *_of_labels(reading), *_of_rows(reading)]
+    for each in found:
+        if each.merit is Merit.HARM:
+            each.metric.add("better", "lower", LESS_IS_BETTER)
     found = sorted(found, key=lambda each: each.merit)
     harms = [each for each in found if each.merit is Merit.HARM][: _MOST_METRICS // 2]
     return [each for each in found if each.merit is not Merit.HARM][: _MOST_METRICS - len(harms)] + harms
@@ -152,12 +156,17 @@ def _of_column(reading: Reading, column: ColumnFacts, kind: Merit) -> Measure:
     metric = _metric(reading, name, type_, why, value=name)
     if column.flag and type_ == "mean":
         metric.add("format", "percent")
-    if kind is Merit.HARM:
-        metric.add("better", "lower", "it is named like something to avoid.")
-    elif kind is Merit.OTHER and (name in vocabulary.DURATION or is_cost(name)):
+    if (
+        kind is Merit.OTHER
+        and name in vocabulary.DURATION
+        and name in vocabulary.ATTENTION
+        and name not in vocabulary.WAIT
+    ):
         metric.propose(
             "better", "lower", grave(f"More of {name!r} counts as better. If less is, write `better: lower`.")
         )
+    elif kind is Merit.OTHER and (name in vocabulary.DURATION or is_cost(name)):
+        metric.add("better", "lower", LESS_IS_BETTER)
     elif kind is Merit.OTHER:
         metric.propose("better", "lower", hint("More counts as better. If less is, turn this on."))
     measure, unit = Measure(metric, kind, [column]), reading.column("unit")
@@ -230,8 +239,6 @@ def _of_labels(reading: Reading) -> Iterator[Measure]:
 
     def having(name: str, column: ColumnFacts, where: str, what: str, kind: Merit | None) -> Measure:
         metric = _metric(reading, name, "proportion", f"the share of units with {what}.", where=where)
-        if kind is Merit.HARM:
-            metric.add("better", "lower", "it is named like something to avoid.")
         return Measure(metric, Merit.OTHER if kind is None else max(kind, Merit.CONVERSION), [column])
 
     event = _event_column(reading)
@@ -276,15 +283,14 @@ def _of_rows(reading: Reading) -> Iterator[Measure]:
     sales = order or any(merit(each.name) is Merit.MONEY and not each.zeros for each in _numbers(reading))
     kind = merit(name)
     kind = (Merit.CONVERSION if sales else Merit.OTHER) if kind is None else max(kind, Merit.CONVERSION)
-    better = "lower" if kind is Merit.HARM else None
     why = f"the share of units with any row in {name}."
-    yield Measure(_metric(reading, f"any {name}", "proportion", why, better=better), kind)
+    yield Measure(_metric(reading, f"any {name}", "proportion", why), kind)
     if order and order.distinct < order.present:
         why = f"each unit's number of different {order.name!r}, since one can have several rows."
-        metric = _metric(reading, name, "distinct", why, value=order.name, better=better)
+        metric = _metric(reading, name, "distinct", why, value=order.name)
         yield Measure(metric, max(kind, Merit.ENGAGEMENT), [order])
     elif not reading.row_per_unit:
-        metric = _metric(reading, name, "count", f"each unit's number of rows in {name}.", better=better)
+        metric = _metric(reading, name, "count", f"each unit's number of rows in {name}.")
         yield Measure(metric, max(kind, Merit.ENGAGEMENT))
 
 
@@ -298,8 +304,7 @@ def _of_totals(reading: Reading, units: ColumnFacts) -> Iterator[Measure]:
         if reading.dataset.query("1", f"WHERE {column.value} > {units.value} LIMIT 1"):
             continue
         why = f"{column.name!r} is never above {units.name!r}. It must count units, each once, and not their events."
-        better = "lower" if kind is Merit.HARM else None
-        metric = _metric(reading, column.name, "proportion", why, value=column.name, better=better)
+        metric = _metric(reading, column.name, "proportion", why, value=column.name)
         yield Measure(metric, Merit.OTHER if kind is None else kind, [column])
 
 

@@ -7,7 +7,7 @@ from statistics import median
 from experiments_pipeline.drafting import vocabulary
 from experiments_pipeline.drafting.dataset import ColumnFacts, Dataset
 from experiments_pipeline.drafting.experiments import choose_control
-from experiments_pipeline.drafting.measures import Merit, is_cost, merit
+from experiments_pipeline.drafting.measures import LESS_IS_BETTER, Merit, is_cost, merit
 from experiments_pipeline.drafting.outline import Definition, Outline, Remark, Weight, check, grave, listed
 from experiments_pipeline.drafting.roles import Choice, Reading, group_candidates, timestamp, unit_candidates
 from experiments_pipeline.project.source import WIDE_VALUE
@@ -84,6 +84,8 @@ def draft_geo_test(series: Reading, assignment: Dataset | None, outline: Outline
         rivals = listed(each.name for each in others)
         remark = check(f"{value.name!r} is taken for the outcome, and not {rivals}.") if others else None
         test.add("value", value.name, remark or "it is summed for each region and period, so it must not be a rate.")
+        if value.name in vocabulary.HARM or value.name in vocabulary.COST:
+            test.add("better", "lower", LESS_IS_BETTER)
         series.used.append(value)
     _add_sides(test, series, assignment)
     spent = series.dataset.days(series.roles["timestamp"].column, f"{cost.value} > 0") if cost else []

@@ -8,6 +8,7 @@ from experiments_pipeline.drafting.file_sets import FileSet, table_name
 from experiments_pipeline.drafting.measures import unused_numbers
 from experiments_pipeline.drafting.outline import Definition, check, free_name, grave
 from experiments_pipeline.drafting.roles import Reading
+from experiments_pipeline.drafting.stray_rows import add_unique, propose_real_traffic
 from experiments_pipeline.engines.duckdb.quoting import literal, name_in_sql
 from experiments_pipeline.formats import counted
 from experiments_pipeline.sources.specs import ColumnSpec, Kind
@@ -46,6 +47,8 @@ def source_definitions(
     if (units := reading.column("units")) and units.present < dataset.rows:
         text = f"{counted(dataset.rows - units.present, 'row')} without {units.name!r} will be left out."
         source.add("where", f"{name_in_sql(units.name)} is not null", check(text))
+    add_unique(source, reading)
+    propose_real_traffic(source, reading)
     if reading.wide:
         source.add("layout", "wide")
     elif not reading.column("geo") and (remark := unused_numbers(reading)):

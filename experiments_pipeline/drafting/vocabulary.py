@@ -40,6 +40,7 @@ DEVICE_ID = Names(rf"(.* )?(account|device|cookie|anon|anonymous|browser|install
 SESSION_ID = Names(rf"(.* )?(session|visit) ?({_KEY})|session")
 BARE_ID = Names("id|uuid|guid")
 ORDER_ID = Names(rf"(order|invoice|transaction|purchase|booking|receipt) ?({_KEY})|order|invoice|transaction")
+EVENT_ID = Names(rf"(event|message|insert) ?({_KEY})")
 _OTHER_ID = Names(rf".* ({_KEY}|code)|sku|index|row|unnamed.*|column ?\d*|")
 
 TIME = _with(
@@ -69,6 +70,11 @@ GEO = Names(
 )
 UNIT_LIST = Names(rf"(dim )?({_PERSON}|account|people|profile|attribute)s?( (attributes|profiles|info|list))?")
 LEFT_OUT = _with("staff|employee|bot|internal|excluded?|exclusion|blocklist|blacklist|tester")
+ENVIRONMENT = _with("env|environment")
+NOT_PRODUCTION = _with(
+    "staging|stage|stg|dev|development|test|testing|qa|uat|sandbox|local|localhost|preview|pre ?prod"
+)
+UNREAL_FLAG = Names("(is )?(bot|internal|staff|employee|debug|sandbox|test (user|account|order|mode))|is test")
 PEOPLE = Names(rf"(.* )?(({_PERSON}|unique)s|people|sample size|({_PERSON}) count)|n")
 VISITS = _with("session|visit")
 
@@ -94,10 +100,15 @@ ENGAGEMENT = _with(
 FIGURE = _with("score|rating|nps|item|quantity|qty|sum|count|num|number of|like|share|view|viewed|pageview|y")
 HARM = _with(
     r"refund\w*|cancel\w*|churn\w*|bounced?|error|crash\w*|unsubscrib\w+|complain\w*|chargeback|fail\w*|latency|"
-    r"load time|timeout|abandon\w*"
+    r"load time|timeout|exception|abandon\w*"
 )
 MEASUREMENT = _with("latency|load time|score|rating|nps|rate|ratio|avg|average|mean|median|pct|percent|per|ctr|cvr|aov")
-DURATION = _with("ms|millisecond|sec|second|minute|duration|time")
+DURATION = _with("ms|msec|milli|millisecond|sec|second|minute|duration|time|delay|elapsed|ttfb")
+ATTENTION = _with(
+    r"spent|watch\w*|listen\w*|play\w*|view\w*|reading|dwell|session|visit|engag\w+|active|(on|in) (site|page|app)"
+)
+"""Of a duration, that it is time which users chose to spend. More of that is often the goal."""
+WAIT = _with(r"load\w*|wait\w*|delay|response|render\w*|buffer\w*|start ?up|ttfb|time to")
 EARLIER = _with("pre|prior|previous|prev|before|past|baseline|history|historic|historical|last|initial")
 ATTRIBUTE = _with(
     r"age|tenure|recency|since|gender|sex|income|new|existing|returning|lifetime|year|month|week|weekday|day of|hour|"

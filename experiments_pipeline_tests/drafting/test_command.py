@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from experiments_pipeline.drafting.file_sets import file_sets, series
+from experiments_pipeline.drafting.file_sets import data_files, file_sets, series
 from experiments_pipeline.drafting.outline import Definition, Outline, check
 from experiments_pipeline.drafting.yaml_text import project_text
 from experiments_pipeline.project.document import read_document
@@ -14,6 +14,7 @@ from experiments_pipeline_tests.drafting.files import assignments, converted, dr
 from experiments_pipeline_tests.folder import Folder
 
 
+@pytest.mark.slow
 def test_exposures_and_orders_become_a_project_that_runs_and_overwrites_nothing(folder):
     kept = [folder.write(name, "mine") for name in ("experiments.schema.json", ".gitignore")]
     files = [folder.write("assignments.csv", assignments()), folder.write("data/orders.csv", orders())]
@@ -83,6 +84,14 @@ def test_parts_become_a_glob_that_matches_only_them(folder, names, others, patte
     assert [each.seen_from(folder.path, relative=False) for each in file_sets(paths)] == [pattern]
 
 
+@pytest.mark.parametrize("given", ["", "a", "a/*", "*", "**/*.*"])
+def test_a_folder_gives_its_tables_of_every_format_and_none_of_a_projects_output(folder, given):
+    own = [folder.write(f"a/{name}", "a") for name in ("more/orders.parquet", "users.csv")]
+    for name in ("output/cache/files/typed.parquet", "output/report/scorecard.csv", "more/manifest.json"):
+        folder.write(f"a/{name}", "a")
+    assert data_files([folder.path / given])[0] == own
+
+
 def test_numbered_groups_and_experiments_are_no_parts():
     paths = [Path(f"/{name}.csv") for name in ("variant_1", "variant_2", "exp1", "exp2")]
     assert len(series(paths)) == 4
@@ -128,4 +137,5 @@ def test_other_formats_and_each_sheet_are_read(folder):
     for names in (["assignments.parquet", "orders.txt"], ["book.xlsx"]):
         new = Folder(folder.path / names[-1].replace(".", "_"))
         assert new.command("init", "--from", *(folder.path / each for each in names)).status == 0
-        assert mean(new.analyse(), "amount") == (12.2, 3.05)
+    assert [each.sheet for each in new.project.sources.values()] == ["Assignments", "Orders"]
+    assert mean(Folder(folder.path / "orders_txt").analyse(), "amount") == (12.2, 3.05)

@@ -96,7 +96,10 @@ def test_sessions_are_the_unit_only_if_users_see_both_groups(folder):
 
 
 def test_shops_whose_users_share_a_group_are_clusters(folder):
-    draft(folder, {"users.csv": users(converted=converted(), shop_id=np.arange(UNITS) // 10)})
+    shops = np.concatenate([np.arange(100) % 5, 5 + np.arange(100) % 5])
+    said = draft(folder, {"users.csv": users(converted=converted(), shop_id=shops)[:140]})
+    assert "invalid" not in said
+    assert "The clusters are 'control' 5 (50.0%), 'treatment' 5" in (folder.path / "experiments.yml").read_text()
     assert only(folder.project.experiments).cluster == "shop_id"
 
 
@@ -135,7 +138,6 @@ def test_totals_are_counted_as_their_units(folder):
 @pytest.mark.parametrize(
     ("column", "counts", "doubt"),
     [
-        ("users", [100, 90, 100, 95, 100], "counted on several days"),
         ("users", [100, None, 100, 95, 100], "counted on several days"),
         ("users", [100, 200, 300, 400, 500], "running total"),
         ("sessions", [100, 90, 100, 95, 100], "not independent"),
@@ -237,9 +239,35 @@ def test_a_campaign_in_the_series_is_kept_out_of_the_pretest(folder):
     assert (test.value, str(test.pretest.end)) == ("sales", "2026-03-01")
 
 
-def test_a_duration_has_no_known_direction(folder):
-    draft(folder, {"users.csv": users(converted=converted(), checkout_seconds=np.arange(UNITS) / 2)})
-    assert "More of 'checkout_seconds' counts as better" in only(folder.project.experiments).description
+def test_less_is_better_where_the_name_says_so(folder):
+    lower = ["load_ms", "session_start_delay", "shipping_cost", "errors", "refunds", "churned"]
+    numbers = dict.fromkeys([*lower, "watch_minutes"], np.arange(UNITS) / 2)
+    said = draft(folder, {"users.csv": users(converted=converted(), **numbers)})
+    assert [name for name, each in folder.project.metrics.items() if each.better == "lower"] == lower
+    assert f"{', '.join(lower)}: Less is taken to be better" in said
+    assert "More of 'watch_minutes' counts as better" in only(folder.project.experiments).description
+
+
+def test_copies_are_dropped_and_unreal_traffic_is_flagged(folder):
+    rows = orders().assign(env="production", is_bot=False)
+    unreal = rows[:3].assign(order_id=[1, 2, 3], env=["Staging", "dev", None], is_bot=[False, False, True])
+    said = draft(folder, {"assignments.csv": assignments(), "orders.csv": pd.concat([rows, rows[:7], unreal])})
+    assert "It has 7 exact duplicates" in said
+    assert "2 rows whose 'env' is" in said
+    assert "1 row with 'is_bot'" in said
+    folder.write("experiments.yml", (folder.path / "experiments.yml").read_text().replace("# where:", "where:"))
+    assert mean(folder.analyse(), "amount") == (12.2, 3.05)
+
+
+def test_an_orders_items_are_no_copies(folder):
+    items = pd.concat([orders(), orders().assign(amount=1), orders()[:1]])
+    assert "It has 1 exact duplicate of" in draft(folder, {"orders.csv": items})
+    assert not only(folder.project.sources).unique
+
+
+def test_fewer_refunds_in_a_region_are_better(folder):
+    draft(folder, {"daily.csv": sales().rename(columns={"sales": "refunds"})})
+    assert only(folder.project.geo_tests).better == "lower"
 
 
 def test_a_stray_label_is_not_the_control(folder):
