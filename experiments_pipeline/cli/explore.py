@@ -69,7 +69,9 @@ def _days(found: Exploration) -> str:
 def _warnings(found: Exploration, card: Scorecard) -> list[str]:
     warnings, checks = [], found.results.tables["health_checks"]
     if found.why_empty:
-        warnings.append(found.why_empty + " Text is compared exactly." * bool(found.question.where))
+        warnings.append(
+            found.why_empty + " Text is compared exactly; lower(COLUMN) ignores case." * bool(found.question.where)
+        )
     if card.caution:
         warnings.append(card.caution)
     if (
@@ -94,7 +96,10 @@ def _print(found: Exploration, card: Scorecard) -> None:
     for reading in population.readings(card):
         screen.paragraph(reading)
     screen.heading(f"{_EXPLORATORY} {_days(found)}".strip(), "")
-    terminal.print_health(screen, outline.health(results))
+    health = outline.health(results)
+    # Checks that pass on no units say nothing, but one that does not pass may say why there are none.
+    if health.problems or not found.why_empty:
+        terminal.print_health(screen, health)
     for warning in _warnings(found, card):
         screen.heading(f"! {warning}", "yellow")
     if not found.why_empty:

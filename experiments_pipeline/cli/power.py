@@ -80,9 +80,9 @@ def _print(project: Project, design: PowerDesign, planned: Planned) -> None:
     screen.paragraph(" · ".join(_facts(design, planned)), "dim")
     for forecast in planned.forecasts:
         if for_margin := planned.margins.get(forecast.metric):
-            _print_forecast(screen, project, design, for_margin)
+            _print_forecast(screen, project, design, for_margin, more_weeks=planned.more_weeks)
         if design.lift or not for_margin:
-            _print_forecast(screen, project, design, forecast)
+            _print_forecast(screen, project, design, forecast, more_weeks=planned.more_weeks)
     for note in planned.notes:
         screen.heading(note, "")
     screen.flush()
@@ -103,11 +103,13 @@ def _rules(design: PowerDesign) -> Iterator[str]:
         yield f"Groups are assigned by {design.cluster}, so the power rests on the number of those clusters."
 
 
-def _print_forecast(screen: Screen, project: Project, design: PowerDesign, forecast: Forecast) -> None:
+def _print_forecast(
+    screen: Screen, project: Project, design: PowerDesign, forecast: Forecast, *, more_weeks: bool
+) -> None:
     metric = project.metrics[forecast.metric]
     test = ": non-inferiority, if there is no true change" if forecast.margin else ""
     screen.heading(forecast.metric + (" (lower is better)" if metric.better == "lower" else "") + test)
-    if answer := _answer(design, metric, forecast):
+    if answer := _answer(design, metric, forecast, more_weeks=more_weeks):
         screen.paragraph(answer, indent=2)
         screen.blank()
     rows = [_cells(design, metric, each, forecast.margin) for each in forecast.durations]
@@ -130,7 +132,7 @@ def _facts(design: PowerDesign, planned: Planned) -> list[str]:
     return facts + ([f"history {planned.first_day} to {planned.last_day}"] if planned.first_day else [])
 
 
-def _answer(design: PowerDesign, metric: Metric, forecast: Forecast) -> str:
+def _answer(design: PowerDesign, metric: Metric, forecast: Forecast, *, more_weeks: bool) -> str:
     """A sentence on the days and units that the margin or --lift needs. Empty without either, or if that is unknown."""
     best, last = forecast.basis, forecast.durations[-1]
     if best.units_needed is None:
@@ -148,11 +150,12 @@ def _answer(design: PowerDesign, metric: Metric, forecast: Forecast) -> str:
     times = best.units_needed / max(best.units, 1)
     advice = ["raise --allocation"] if design.allocation < 1 else []
     advice += ["randomise more clusters"] if design.cluster else []
-    advice += ["try more --weeks"] if best.days == design.weeks * WEEK else []
+    advice += ["try more --weeks"] if more_weeks and best.days == last.days else []
     return (
         f"{change} is out of reach in the {last.days} days tried. In {best.days} days it would take {units} in all "
         f"groups together, {times:,.{1 if times >= 1.1 else 2}f} times as many as enter."
         + (f" You could {' or '.join(advice)}." if advice else "")
+        + ("" if more_weeks else " The history has no further week to try.")
     )
 
 

@@ -1,6 +1,6 @@
 """Chooses the source whose units enter a planned experiment, and checks that the other sources can reach them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sqlglot import exp
 
@@ -11,6 +11,7 @@ from experiments_pipeline.project.experiment import Experiment
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.project.unit_references import join_problems, selection_problems
 from experiments_pipeline.project.user_sql import column_paths, parse_expression
+from experiments_pipeline.runtime.checks import some
 
 
 def choose_population(project: Project, metrics: Sequence[str], given: str | None, like: Experiment | None) -> str:
@@ -76,9 +77,26 @@ def where_for(project: Project, like: Experiment, population: str) -> str | None
     return like.where if bare == tree else bare.sql("duckdb")
 
 
+def _require_id_type(replay: Project, population: str, sources: Iterable[str], *, from_experiment: bool) -> None:
+    """Refuses a population without an id_type beside a source of linked ids, and names the flags that help."""
+    if replay.sources[population].id_type:
+        return
+    for source in sources:
+        other = replay.sources[source].id_type
+        if other and any(each.id_column(other) for each in replay.sources.values()):
+            typed = some([name for name, each in replay.sources.items() if each.id_type and each.unit])
+            lend = "" if from_experiment else " With --experiment, an experiment lends the type of its exposures."
+            raise ProjectError(
+                f"The population {population!r} has no id_type, so its units cannot be matched to the {other} ids of "
+                f"{source!r}. With --population, name a source that has one ({typed}).{lend} Or give "
+                f"{population!r} its id_type in the project file."
+            )
+
+
 def require_joinable(project: Project, replay: Project, name: str, *, from_experiment: bool) -> None:
     """Refuses what the project file would refuse in the experiment `name` of `replay`, a copy of `project`."""
     population, sources = replay.experiments[name].exposures, replay.unit_sources(name)
+    _require_id_type(replay, population, sources, from_experiment=from_experiment)
     problems = [each for source in sources for each in join_problems(replay, population, source, ())]
     for problem in (*problems, *selection_problems(replay, name)):
         raise ProjectError(f"With the population {population!r}: {problem}.")

@@ -54,6 +54,8 @@ class Planned:
     margins: Mapping[str, Forecast]
     """For each metric that has a margin, the forecast of showing that it holds."""
     notes: Sequence[str]
+    more_weeks: bool
+    """Whether the history has a whole week beyond those that were asked for."""
 
 
 def plan_power(project: Project, design: PowerDesign, as_of: date | None = None) -> Planned:
@@ -63,7 +65,7 @@ def plan_power(project: Project, design: PowerDesign, as_of: date | None = None)
         _require_columns(logs, design)
         dated = {design.population, *plan.timeline_sources, *plan.link_sources}
         profiles = {name: logs.profile(name, dated=name in dated) for name in plan.sources}
-        first, last, days_before = _days(logs, as_of, design, profiles)
+        first, last, days_before, more_weeks = _days(logs, as_of, design, profiles)
         link_ends = {name: end for name in plan.link_sources if (end := profiles[name].last_day)}
         history = History(first, last, days_before, cache(partial(_replay, logs, as_of, profiles, last)), link_ends)
         forecasts = [forecast(design, plan, metric, history) for metric in plan.metrics]
@@ -74,7 +76,7 @@ def plan_power(project: Project, design: PowerDesign, as_of: date | None = None)
         }
         leading = [margins.get(each.metric, each) for each in forecasts]
         logs.sources.check_unchanged()
-        return Planned(first, last, forecasts, margins, notes(design, plan, history, leading))
+        return Planned(first, last, forecasts, margins, notes(design, plan, history, leading), more_weeks)
 
 
 def _require_columns(logs: Logs, design: PowerDesign) -> None:
@@ -101,8 +103,8 @@ def _require_columns(logs: Logs, design: PowerDesign) -> None:
 
 def _days(
     logs: Logs, as_of: date, design: PowerDesign, profiles: dict[str, SourceProfile]
-) -> tuple[date | None, date | None, int]:
-    """The first and last day of history, and how many more days the metrics' sources have before the first.
+) -> tuple[date | None, date | None, int, bool]:
+    """The first and last day of history, the days that the metrics' sources have before it, and `more_weeks`.
 
     The history is the days that the population and the dated sources of events all cover, as far back as the longest
     replay and its pre-period reach. Links and lists of units hold however old they are, so they do not limit it.
@@ -114,7 +116,7 @@ def _days(
         if plan.project.sources[name].timestamp and name in (design.population, *plan.timeline_sources):
             ends[name] = min(profile.last_day or as_of, as_of)
     if not ends:
-        return None, None, 0
+        return None, None, 0, False
     last, cuped = min(ends.values()), design.analysis.cuped
     reach = design.weeks * WEEK + (cuped.days if cuped else 0)
     starts = {name: _unbroken_since(logs, name, last, reach) for name in ends}
@@ -131,6 +133,7 @@ def _days(
         first,
         last,
         min(((first - starts[name]).days for name in plan.event_sources if name in starts), default=0),
+        days // WEEK > design.weeks,
     )
 
 

@@ -104,7 +104,8 @@ def test_exports_carry_the_doubts(folder):
     assert pd.read_csv(io.StringIO(finished.out))[["control_units", "units"]].to_numpy().tolist() == [[50, 200]]
     assert "exploratory" in finished.err
     assert "Failed: Sample ratio" in finished.err
-    assert "No exposed unit is left" in words(folder.command("explore", "trial", "--where", "device = 'Phone'"))
+    empty = words(folder.command("explore", "trial", "--where", "device = 'Phone'"))
+    assert ("No exposed unit is left" in empty, "passed" in empty) == (True, False)
     write(folder, groups={"a": 3, "b": 1}).analyse()
     assert "The stored result is invalid" in words(folder.command("explore", "trial", "--where", "users.age = 20"))
 

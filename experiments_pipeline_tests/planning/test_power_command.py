@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments_pipeline_tests import shop
+from experiments_pipeline_tests import shop, tiny
 
 
 def words(finished):
@@ -36,6 +36,15 @@ def test_an_experiment_lends_its_design_and_flags_override_it(folder):
     said = words(folder.command("power", "--experiment", "trial", "--weeks", 1, "--split", "9:1", "--lift", "1%"))
     assert "75% of traffic · split 90:10 · 80% power · alpha 0.05 ·" in said
     assert "A lift of 1% is out of reach" in said
+
+
+@pytest.mark.parametrize(("last", "more"), [("2026-03-13", False), ("2026-03-14", True)])
+def test_more_weeks_are_advised_only_if_the_history_has_them(folder, last, more):
+    days = pd.date_range("2026-03-01", last).repeat(20)
+    folder.write("orders.csv", pd.DataFrame({"user": range(len(days)), "at": days, "amount": np.arange(len(days)) % 7}))
+    folder.write("experiments.yml", tiny.project() | {"analysis": {"cuped": False}})
+    said = words(folder.command("power", "revenue", "--weeks", 1, "--lift", "1%"))
+    assert ("try more --weeks" in said, "no further week" in said) == (more, not more)
 
 
 def test_a_metric_that_every_unit_has_gets_no_number(folder):
