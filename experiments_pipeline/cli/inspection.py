@@ -10,6 +10,7 @@ from experiments_pipeline.engines.sql import count_if
 from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.experiment.inputs import experiment_keys, experiment_selections
 from experiments_pipeline.experiment.plan import Plan, plan_experiment, sides_of
+from experiments_pipeline.experiment.units.attributes import naming_other_sources
 from experiments_pipeline.experiment.units.events import require_times
 from experiments_pipeline.experiment.units.exposures import find_groups, with_units
 from experiments_pipeline.fields import Span
@@ -25,7 +26,8 @@ from experiments_pipeline.sources.specs import ROW, Kind, Selection, declared_sp
 
 def examine(connections: Connections, name: str, selection: Selection) -> tuple[Relation, SourceProfile]:
     """Reads a source's wanted columns, and has the warehouse check each expression on them."""
-    relation = connections.sources.open(name, selection)
+    with naming_other_sources(connections.project, name):
+        relation = connections.sources.open(name, selection)
     for written, kind in sorted(selection.expressions):
         try:
             connections.warehouse.rows(

@@ -19,7 +19,7 @@ from experiments_pipeline.experiment.labels import spellings
 from experiments_pipeline.experiment.plan import Plan, plan_experiment
 from experiments_pipeline.experiment.scope import Enrolment, Scope
 from experiments_pipeline.experiment.units import exposures_sql
-from experiments_pipeline.experiment.units.attributes import attributes, condition_on_rows
+from experiments_pipeline.experiment.units.attributes import attributes, condition_on_rows, naming_other_sources
 from experiments_pipeline.experiment.units.events import Timeline
 from experiments_pipeline.experiment.units.exclusion import excluded_table, without
 from experiments_pipeline.experiment.units.identity import IdColumn, LinkSource, owned, owners_table
@@ -51,7 +51,9 @@ class Logs:
 
     def relation(self, source: str) -> Relation:
         if source not in self._relations:
-            self._relations[source] = self.sources.open(source, self._selections[source], self._days_to_copy(source))
+            with naming_other_sources(self.plan.project, source):
+                days = self._days_to_copy(source)
+                self._relations[source] = self.sources.open(source, self._selections[source], days)
         return self._relations[source]
 
     def with_columns(self, source: str, columns: Collection[str]) -> Relation:

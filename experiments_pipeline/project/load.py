@@ -23,7 +23,7 @@ _MAX_INCLUDE_DEPTH = 20
 _SECTIONS = ("sources", "metrics", "experiments", "geo_tests", "analysis")
 _MAX_ERRORS_SHOWN = 10
 _EXPECTED = {
-    "dict_type": "expected keys with values",
+    "dict_type": "expected keys with values, as in {name: value}",
     "model_type": "expected keys with values",
     "tuple_type": "expected a list, as in [a, b]",
     "string_type": "expected one value, not a list or keys (put quotes around text with commas, colons or brackets)",
@@ -48,7 +48,7 @@ def load_project(folder: Path) -> Project:
         faults = [(problem.path, str(problem)) for problem in broken_references(project)]
         if not faults:
             return project
-    lines = [f"{document.place(path)}: {_dotted(path)}{message}" for path, message in dict.fromkeys(faults)]
+    lines = list(dict.fromkeys(f"{document.place(path)}: {_dotted(path)}{message}" for path, message in faults))
     more = [f"and {len(lines) - _MAX_ERRORS_SHOWN} more"] if len(lines) > _MAX_ERRORS_SHOWN else []
     raise ProjectError("\n".join(lines[:_MAX_ERRORS_SHOWN] + more))
 
@@ -136,6 +136,8 @@ def _explain(error: ErrorDetails) -> tuple[KeyPath, str]:
     if kind == "literal_error":
         choices = [each.strip("'") for each in context["expected"].replace(" or ", ", ").split(", ")]
         return path, f"{error['input']!r} is not allowed. {suggest(str(error['input']), choices)}"
+    if kind == "model_type" and (keys := list(dict.fromkeys(_keys(Project, path)))):
+        return path, f"{_EXPECTED[kind]}, as in {{{keys[0]}: ...}}. The keys here are: {', '.join(keys)}"
     if kind in _EXPECTED:
         return path, _EXPECTED[kind]
     given = repr(error["input"]) if isinstance(error["input"], str) else "the value"

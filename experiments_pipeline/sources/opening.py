@@ -23,6 +23,7 @@ from experiments_pipeline.sources.files.locate import files_version
 from experiments_pipeline.sources.files.staging import write_parquet
 from experiments_pipeline.sources.files.table import FileTable, open_files, open_parquet
 from experiments_pipeline.sources.handover import NeedsDuckDB, plain_values, require_only_files
+from experiments_pipeline.sources.missing_column import advising
 from experiments_pipeline.sources.relations import NESTED, Dropped, Relation, spec_key
 from experiments_pipeline.sources.remote.databases import open_remote
 from experiments_pipeline.sources.specs import (
@@ -113,7 +114,8 @@ class Sources:
 
         read, request = self._as_stored if every_row else self._open, _Request(specs, selection.columns, days, also)
         try:
-            relation = read(name, request)
+            with advising(source, selection):
+                relation = read(name, request)
             # A column in `a + b` that was read as text has a value that is no number. Reading numbers finds it.
             numbers = {spec: replace(spec, kind=Kind.NUMBER) for spec in arithmetic if relation.type(spec) == "text"}
             if not numbers:
@@ -158,7 +160,8 @@ class Sources:
     def _open_in_query(self, name: str, specs: SpecsFor) -> Relation:
         request = _Request(specs, set())
         try:
-            return self._open(name, request)
+            with advising(self.project.sources[name], Selection()):
+                return self._open(name, request)
         except NeedsDuckDB:
             with self._in_duckdb(name) as local:
                 relation = local._open(name, request)

@@ -124,3 +124,17 @@ def test_sql_that_only_the_warehouse_reads_is_pointed_to_native(folder, warehous
     folder.write("experiments.yml", VALID.replace("file: orders.csv", query) + f"warehouse: {warehouse}\n")
     refusal = folder.command("check").err
     assert "not valid SQL" in refusal and ("dialect: native" in refusal) == hinted
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "keys"),
+    [
+        ("start: 2026-03-01", "activation: \"event = 'cart'\"", "source, where, within"),
+        ("type: mean, source: orders, value: amount", "type: funnel, source: orders, steps: [view, cart]", "name, "),
+    ],
+)
+def test_a_value_in_place_of_keys_is_told_the_keys_once(folder, old, new, keys):
+    folder.write("experiments.yml", VALID.replace(old, new))
+    with pytest.raises(ProjectError) as raised:
+        _ = folder.project
+    assert str(raised.value).count(f"The keys here are: {keys}") == 1

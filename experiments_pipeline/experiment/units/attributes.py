@@ -1,6 +1,7 @@
 """The SQL that gives each unit its columns from tables of units, for dimensions and for an experiment's `where`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
@@ -9,6 +10,8 @@ from experiments_pipeline.engines.sql import Query, Sql, primitive
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.names import fold, identifier
+from experiments_pipeline.project.model import Project
+from experiments_pipeline.sources.missing_column import MissingColumn
 from experiments_pipeline.sources.relations import Relation, spec_key
 from experiments_pipeline.sources.specs import ColumnSpec, Header, Kind
 from experiments_pipeline.sources.sql.nested import columns_in, looks_inside
@@ -62,6 +65,21 @@ def refuse_nested(plan: Plan, open_source: Callable[[str], Relation]) -> None:
                 f"{written!r} is a list, map or struct, which a `where` that names other sources cannot look into. "
                 f"Compute what you need as a column of an `sql` source that reads {relation.name!r}."
             )
+
+
+@contextmanager
+def naming_other_sources(project: Project, source: str) -> Iterator[None]:
+    """If the exposures lack a column of a dimension or of `where`, says how to name another source's."""
+    try:
+        yield
+    except MissingColumn as error:
+        own = {name: each for name, each in project.experiments.items() if each.exposures == source}
+        written = [column for name, each in own.items() for column in (*each.dimensions, *project.where_columns(name))]
+        if fold(error.column) not in map(fold, written):
+            raise
+        raise DataError(
+            f"{error} A column of another source, with one row for each unit, is written as source.column."
+        ) from None
 
 
 def by_id(relation: Relation, wanted: Sequence[Attribute], as_text: bool) -> sa.FromClause:

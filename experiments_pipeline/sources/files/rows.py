@@ -12,6 +12,7 @@ from experiments_pipeline.names import fold, suggest
 from experiments_pipeline.sources.files.formats.delimited import line_of
 from experiments_pipeline.sources.files.formats.parquet import INSTANT
 from experiments_pipeline.sources.files.part import NUMBER_TAG, Field, Part
+from experiments_pipeline.sources.missing_column import MissingColumn
 
 INTEGERS = frozenset({"TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER"})
 ZONED = "TIMESTAMP WITH TIME ZONE"
@@ -225,11 +226,11 @@ def _has(part: Part, name: str) -> bool:
 def _no_column(part: Part, shown: str, name: str, names: tuple[str, ...]) -> DataError:
     if not names:
         return DataError(f"{shown} is empty: it has no column {name!r}, nor any other.")
-    advice = suggest(name, (each[:60] for each in names))
-    if "header row" in part.detected and not advice.startswith("Did you mean"):
+    choices, advice = suggest(name, (each[:60] for each in names)), ""
+    if "header row" in part.detected and not choices.startswith("Did you mean"):
         keys = "`header_row` or `delimiter`" if part.layout else "`header_row` or `sheet`"
-        advice += f" If {part.counted_in} {part.detected['header row']} does not give these names, set {keys}."
-    return DataError(f"{shown} has no column {name!r}. {advice}")
+        advice = f"If {part.counted_in} {part.detected['header row']} does not give these names, set {keys}."
+    return MissingColumn(f"{shown} has no column {name!r}. {choices}", name, names, advice)
 
 
 def _type(field: Field) -> str:

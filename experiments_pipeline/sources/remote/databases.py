@@ -19,6 +19,7 @@ from experiments_pipeline.connections.postgres import PostgresSession, array_typ
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import digest, fold, suggest
 from experiments_pipeline.project.source import Source
+from experiments_pipeline.sources.missing_column import MissingColumn
 from experiments_pipeline.sources.remote.fetched import ISO_DAY, MARGIN, Fetched
 from experiments_pipeline.sources.remote.statements import one_query
 from experiments_pipeline.sources.remote.text import SCALAR_OIDS, TIME_OIDS, fetch_as_text
@@ -116,7 +117,9 @@ class Remote(ABC):
             why = " PostgreSQL keeps only the first 63 bytes of a name." if cut else ""
             raise DataError(f"The source {self._name!r} has the column {name!r} twice.{why} Rename one in `sql`.")
         if not found:
-            raise DataError(f"The source {self._name!r} has no column {name!r}. {suggest(name, columns)}")
+            raise MissingColumn(
+                f"The source {self._name!r} has no column {name!r}. {suggest(name, columns)}", name, columns
+            )
         return found[0]
 
 

@@ -7,6 +7,7 @@ from experiments_pipeline.engines.base import Native, Warehouse
 from experiments_pipeline.engines.sql import quoted
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.names import fold, suggest
+from experiments_pipeline.sources.missing_column import MissingColumn
 from experiments_pipeline.sources.relations import NESTED
 from experiments_pipeline.sources.specs import ColumnSpec, Header, Kind
 from experiments_pipeline.sources.sql.query_lists import AS_TEXT
@@ -37,7 +38,8 @@ class Described:
         """Returns the warehouse's name for a needed column, or raises if there is not exactly one."""
         found = [c for c in self.types if fold(spec.column) in map(fold, (c, self._full_names.get(c, c)))]
         if not found:
-            raise DataError(f"The source {source!r} has no column {spec.column!r}. {suggest(spec.column, self.header)}")
+            problem = f"The source {source!r} has no column {spec.column!r}. {suggest(spec.column, self.header)}"
+            raise MissingColumn(problem, spec.column, self.header)
         if len(found) > 1:
             raise DataError(
                 f"The source {source!r} has the column {spec.column!r} twice. Rename one in a `sql` source."
