@@ -1,3 +1,4 @@
+import fcntl
 import json
 import os
 import shutil
@@ -42,10 +43,15 @@ def folder(tmp_path):
 
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
-    """The demo project after a whole run. Tests only read it."""
-    demo = Folder(tmp_path_factory.mktemp("demo"))
-    assert demo.command("init").status == 0
-    demo.run()
+    """The demo project after a whole run. Tests only read it, so the processes of one test run share it."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    demo = Folder(shared / "demo")
+    with (shared / "demo.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not demo.path.exists():
+            assert demo.command("init").status == 0
+            demo.run()
     return demo
 
 

@@ -114,7 +114,7 @@ def test_every_key_reason_and_command_is_documented():
     code = " ".join(re.findall(r"(?s)```.*?```|`[^`]+`", " ".join(map(text, PAGES))))
     assert keys | set(REASONS) <= set(re.findall(r"\w+", code))
     commands = re.findall(r"(?m)^    (\w+) ", parser().format_help())
-    assert sorted(commands) == sorted(re.findall(r"(?m)^\| `(\w+)", text("commands")))
+    assert sorted(commands) == sorted(re.findall(r"(?m)^\| `(\w+)", text("commands").partition("\n## ")[0]))
 
 
 def test_every_check_has_its_remedy():

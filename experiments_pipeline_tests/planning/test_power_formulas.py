@@ -100,6 +100,7 @@ def test_simulated_clusters_find_the_planned_lift_in_a_proportion():
     assert np.mean([compare(group(30), group(30, mde)).delta_lower > 0 for _ in range(2000)]) == approx(0.8, abs=0.03)
 
 
+@pytest.mark.slow
 def test_simulated_experiments_find_the_planned_lift():
     wanted = ("ratio, CUPED", "three groups, Holm", "sequential, at the last look")
     rows = list(calibration_power.rows(0.15, [each for each in calibration_power.SCENARIOS if each.name in wanted]))
