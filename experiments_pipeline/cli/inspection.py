@@ -11,8 +11,8 @@ from experiments_pipeline.errors import DatabaseError, DataError
 from experiments_pipeline.experiment.inputs import experiment_keys, experiment_selections
 from experiments_pipeline.experiment.plan import Plan, plan_experiment, sides_of
 from experiments_pipeline.experiment.units.attributes import naming_other_sources
-from experiments_pipeline.experiment.units.events import require_times
 from experiments_pipeline.experiment.units.exposures import find_groups, with_units
+from experiments_pipeline.experiment.units.timeline import require_times
 from experiments_pipeline.fields import Span
 from experiments_pipeline.geo.series import geo_selection
 from experiments_pipeline.lineages import lineage_of

@@ -20,9 +20,9 @@ from experiments_pipeline.experiment.plan import Plan, plan_experiment
 from experiments_pipeline.experiment.scope import Enrolment, Scope
 from experiments_pipeline.experiment.units import exposures_sql
 from experiments_pipeline.experiment.units.attributes import attributes, condition_on_rows, naming_other_sources
-from experiments_pipeline.experiment.units.events import Timeline
 from experiments_pipeline.experiment.units.exclusion import excluded_table, without
 from experiments_pipeline.experiment.units.identity import IdColumn, LinkSource, owned, owners_table
+from experiments_pipeline.experiment.units.timeline import Timeline
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.sources import timestamps
 from experiments_pipeline.sources.opening import ALL_DAYS, Days, Sources

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from experiments_pipeline.engines.sql import primitive, text
 from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
 from experiments_pipeline.experiment.units.admission import excluded_by
-from experiments_pipeline.experiment.units.exposures_sql import excluded_exposures
+from experiments_pipeline.experiment.units.admission_sql import excluded_exposures
 from experiments_pipeline.formats import counted
 from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.checks import Finding, check

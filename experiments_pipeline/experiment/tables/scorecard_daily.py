@@ -16,8 +16,8 @@ from experiments_pipeline.experiment.tables.columns import DAY_KEY, EXPERIMENT_K
 from experiments_pipeline.experiment.tables.group_summaries import Members
 from experiments_pipeline.experiment.tables.scorecard import DESIGN, ESTIMATES, SCORECARD, comparisons, judge
 from experiments_pipeline.experiment.units import daily
-from experiments_pipeline.experiment.units.events import Timeline
 from experiments_pipeline.experiment.units.scans import group_into_scans, shards_for_days
+from experiments_pipeline.experiment.units.timeline import Timeline
 from experiments_pipeline.experiment.units.unit_metrics import UnitValues
 from experiments_pipeline.names import ALL
 from experiments_pipeline.runtime.step import result_table

@@ -11,8 +11,8 @@ from experiments_pipeline.engines.sql import Query
 from experiments_pipeline.experiment import labels
 from experiments_pipeline.experiment.inputs import Enrolment, Logs
 from experiments_pipeline.experiment.scope import Scope
+from experiments_pipeline.experiment.units import admission_sql as queries
 from experiments_pipeline.experiment.units import attributes, exclusion, identity
-from experiments_pipeline.experiment.units import exposures_sql as queries
 from experiments_pipeline.experiment.units.milestones import activated
 from experiments_pipeline.sources.relations import Relation
 

@@ -13,9 +13,10 @@ import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import Query, Sql
 from experiments_pipeline.experiment.plan import MetricPlan
-from experiments_pipeline.experiment.units.events import Events, Timeline
+from experiments_pipeline.experiment.units.events import Events
 from experiments_pipeline.experiment.units.exposures_sql import design_columns
 from experiments_pipeline.experiment.units.milestones import step_table
+from experiments_pipeline.experiment.units.timeline import Timeline
 from experiments_pipeline.experiment.units.values import unit_values
 from experiments_pipeline.metrics.aggregates import Aggregate
 from experiments_pipeline.sources import timestamps

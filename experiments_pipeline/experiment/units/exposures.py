@@ -20,6 +20,7 @@ from experiments_pipeline.experiment.scope import (
 )
 from experiments_pipeline.experiment.units import exposures_sql as queries
 from experiments_pipeline.experiment.units.admission import admissible_exposures, admit
+from experiments_pipeline.experiment.units.admission_sql import excluded_exposures
 from experiments_pipeline.experiment.units.exclusion import excluded_table
 from experiments_pipeline.names import suggest
 from experiments_pipeline.runtime.step import step
@@ -92,7 +93,7 @@ def _excluded(plan: Plan, warehouse: Warehouse, logs: Logs, last: date | None) -
         return 0, {}
     entering = queries.own_rows(plan, logs.exposure_log, logs.keys[0], last_entry_day(plan, last))
     listed = warehouse.table(excluded_table(None))
-    rows, units = warehouse.row(queries.excluded_exposures(logs.exposure_log, entering, listed, logs.text_ids))
+    rows, units = warehouse.row(excluded_exposures(logs.exposure_log, entering, listed, logs.text_ids))
     return rows, {"exclude": units}
 
 

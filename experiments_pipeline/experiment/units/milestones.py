@@ -11,7 +11,8 @@ import sqlalchemy as sa
 
 from experiments_pipeline.engines.base import Warehouse
 from experiments_pipeline.engines.sql import Query, Sql
-from experiments_pipeline.experiment.units.events import Anchor, Events, Timeline
+from experiments_pipeline.experiment.units.events import Events
+from experiments_pipeline.experiment.units.timeline import Anchor, Timeline
 from experiments_pipeline.metrics.aggregates import Aggregate, Milestone
 from experiments_pipeline.names import digest
 from experiments_pipeline.sources import timestamps

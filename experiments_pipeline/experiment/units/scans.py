@@ -14,7 +14,8 @@ from typing import TypeVar
 import sqlalchemy as sa
 
 from experiments_pipeline.engines.base import Warehouse
-from experiments_pipeline.experiment.units.events import Events, Timeline
+from experiments_pipeline.experiment.units.events import Events
+from experiments_pipeline.experiment.units.timeline import Timeline
 from experiments_pipeline.metrics.aggregates import Aggregate
 
 T = TypeVar("T")

@@ -10,7 +10,8 @@ from experiments_pipeline.engines.sql import Query, Sql, double
 from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
 from experiments_pipeline.experiment.plan import Side
-from experiments_pipeline.experiment.units.events import Events, Timeline
+from experiments_pipeline.experiment.units.events import Events
+from experiments_pipeline.experiment.units.timeline import Timeline
 from experiments_pipeline.experiment.units.unit_metrics import NOT_FINITE
 from experiments_pipeline.experiment.units.unit_totals import find_totals, has_id, unit_totals
 from experiments_pipeline.metrics.aggregates import Aggregate

@@ -10,8 +10,9 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
 from experiments_pipeline.experiment.plan import MetricPlan
 from experiments_pipeline.experiment.quantiles import Distribution
-from experiments_pipeline.experiment.units.events import Events, Timeline
+from experiments_pipeline.experiment.units.events import Events
 from experiments_pipeline.experiment.units.exposures_sql import design_columns, units_in
+from experiments_pipeline.experiment.units.timeline import Timeline
 from experiments_pipeline.experiment.units.unit_totals import find_totals, unit_totals
 from experiments_pipeline.experiment.units.values import ExposedUnits, all_columns, segment_columns, values_table
 from experiments_pipeline.formats import counted

@@ -12,10 +12,11 @@ import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import Query, Sql, count_if, primitive
 from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Profiles, Warehouse
-from experiments_pipeline.experiment.units.events import Events, Timeline
+from experiments_pipeline.experiment.units.events import Events
 from experiments_pipeline.experiment.units.identity import UNOWNED
 from experiments_pipeline.experiment.units.milestones import step_table, write_funnel
 from experiments_pipeline.experiment.units.scans import group_into_scans, shards_for_totals
+from experiments_pipeline.experiment.units.timeline import Timeline
 from experiments_pipeline.fields import Span
 from experiments_pipeline.metrics.aggregates import Aggregate, RowCount, RowFilter
 from experiments_pipeline.runtime.step import step

@@ -10,8 +10,8 @@ import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import Query, Sql, double
 from experiments_pipeline.experiment.plan import MetricPlan, Plan, Side
-from experiments_pipeline.experiment.units.events import Timeline
 from experiments_pipeline.experiment.units.exposures_sql import design_columns
+from experiments_pipeline.experiment.units.timeline import Timeline
 from experiments_pipeline.experiment.units.unit_totals import TotalKey
 from experiments_pipeline.metrics.aggregates import Aggregate
 from experiments_pipeline.names import digest, identifier
