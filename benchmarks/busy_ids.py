@@ -29,7 +29,7 @@ def generate(workload: Workload) -> None:
     ((busy,),) = con.sql(f"select user_id from {_UNITS} order by t, user_id::text limit 1").fetchall()
     con.sql(
         f"""select {busy}::bigint user_id, occurred_at, event, category, amount / {many} amount
-        from '{workload.file("events").name}' using sample reservoir({many} rows) repeatable (1)"""
+        from '{workload.file("events").name}' where hash(user_id, occurred_at) % 19 = 0 limit {many}"""
     ).to_parquet(str(workload.file("events_busy")))
     con.sql(
         f"""select device_id, person_id, timestamp '{START}' - to_days({PRE_DAYS} + n::int) linked_at from (

@@ -79,7 +79,7 @@ REASONS = {
     "unbounded_lift": "the control mean may be zero, so the lift has no bounds",
     "segment_ratio": "the groups' sizes in this segment do not fit their weights, so it has no verdict",
     "no_dates": "the experiment has no dates, so there is no daily impact",
-    "not_additive": "quantile, windowed and other such metrics do not add up to a daily total",
+    "not_additive": "funnels, quantiles, windowed metrics and the like do not add up to a daily total",
     "zero_baseline": "the baseline is zero, so there is no relative figure",
     "zero_allocation": "the allocation gives this group no traffic, so a launch cannot be projected",
     "short_history": "too little history to calibrate, so the formula's value stands",
