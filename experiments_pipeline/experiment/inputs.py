@@ -21,7 +21,7 @@ from experiments_pipeline.experiment.scope import Enrolment, Scope
 from experiments_pipeline.experiment.units import exposures_sql
 from experiments_pipeline.experiment.units.attributes import attributes, condition_on_rows, naming_other_sources
 from experiments_pipeline.experiment.units.exclusion import excluded_table, without
-from experiments_pipeline.experiment.units.identity import IdColumn, LinkSource, owned, owners_table
+from experiments_pipeline.experiment.units.identity import ForeignRows, IdColumn, LinkSource, owners_table
 from experiments_pipeline.experiment.units.timeline import Timeline
 from experiments_pipeline.project.model import Project
 from experiments_pipeline.sources import timestamps
@@ -97,18 +97,12 @@ class Logs:
             found.append(LinkSource(self.relation(name), unit, foreign, self.timed(name)))
         return found
 
-    def by_unit(self, source: str) -> Relation:
-        """A source without the excluded units, and with each foreign id's owner as its unit.
-
-        It reads tables that the step `exposures` writes.
-        """
-        relation, foreign, table = self.relation(source), self.plan.foreign_type(source), self._warehouse.table
-        if self.plan.experiment.exclude:
-            relation = without(relation, table(excluded_table(foreign)), self.as_text(foreign))
-        if not foreign:
+    def without_excluded(self, source: str) -> Relation:
+        """A source without the excluded units. It reads a table that the step `exposures` writes."""
+        relation, foreign = self.relation(source), self.plan.foreign_type(source)
+        if not self.plan.experiment.exclude:
             return relation
-        owners = table(owners_table(foreign))
-        return owned(relation, owners, foreign_as_text=self.as_text(foreign), text_ids=self.text_ids)
+        return without(relation, self._warehouse.table(excluded_table(foreign)), self.as_text(foreign))
 
     def timelines(self, scope: Scope) -> dict[str, Timeline]:
         """Each event source beside the warehouse's table `exposures`."""
@@ -118,8 +112,13 @@ class Logs:
     def timeline(self, source: str, scope: Scope, exposed: sa.FromClause) -> Timeline:
         activation = self.plan.activation
         activation_timed = activation is not None and self.timed(activation.source)
+        relation, linked = self.without_excluded(source), None
+        if foreign := self.plan.foreign_type(source):
+            owners = self._warehouse.table(owners_table(foreign))
+            linked = ForeignRows(relation, owners, self.as_text(foreign), self.text_ids)
+            relation = linked.by_owner()
         return Timeline(
-            self.plan, scope, self.by_unit(source), exposed, self.timed(source), self.text_ids, activation_timed
+            self.plan, scope, relation, exposed, self.timed(source), self.text_ids, activation_timed, linked
         )
 
     def timed(self, source: str) -> bool:

@@ -31,7 +31,7 @@ def admissible_exposures(logs: Logs, last_day: date | None) -> Relation:
         warehouse.create(identity.links_table(id_type), select)
     if lists := [excluded_by(logs, source) for source in plan.experiment.exclude]:
         warehouse.create(exclusion.excluded_table(None), exclusion.all_ids(lists))
-    return logs.by_unit(plan.experiment.exposures)
+    return logs.without_excluded(plan.experiment.exposures)
 
 
 def admit(logs: Logs, scope: Scope, first_exposures: Query) -> Enrolment:

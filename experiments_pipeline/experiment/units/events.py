@@ -41,11 +41,10 @@ class Events:
         unit = relation.unit(timeline.text_ids)
         unit = sa.case((relation.has_unit, unit)) if blank_placeholders and timeline.text_ids else unit
         columns: list[Sql] = [unit.label("unit")]
-        in_shard = timeline.holds(unit)
-        if UNOWNED in relation.rows.c:
+        # Rows with foreign ids have been put in their shard by the join with their owners.
+        in_shard = sa.true() if timeline.foreign else timeline.holds(unit)
+        if timeline.foreign:
             columns += [relation.rows.c[UNOWNED], relation.rows.c[LINKED_EARLY]]
-            if timeline.shard_of[1] > 1:
-                in_shard = sa.case((unit.is_(None), timeline.holds(relation.rows.c[UNOWNED])), else_=in_shard)
         if relation.source.timestamp:
             columns += [timestamps.day_of(timestamps.local_of(relation, timeline.clock)).label("day")]
             columns += [timestamps.instant_of(relation, timeline.clock).label("instant")]

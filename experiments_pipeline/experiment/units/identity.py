@@ -6,8 +6,8 @@ An id of another type than the exposures' is *foreign*. The step `exposures` wri
 - `owners_*` has the one `unit` to which each `foreign_id` belongs, so that no event counts twice.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -102,22 +102,39 @@ def select_owners(plan: Plan, links: sa.FromClause, exposed: sa.FromClause) -> Q
     return sa.select(rows.c.foreign_id, rows.c.unit, rows.c.early, rows.c.mixed).where(rows.c._rank == 1)
 
 
-def owned(relation: Relation, owners: sa.FromClause, *, foreign_as_text: bool, text_ids: bool) -> Relation:
-    """A source with foreign ids as one whose `unit` is each id's owner, or NULL. No row is lost or repeated."""
-    foreign = relation.unit(foreign_as_text)
-    unowned = sa.case((sa.and_(owners.c.unit.is_(None), relation.has_unit), foreign))
-    added = owners.c.unit.label(_OWNER), unowned.label(UNOWNED), owners.c.early.label(LINKED_EARLY)
-    select = sa.select(relation.rows, *added).select_from(
-        relation.rows.outerjoin(owners, owners.c.foreign_id == foreign)
-    )
-    # No column of a source can have this name.
-    role = ColumnSpec(f"\0{_OWNER}", Kind.ID)
-    return replace(
-        relation,
-        source=relation.source.model_copy(update={"unit": role.column}),
-        rows=select.subquery("owned"),
-        columns={**relation.columns, spec_key(role): (_OWNER, "text" if text_ids else "integer")},
-    )
+@dataclass(frozen=True)
+class ForeignRows:
+    """A source with foreign ids, beside their owners. The flags say which ids are joined as text."""
+
+    relation: Relation
+    owners: sa.FromClause
+    foreign_as_text: bool
+    text_ids: bool
+
+    def by_owner(self, holds: Callable[[Sql], Sql] | None = None, *, keep_unowned: bool = True) -> Relation:
+        """The source as one whose `unit` is each id's owner, or NULL. No row is repeated.
+
+        `holds` says whether an id is in a shard. A row is in its owner's shard, or else in that of its foreign id. Only
+        the owners that can matter to the shard are joined, so that the join fits in memory too.
+        """
+        relation, owners, foreign = self.relation, self.owners, self.relation.unit(self.foreign_as_text)
+        if holds:
+            needed = sa.or_(holds(owners.c.unit), *([holds(owners.c.foreign_id)] if keep_unowned else []))
+            owners = sa.select(owners).where(needed).subquery("shard_owners")
+        unowned = sa.case((sa.and_(owners.c.unit.is_(None), relation.has_unit), foreign))
+        added = owners.c.unit.label(_OWNER), unowned.label(UNOWNED), owners.c.early.label(LINKED_EARLY)
+        joined = relation.rows.join(owners, owners.c.foreign_id == foreign, isouter=keep_unowned)
+        select = sa.select(relation.rows, *added).select_from(joined)
+        if holds and keep_unowned:
+            select = select.where(sa.case((owners.c.unit.is_(None), holds(foreign)), else_=holds(owners.c.unit)))
+        # No column of a source can have this name.
+        role = ColumnSpec(f"\0{_OWNER}", Kind.ID)
+        return replace(
+            relation,
+            source=relation.source.model_copy(update={"unit": role.column}),
+            rows=select.subquery("owned"),
+            columns={**relation.columns, spec_key(role): (_OWNER, "text" if self.text_ids else "integer")},
+        )
 
 
 def one_id_for_each_unit(facts: sa.FromClause, links: sa.FromClause, owners: sa.FromClause) -> sa.FromClause:

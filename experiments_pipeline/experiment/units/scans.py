@@ -74,7 +74,9 @@ def shards_for_days(
     days = len(next(iter(timelines.values())).scope.days)
     rows = min(events, units * days) / 2
     shards = _shard_count(warehouse, rows * (16 + 8 * aggregates))
-    return [{source: each.shard(n, shards) for source, each in timelines.items()} for n in range(shards)]
+    return [
+        {source: each.shard(n, shards, only_exposed=True) for source, each in timelines.items()} for n in range(shards)
+    ]
 
 
 def _shard_count(warehouse: Warehouse, size: float) -> int:

@@ -12,6 +12,7 @@ from experiments_pipeline.errors import DataError
 from experiments_pipeline.experiment.plan import Plan
 from experiments_pipeline.experiment.scope import Scope
 from experiments_pipeline.experiment.units.exposures_sql import clock_of
+from experiments_pipeline.experiment.units.identity import ForeignRows
 from experiments_pipeline.fields import Span
 from experiments_pipeline.metrics.options import Window
 from experiments_pipeline.sources import timestamps
@@ -56,14 +57,18 @@ class Timeline:
     text_ids: bool
     """Whether units are joined as text."""
     activation_timed: bool = False
+    foreign: ForeignRows | None = None
+    """If its ids are of another type, what `relation` was made from."""
     shard_of: tuple[int, int] = (0, 1)
     """Which shard of the units it holds, and how many there are."""
 
-    def shard(self, number: int, parts: int) -> "Timeline":
-        """The same timeline for one of several equal shards of the units."""
+    def shard(self, number: int, parts: int, *, only_exposed: bool = False) -> "Timeline":
+        """The same timeline for one of several equal shards of the units. `only_exposed` lets it lack other events."""
         if parts == 1:
             return self
         own = replace(self, shard_of=(number, parts))
+        if self.foreign:
+            own = replace(own, relation=self.foreign.by_owner(own.holds, keep_unowned=not only_exposed))
         return replace(own, exposed=sa.select(self.exposed).where(own.holds(self.exposed.c.unit)).subquery("part"))
 
     def holds(self, unit: Sql) -> Sql:
