@@ -71,7 +71,7 @@ def test_a_missing_section_has_its_reason(edges):
     assert "has no dates" in text(section(page(edges, "undated"), "impact"))
     assert "has no dated exposures" in text(section(page(edges, "undated"), "trends"))
     assert "daily: false" in text(section(page(edges, "early"), "trends"))
-    assert "No figure for median: quantile" in text(section(page(edges, "edges"), "impact"))
+    assert "No figure for median: funnels, quantiles" in text(section(page(edges, "edges"), "impact"))
     assert "No chart for broken, novel, near_zero" in text(section(page(edges, "edges"), "trends"))
 
 
