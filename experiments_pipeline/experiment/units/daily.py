@@ -92,7 +92,7 @@ def _changes(aggregates: list[Aggregate], timelines: Mapping[str, Timeline], tab
         # Each step is the earliest row that it can be, so a later day's data never changes when a unit completed.
         reached = table(step_table(funnel))
         completed = sa.func.greatest(
-            timestamps.day_of(timestamps.to_local(reached.c.post_at, any_timeline.clock)), begins
+            timestamps.day_of(timestamps.to_local(reached.c._post_at, any_timeline.clock)), begins
         )
         select = part(reached.c.unit, completed, {funnel: sa.literal(1)}).where(reached.c.post == 1)
         parts.append(select.select_from(reached.join(exposed, exposed.c.unit == reached.c.unit)))

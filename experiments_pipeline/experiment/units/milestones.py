@@ -40,7 +40,7 @@ def activated(timeline: Timeline, activation: Milestone) -> Query:
 def step_table(funnel: Aggregate, position: int = -1) -> str:
     """The name of the table of the units that reached one of a funnel's steps, by default the last.
 
-    `post` is 1 for those that did so after exposure, and `post_at` is when. `pre` is the same for the pre-period.
+    `post` is 1 for those that did so after exposure, and `_post_at` is when. `pre` is the same for the pre-period.
     """
     return f"funnel_{digest(funnel)[:8]}_{position % len(funnel.milestones)}"
 
@@ -52,7 +52,7 @@ def write_funnel(warehouse: Warehouse, timelines: Mapping[str, Timeline], funnel
         timeline, anchors = timelines[step.source], dict[str, Anchor]()
         if reached is not None:
             exposed, earlier = timeline.exposed, [timelines[each.source] for each in funnel.milestones[:position]]
-            moments = [reached.c.post_at, *([reached.c.pre_at] if pre else [])]
+            moments = [reached.c._post_at, *([reached.c._pre_at] if pre else [])]
             units = sa.select(exposed, *moments).select_from(exposed.join(reached, reached.c.unit == exposed.c.unit))
             timeline = replace(timeline, exposed=units.subquery("reached"))
             anchors = {each.name: _anchor(timeline.exposed.c[each.name], earlier) for each in moments}
@@ -79,12 +79,12 @@ def _select_step(
         phases["pre"] = events.before_exposure(cuped, ever=True)
     due, columns = list[Sql](), list[Sql]()
     for phase, counts in phases.items():
-        if before := anchors.get(f"{phase}_at"):
+        if before := anchors.get(f"_{phase}_at"):
             due.append(sa.and_(counts, events.follows(before, step.within)))
         else:
             due.append(sa.and_(counts, events.in_time(timeline.start, step.within if phase == "post" else None)))
         at = sa.func.min(sa.case((due[-1], _moment(events, before))))
-        columns += [at.label(f"{phase}_at"), sa.case((at.is_not(None), 1), else_=0).label(phase)]
+        columns += [at.label(f"_{phase}_at"), sa.case((at.is_not(None), 1), else_=0).label(phase)]
     select = sa.select(events.rows.c.unit, *columns).select_from(events.joined()).group_by(events.rows.c.unit)
     return select.where(*map(events.meets, step.conditions), sa.or_(*due))
 
