@@ -44,7 +44,8 @@ def test_a_metric_s_result_is_one_line(edges, width, means):
 def test_no_line_overflows_and_no_number_is_cut(edges, hostile, journeys, width):
     for results in stored(edges) + stored(hostile) + stored(journeys):
         out = printed([results], width)
-        assert max(map(cell_len, out.splitlines())) <= width
+        # A terminal gives directional isolates no width, but older versions of Rich count them.
+        assert max(map(cell_len, re.sub("[\u2068\u2069]", "", out).splitlines())) <= width
         assert set(_NUMBER.findall(out)) >= set(_NUMBER.findall(printed([results], 110)))
 
 
