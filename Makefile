@@ -4,6 +4,7 @@ COMMA := ,
 DEPENDENCIES := pyproject.toml constraints.txt
 PINS := constraints.txt
 SIDE_BY_SIDE := -q -n auto --maxprocesses 4 --dist loadfile
+LOWEST_MARKS := not e2e and not spark
 
 .PHONY: run dev test test-slow test-e2e test-spark test-lowest lint bench calibration generated clean
 
@@ -29,7 +30,7 @@ test-spark: .venv-spark/.spark ## needs Java 17 or later
 # The dry run fails if the package no longer resolves beside dbt, which holds sqlglot back.
 test-lowest: .venv-lowest/.test ## test and test-slow, on the lowest versions that pyproject.toml allows
 	.venv-lowest/bin/uv pip install -q --dry-run --python .venv-lowest/bin/python . dagster-dbt==0.29.27 dbt-duckdb
-	.venv-lowest/bin/pytest $(SIDE_BY_SIDE) -m 'not e2e and not spark' -W ignore::DeprecationWarning
+	.venv-lowest/bin/pytest $(SIDE_BY_SIDE) -m '$(LOWEST_MARKS)' -W ignore::DeprecationWarning
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
