@@ -96,6 +96,11 @@ class Enrolment:
         return sum(self.units_by_group)
 
     @property
+    def exposed(self) -> int:
+        """The exposed units that `where` and `exclude` keep, activated or not."""
+        return sum(units for *_, units in self.new_units)
+
+    @property
     def randomised(self) -> Counts:
         """What was assigned to groups: the clusters, or else all exposed units."""
         return self.new_units if self.new_clusters is None else self.new_clusters

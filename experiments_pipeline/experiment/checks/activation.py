@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from experiments_pipeline.experiment.checks.clusters import clustered_share_p_value
+from experiments_pipeline.experiment.checks.shares import share_p_value, shares_text
 from experiments_pipeline.experiment.inputs import Enrolment, Plan, Warehouse
 from experiments_pipeline.experiment.units.admission import BEFORE_ACTIVATION
-from experiments_pipeline.formats import percent
 from experiments_pipeline.names import ALL
-from experiments_pipeline.runtime.checks import Finding, check, p_text, some, status_of
-from experiments_pipeline.stats.counts import independence_p_value
+from experiments_pipeline.runtime.checks import Finding, check, status_of
 
 
 @check(invalidates="always")
@@ -29,10 +28,8 @@ def activation(plan: Plan, warehouse: Warehouse, exposures: Enrolment) -> Iterat
         units, analysed = warehouse.table(BEFORE_ACTIVATION), warehouse.table("exposures")
         p_value = clustered_share_p_value(warehouse, exposures.scope, units, analysed, analysed.c.unit.is_not(None))
     else:
-        p_value = independence_p_value(list(np.stack([active, exposed - active], axis=1)))
-    groups = zip(exposures.scope.groups, active.sum(axis=0), exposed.sum(axis=0), strict=True)
-    shares = some([f"{name} {percent(own / size)}" for name, own, size in groups if size], 8)
-    shares += "" if p_value is None else f"; {p_text(p_value)}"
+        p_value = share_p_value(active, exposed)
+    shares = shares_text(exposures.scope.groups, active, exposed, p_value)
     if p_value is None or status_of(p_value) == "pass":
         yield Finding(ALL, "pass", p_value, f"The groups are activated alike: {shares}.")
         return

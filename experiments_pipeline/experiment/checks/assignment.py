@@ -17,7 +17,7 @@ _CARRY_OVER_LIMIT = 0.01
 def crossover(exposures: Enrolment) -> Finding:
     """Units, or clusters, dropped for being in several groups."""
     crossed = exposures.removed["crossover"]
-    others = sum(units for *_, units in exposures.new_units) + exposures.removed.get("where", 0)
+    others = exposures.exposed + exposures.removed.get("where", 0)
     share = crossed / max(crossed + others, 1)
     detail = f"{counted(crossed, 'unit')} ({percent(share)}) appeared in several groups and count in none."
     if clusters := exposures.crossed_clusters:
@@ -60,8 +60,7 @@ def carry_over(plan: Plan, exposures: Enrolment) -> Iterator[Finding]:
     if not plan.project.sources[plan.experiment.exposures].timestamp:
         return
     earlier = exposures.carried_over
-    exposed = sum(units for *_, units in exposures.new_units)
-    share, status, detail = earlier / max(exposed, 1), "pass", "No unit was exposed before the first day."
+    share, status, detail = earlier / max(exposures.exposed, 1), "pass", "No unit was exposed before the first day."
     if earlier:
         detail = (
             f"{counted(earlier, 'unit')} ({percent(share)}) had been exposed before the start on "

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from experiments_pipeline.engines.sql import Query, count_if
 from experiments_pipeline.experiment.checks.clusters import clustered_share_p_value
+from experiments_pipeline.experiment.checks.shares import share_p_value
 from experiments_pipeline.experiment.inputs import Enrolment, Logs, Plan, Warehouse
 from experiments_pipeline.experiment.units.unit_totals import early_columns, totals_table
 from experiments_pipeline.formats import percent
 from experiments_pipeline.runtime.checks import Finding, check, p_text, status_of
-from experiments_pipeline.stats.counts import independence_p_value
 
 
 @check(invalidates="on_primary_source")
@@ -58,7 +58,7 @@ def judge_early(
     early = np.zeros((len(conditions), *units.shape), dtype=int)
     for group, period, *counts in rows:
         early[:, period, group] = counts
-    p_values = clustered or [independence_p_value(list(np.stack([each, units - each], axis=1))) for each in early]
+    p_values = clustered or [share_p_value(each, units) for each in early]
     tested, p_value = 0, p_values[0]
     # A metric's own rows speak up only with a failure, so that they add next to no false alarms.
     for n, own in enumerate(p_values[1:], 1):

@@ -7,12 +7,11 @@ import sqlalchemy as sa
 
 from experiments_pipeline.engines.sql import count_if
 from experiments_pipeline.experiment.checks.clusters import clustered_share_p_value
+from experiments_pipeline.experiment.checks.shares import share_p_value, shares_text
 from experiments_pipeline.experiment.inputs import Enrolment, Plan, Warehouse
 from experiments_pipeline.experiment.units.identity import owners_table
 from experiments_pipeline.experiment.units.unit_totals import JoinCounts, totals_table
-from experiments_pipeline.formats import percent
-from experiments_pipeline.runtime.checks import Finding, check, p_text, some, status_of
-from experiments_pipeline.stats.counts import independence_p_value
+from experiments_pipeline.runtime.checks import Finding, check, status_of
 
 
 @check()
@@ -25,7 +24,7 @@ def link_rate(
             p_value, shares = _compare_groups(plan, warehouse, exposures, id_type)
             totals = warehouse.table(totals_table(plan, source))
             (unseen,) = warehouse.row(sa.select(count_if(sa.and_(totals.c.active, totals.c.unit.is_(None)))))
-            seen = f"Units with a linked {id_type} id: {shares}{'' if p_value is None else f'; {p_text(p_value)}'}."
+            seen = f"Units with a linked {id_type} id: {shares}."
             # A treatment that sells more also links more, so the data cannot prove a fault, and this never fails.
             if doubt := bool(unseen) and p_value is not None and status_of(p_value) == "fail":
                 seen += (
@@ -50,6 +49,5 @@ def _compare_groups(plan: Plan, warehouse: Warehouse, exposures: Enrolment, id_t
     if plan.experiment.cluster:
         p_value = clustered_share_p_value(warehouse, exposures.scope, exposed, owning, owning.c.unit.is_not(None))
     else:
-        p_value = independence_p_value(list(np.stack([linked, units - linked], axis=1)))
-    groups = zip(exposures.scope.groups, linked.sum(axis=0), units.sum(axis=0), strict=True)
-    return p_value, some([f"{name} {percent(own / size)}" for name, own, size in groups if size], 8)
+        p_value = share_p_value(linked, units)
+    return p_value, shares_text(exposures.scope.groups, linked, units, p_value)

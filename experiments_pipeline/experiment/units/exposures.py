@@ -80,11 +80,7 @@ def exposures(plan: Plan, as_of: date, warehouse: Warehouse, logs: Logs, profile
         unknown_labels=labels.most_common(strays),
         rows_without_unit=sum(each.rows - each.with_unit for each in found),
     )
-    return (
-        enrolment
-        if any(units for *_, units in enrolment.new_units)
-        else replace(enrolment, why_empty=_why_empty(logs, enrolment))
-    )
+    return enrolment if enrolment.exposed else replace(enrolment, why_empty=_why_empty(logs, enrolment))
 
 
 def _excluded(plan: Plan, warehouse: Warehouse, logs: Logs, last: date | None) -> tuple[int, dict[str, int]]:
